@@ -1,0 +1,2 @@
+# Worker processes on this machine, started and stopped with the run.
+name: local

@@ -1,0 +1,2 @@
+# The paper's dimensions and replicates, with no time limit.
+name: paper

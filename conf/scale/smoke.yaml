@@ -1,0 +1,3 @@
+# Small dimensions: seconds, to see that an experiment runs.
+name: smoke
+max_seconds: 60

@@ -1,0 +1,3 @@
+# K-fold cross-validation.
+name: cv
+folds: 5

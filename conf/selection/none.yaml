@@ -1,0 +1,2 @@
+# Fit the whole grid, and choose nothing.
+name: none

@@ -1,0 +1,92 @@
+"""The `covlab` command. A subcommand's module is imported only when it runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+RESULTS_DIR = "results/runs"
+RUN_EXAMPLES = """examples:
+  covlab run experiment=mars_accuracy scale=smoke
+  covlab run -m experiment=mars_accuracy,mars_path_time solver=dtrace
+  covlab run data=model2 data.p=1000 replicates=5 results_dir=out"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="covlab",
+        description="Sparse precision and covariance estimation, and its experiments.",
+    )
+    parser.add_argument("--version", action="store_true", help="print covlab's version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=epilog,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+
+    run = command("run", "run an experiment, and print its tables", RUN_EXAMPLES)
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b values")
+    run.add_argument("--cfg", action="store_true", help="print the config, and run nothing")
+    run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+
+    listing = command("list", "list the experiments, solvers and data sets")
+    for each in (run, listing):
+        each.add_argument("--config-dir", type=Path, metavar="DIR", help="your own config groups")
+
+    ui = command("ui", "serve MLflow's UI for the results, on this machine only")
+    ui.add_argument("--port", type=int, help="default: 5000 or, if that is taken, a free one")
+
+    for each in (run, ui):
+        each.add_argument(
+            "--results-dir",
+            type=Path,
+            metavar="DIR",
+            help=f"the same as results_dir=DIR (default: {RESULTS_DIR})",
+        )
+    return parser
+
+
+def _parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
+    # A path is no Hydra value: it may hold commas, brackets or any letter.
+    words = [_as_flag(word) for word in words]
+    args, rest = parser.parse_known_args(words)
+    if rest and (args.command != "run" or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # Overrides that follow a flag.
+        args.overrides += rest
+    return args
+
+
+def _as_flag(word: str) -> str:
+    key, _, path = word.partition("=")
+    if key != "results_dir" or not path:
+        return word
+    quoted = len(path) > 1 and path[0] == path[-1] and path[0] in "'\""
+    return f"--results-dir={Path(path[1:-1] if quoted else path).expanduser()}"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    args = _parse(parser, sys.argv[1:] if argv is None else argv)
+    if args.version:
+        print(f"covlab {import_module('importlib.metadata').version('covlab')}")
+        return 0
+    if args.command is None:
+        parser.print_help()
+        return 2
+    try:
+        status: int = import_module(f".commands.{args.command}", __package__).main(args)
+    except (ValueError, OSError) as error:
+        print(f"covlab: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("covlab: interrupted", file=sys.stderr)
+        return 130
+    return status

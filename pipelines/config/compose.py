@@ -1,0 +1,141 @@
+"""Compose configs with Hydra, and explain what it refuses."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from covlab import conf
+from covlab.solvers import checks
+
+from .schema import Config
+
+GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
+SCALES = ("smoke", "desk", "paper")
+# Keys below these are checked later, against a function's signature, and need no leading +.
+OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary)\.\w+=")
+
+
+def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
+    return (smoke, desk, paper)[SCALES.index(checks.choice("scale", _root_.scale.name, SCALES))]
+
+
+OmegaConf.register_new_resolver("scale", _by_scale, replace=True)
+ConfigStore.instance().store("schema", Config)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One point of a sweep."""
+
+    overrides: list[str]
+    swept: list[str]
+    """The overrides that tell it from the sweep's other runs of its experiment."""
+
+
+def expand_sweep(overrides: Sequence[str], multirun: bool) -> list[Job]:
+    opened = ["++" * bool(OPEN_KEY.match(each)) + each for each in overrides]
+    try:
+        parsed = OverridesParser.create().parse_overrides(opened)
+    except OverrideParseException as error:
+        raise ValueError(f"Cannot read the override {error.override!r}. Write KEY=VALUE.") from None
+    for each in parsed:
+        if each.is_sweep_override() and not multirun:
+            raise ValueError(f"{each.input_line} sweeps. Add -m, or write a list as [a,b].")
+    swept = [each.is_sweep_override() and each.key_or_group != "experiment" for each in parsed]
+    return [
+        Job(job, [each.lstrip("+") for each, varies in zip(job, swept, strict=True) if varies])
+        for batch in BasicSweeper.split_arguments(parsed, None)
+        for job in batch
+    ]
+
+
+class Library:
+    """covlab's config groups, and those in the user's folder."""
+
+    def __init__(self, user_dir: Path | None = None) -> None:
+        self.folders = [Path(conf.__file__).parent]
+        self.search: list[str] = []
+        self.entries: dict[tuple[str, str], Any] = {}
+        if user_dir is not None:
+            if not user_dir.is_dir():
+                raise ValueError(f"--config-dir {user_dir} is not a folder.")
+            self.folders.append(user_dir.resolve())
+            quoted = str(user_dir.resolve()).replace("'", r"\'")
+            self.search = [f"hydra.searchpath=['file://{quoted}']"]
+
+    def names(self, group: str) -> list[str]:
+        return sorted({file.stem for each in self.folders for file in each.glob(f"{group}/*.yaml")})
+
+    def entry(self, group: str, name: str) -> Any:
+        """What one file of `data` or `solver` sets."""
+        if (group, name) not in self.entries:
+            checks.choice(group, name, self.names(group))
+            files = (folder / group / f"{name}.yaml" for folder in self.folders)
+            with explained():
+                loaded = OmegaConf.load(next(filter(Path.exists, files)))
+            self.entries[group, name] = OmegaConf.to_container(loaded)
+        return self.entries[group, name]
+
+    def compose(self, overrides: Sequence[str]) -> Config:
+        choices = [each for each in overrides if each.partition("=")[0] in GROUPS]
+        for group, _, name in (each.partition("=") for each in choices):
+            if name != "null" or group not in ("data", "solver"):
+                checks.choice(group, name, self.names(group))
+        with explained():
+            try:
+                composed = self._compose(overrides)
+            except HydraException:
+                _check_keys(self._compose(choices), [*{*overrides} - {*choices}])
+                raise
+            # Hydra lets +typo=1 through. The schema does not.
+            plain = OmegaConf.to_container(composed, resolve=True)
+            return cast(Config, OmegaConf.to_object(OmegaConf.merge(Config, plain)))
+
+    def _compose(self, overrides: Sequence[str]) -> DictConfig:
+        with hydra.initialize_config_module("covlab.conf", version_base="1.3"):
+            return hydra.compose("config", [*overrides, *self.search])
+
+
+def _check_keys(config: DictConfig, overrides: Sequence[str]) -> None:
+    for override in overrides:
+        if override.startswith(("+", "~", "hydra")):
+            continue
+        node: Any = config
+        path = override.partition("=")[0].split(".")
+        for depth, key in enumerate(path):
+            if not isinstance(node, DictConfig):
+                break
+            if key not in node:
+                valid = {*map(str, node.keys()), *(GROUPS if depth == 0 else ())}
+                prefix = "".join(f"{each}." for each in path[:depth])
+                raise checks.unknown("key", prefix + key, (prefix + each for each in valid))
+            node = node[key]
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn Hydra's, OmegaConf's and YAML's errors into one line."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        cause: Any = error
+        while not isinstance(cause, OmegaConfBaseException) and cause.__context__:
+            cause = cause.__context__
+        if not isinstance(cause, OmegaConfBaseException):
+            raise ValueError(" ".join(str(error).split("\n\n")[0].split())) from None
+        owner, key = cause.object_type, cause.key
+        if is_dataclass(owner) and key not in (valid := [each.name for each in fields(owner)]):
+            raise checks.unknown("key", key, valid) from None
+        raise ValueError(f"{cause.full_key}: {str(cause).splitlines()[0]}") from None

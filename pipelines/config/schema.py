@@ -1,0 +1,101 @@
+"""Every config key, as Hydra's structured config. None means "not set here"."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class GridConfig:
+    """Either `values`, or `count` values from `start` to `stop`, or the solver's own grid."""
+
+    values: list[float] | None = None
+    start: float | None = None
+    stop: float | None = None
+    count: int | None = None
+    spacing: str | None = None  # linear (the default) or log
+    unit: str | None = None  # What start and stop multiply: absolute (the default) or lambda_max.
+    pretest: float | None = None  # Find `stop` in steps of this size, by the MARS paper's pretest.
+
+
+@dataclass
+class DataConfig:
+    name: str | None = None  # A file in conf/data, which supplies what is not set here.
+    label: str | None = None
+    description: str | None = None
+    _target_: str | None = None  # The function that returns a sample.
+    params: dict[str, Any] = field(default_factory=dict)  # Its arguments.
+    p: int | None = None  # A simulation's size. A data set has its own.
+    n: int | None = None
+    standardize: bool | None = None
+    ddof: int | None = None
+    grid: GridConfig = field(default_factory=GridConfig)
+    replicates: int | None = None  # At most this many; 0 leaves the case out.
+    vary: dict[str, list[Any]] = field(default_factory=dict)  # One case per combination.
+
+
+@dataclass
+class SolverConfig:
+    name: str | None = None  # A file in conf/solver, which supplies what is not set here.
+    label: str | None = None
+    method: str | None = None  # For `fit_path`; by default the name.
+    tol: float | None = None
+    warm_start: bool | None = None
+    stop: str | None = None
+    max_iter: int | None = None
+    max_seconds: float | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # The other options of `fit_path`.
+    grid: GridConfig = field(default_factory=GridConfig)
+    replicates: int | None = None  # At most this many; 0 leaves the solver out.
+    vary: dict[str, list[Any]] = field(default_factory=dict)  # One solver per combination.
+
+
+@dataclass
+class SelectionConfig:
+    name: str = "none"
+    folds: int = 5
+    shuffle: bool = True  # Otherwise samples go to the folds in rotation.
+    loss: str | None = None  # By default, that of the solver's family.
+
+
+@dataclass
+class ScaleConfig:
+    name: str = "desk"
+    max_seconds: float | None = None  # For one task's whole block of lambda values.
+
+
+@dataclass
+class ClusterConfig:
+    name: str = "local"
+    workers: int | None = None  # By default, as many as the cores allow.
+    threads: int = 1  # That each worker's one task may use.
+
+
+@dataclass
+class TableConfig:
+    title: str = ""
+    rows: list[str] = field(default_factory=lambda: ["data", "solver"])
+    columns: str | None = None  # A field whose values become columns.
+    values: list[str] = field(default_factory=list)  # metric, or sum(metric), max(...), min(...)
+    where: dict[str, Any] = field(default_factory=dict)
+    selected: bool = False  # Only the lambda that the selection chose.
+
+
+@dataclass
+class Config:
+    name: str = "experiment"
+    description: str = ""
+    cases: dict[str, DataConfig] = field(default_factory=dict)
+    solvers: dict[str, SolverConfig] = field(default_factory=dict)
+    # What is set in these three holds for every case and solver. A name picks that one alone.
+    data: DataConfig = field(default_factory=DataConfig)
+    solver: SolverConfig = field(default_factory=SolverConfig)
+    grid: GridConfig = field(default_factory=GridConfig)
+    selection: SelectionConfig = field(default_factory=SelectionConfig)
+    replicates: int = 1
+    seed: int = 0
+    block_size: int | None = None  # Lambda values per task; by default the whole path.
+    metrics: list[str] = field(default_factory=list)  # Beyond those that the tables show.
+    tables: dict[str, TableConfig] = field(default_factory=dict)
+    scale: ScaleConfig = field(default_factory=ScaleConfig)
+    cluster: ClusterConfig = field(default_factory=ClusterConfig)
+    results_dir: str | None = None

@@ -1,0 +1,1 @@
+"""Where samples come from: simulation models and public data sets."""

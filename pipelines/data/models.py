@@ -1,0 +1,57 @@
+"""Gaussian models with a banded precision matrix. None forms a dense p x p array."""
+
+from collections.abc import Sequence
+from math import ceil, isqrt, log
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky_banded
+from scipy.linalg.lapack import dtbtrs
+from scipy.sparse import csr_array, diags_array
+
+from covlab.solvers.arrays import Floats
+
+from .sample import Sample
+
+Rng = np.random.Generator
+
+
+def banded(rng: Rng, n: int, p: int, bands: Sequence[float]) -> Sample:
+    """1 on the diagonal, and `bands[k - 1]` at distance k from it."""
+    return _draw(rng, n, p, {k: np.full(p - k, v) for k, v in enumerate(bands[: p - 1], 1)})
+
+
+def blocks(rng: Rng, n: int, p: int, size: int, value: float) -> Sample:
+    """`value` within consecutive blocks of `size` variables."""
+    place = np.arange(p) % size
+    return _draw(rng, n, p, {k: value * (place[:-k] + k < size) for k in range(1, min(size, p))})
+
+
+def geometric(rng: Rng, n: int, p: int, ratio: float) -> Sample:
+    """ratio^|i - j|, cut off where that is below the rounding of the diagonal."""
+    if not 0 < ratio < 1:
+        raise ValueError(f"ratio must lie between 0 and 1, not {ratio}.")
+    return banded(rng, n, p, [ratio**k for k in range(1, ceil(log(1e-16) / log(ratio)))])
+
+
+def lattice(rng: Rng, n: int, p: int, value: float) -> Sample:
+    """`value` between neighbours on a square grid. p is rounded up to a square."""
+    side = isqrt(p - 1) + 1
+    across = value * (np.arange(1, side**2) % side != 0)
+    return _draw(rng, n, side**2, {1: across, side: np.full(side**2 - side, value)})
+
+
+def _draw(rng: Rng, n: int, p: int, bands: dict[int, Floats]) -> Sample:
+    """With precision U'U, the solution of U x = z has the right covariance."""
+    packed = np.zeros((max(bands) + 1, p), order="F")
+    packed[-1] = 1.0
+    for k, band in bands.items():
+        packed[-1 - k, k:] = band
+    try:
+        upper = cholesky_banded(packed, overwrite_ab=True, check_finite=False)
+    except LinAlgError:
+        raise ValueError("The model's precision matrix is not positive definite.") from None
+    samples, _ = dtbtrs(upper, rng.standard_normal((n, p)).T, overwrite_b=True)
+    offsets = [0, *bands, *(-k for k in bands)]
+    precision = csr_array(diags_array([np.ones(p), *2 * list(bands.values())], offsets=offsets))
+    precision.eliminate_zeros()
+    return Sample(samples.T, precision)

@@ -1,0 +1,63 @@
+"""A case's data, named by all that decides it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from inspect import signature
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from covlab.solvers import checks
+
+from ..config.schema import DataConfig
+from ..keys import digest
+from .sample import Sample
+
+DEFAULT_SIZE = {"n": 100, "p": 200}
+
+
+@dataclass(frozen=True)
+class Source:
+    target: str
+    arguments: Mapping[str, Any]
+    identity: str
+    """A hash of the generator with its arguments, or of a data set's content."""
+
+    @classmethod
+    def of(cls, config: DataConfig) -> "Source":
+        target = str(config._target_)
+        parameters = signature(function_named(target)).parameters
+        arguments = dict(config.params)
+        for name in arguments.keys() - (parameters.keys() - {"rng"}):
+            raise checks.unknown(f"{config.name} parameter", name, parameters.keys() - {"rng"})
+        for name in sorted(DEFAULT_SIZE.keys() & parameters.keys() - arguments.keys()):
+            size = getattr(config, name)
+            arguments[name] = DEFAULT_SIZE[name] if size is None else checks.integer(name, size, 2)
+        for name in parameters.keys() - arguments.keys() - {"rng"}:
+            if parameters[name].default is parameters[name].empty:
+                raise ValueError(f"{config.name} needs params.{name}.")
+        if "rng" in parameters:
+            return cls(target, arguments, digest([target, arguments]))
+        return cls(target, arguments, digest(vars(function_named(target)(**arguments))))
+
+    def rng(self, seed: int, *stream: int) -> np.random.Generator:
+        """Random numbers that depend on the key alone, and never on the order of work."""
+        entropy = [seed, int(self.identity, 16)]
+        return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=stream))
+
+    def draw(self, seed: int, replicate: int) -> Sample:
+        function = function_named(self.target)
+        random = (
+            {"rng": self.rng(seed, replicate, 0)} if "rng" in signature(function).parameters else {}
+        )
+        sample: Sample = function(**random, **self.arguments)
+        return sample
+
+
+def function_named(target: str) -> Callable[..., Any]:
+    try:
+        function: Callable[..., Any] = resolve_name(target)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ValueError(f"Cannot import _target_ {target}: {error}.") from None
+    return function

@@ -1,0 +1,26 @@
+"""Content keys."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+
+def digest(content: Any) -> str:
+    """128 bits that stand for plain values and arrays, whatever the order of a mapping's keys."""
+    text = json.dumps(content, sort_keys=True, default=_plain)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _plain(value: Any) -> Any:
+    if issparse(value):
+        matrix = value.tocsr()
+        return [matrix.shape, matrix.indptr, matrix.indices, matrix.data]
+    if isinstance(value, np.ndarray):
+        content = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
+        return [value.dtype.str, value.shape, content]
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be part of a key")

@@ -1,0 +1,145 @@
+"""From an experiment's design to its tasks. A config that cannot run fails here, before any work."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from covlab.solvers import checks
+from covlab.solvers.registry import FAMILIES
+from covlab.solvers.selection import LOSSES
+
+from .config.design import Arm, Design
+from .config.schema import Config, DataConfig, GridConfig, SolverConfig
+from .data.source import Source
+from .metrics import METRICS
+from .report.tables import check_table, metric_of
+from .tasks.base import Task
+from .tasks.factor import FactorTask, Fold
+from .tasks.fit import FitTask
+from .tasks.grid import GridTask, check_grid, fixed_values, grid_size
+from .tasks.score import MEASURED, Blocks, ScoreTask
+from .tasks.solver import Solver
+
+LABELS = ("case", "data", "n", "p", "solver", "replicate")
+
+
+@dataclass(frozen=True)
+class PlannedPath:
+    """One solver on one replicate of one case."""
+
+    labels: Mapping[str, Any]
+    score: ScoreTask
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    paths: list[PlannedPath]
+
+    @classmethod
+    def of(cls, design: Design) -> "Plan":
+        _check(design)
+        paths = [path for case in design.cases for path in _paths(design, case)]
+        if not paths:
+            raise ValueError("The experiment has no case and solver with a replicate to run.")
+        return cls(design.config, paths)
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        """Each distinct task, after those that it needs."""
+        found: dict[str, Task] = {}
+
+        def visit(task: Task) -> None:
+            if task.address not in found:
+                for need in task.needs:
+                    visit(need)
+                found[task.address] = task
+
+        for path in self.paths:
+            visit(path.score)
+        return list(found.values())
+
+
+def _check(design: Design) -> None:
+    config = design.config
+    for name in (config.name, *config.tables):
+        if not re.fullmatch(r"\w[\w.-]*", name):
+            raise ValueError(
+                f"{name!r} names files, so it may hold letters, digits and _ . - only."
+            )
+    checks.integer("replicates", config.replicates, 1)
+    checks.integer("seed", config.seed, 0)
+    checks.integer("selection.folds", config.selection.folds, 2)
+    checks.choice("selection", config.selection.name, ("none", "cv"))
+    checks.choice("selection.loss", config.selection.loss or "dtrace", LOSSES)
+    if config.block_size is not None:
+        checks.integer("block_size", config.block_size, 1)
+    if config.scale.max_seconds is not None:
+        checks.positive("scale.max_seconds", config.scale.max_seconds)
+    for name in config.metrics:
+        checks.choice("metric", name, (*METRICS, *MEASURED))
+    arms: list[Any] = [*design.cases, *design.solvers]
+    listed: list[Any] = [*config.cases.values(), *config.solvers.values()]
+    varied = {name for arm in arms for name in arm.varied} | {k for e in listed for k in e.vary}
+    for table in config.tables.values():
+        check_table(table, {*LABELS, *varied, "lambda", "index"}, {*METRICS, *MEASURED})
+
+
+def _paths(design: Design, case: Arm[DataConfig]) -> Iterator[PlannedPath]:
+    config, data = design.config, case.config
+    if data.replicates == 0:
+        return
+    source = Source.of(data)
+    sizes = {key: source.arguments[key] for key in ("n", "p") if key in source.arguments}
+    title = _titled(case.label, {**sizes, **case.varied})
+    ddof = checks.integer("data.ddof", data.ddof or 0, 0)
+    first = FactorTask(title, source, config.seed, 0, bool(data.standardize), ddof)
+    for arm in design.solvers:
+        solver = _solver(arm)
+        grid = design.grid(data, arm.config)
+        check_grid(grid)
+        labels = {"case": title, "data": case.label, "solver": arm.label, "arm": solver.label}
+        labels |= {**sizes, **case.varied, **arm.varied}
+        for replicate in range(design.replicates(data, arm.config)):
+            score = _score(config, replace(first, replicate=replicate), solver, grid)
+            yield PlannedPath({**labels, "replicate": replicate}, score)
+
+
+def _solver(arm: Arm[SolverConfig]) -> Solver:
+    solver = Solver.of(_titled(arm.label, arm.varied), arm.config)
+    solver.check()
+    return solver
+
+
+def _titled(label: str, settings: Mapping[str, Any]) -> str:
+    return ", ".join([label, *(f"{key}={value}" for key, value in settings.items())])
+
+
+def _score(config: Config, factor: FactorTask, solver: Solver, grid: GridConfig) -> ScoreTask:
+    values: GridTask | tuple[float, ...]
+    if (fixed := fixed_values(grid)) is not None:
+        values = tuple(fixed.tolist())
+    elif grid.pretest:
+        values = GridTask(replace(factor, replicate=0), grid, None)
+    else:
+        values = GridTask(factor, grid, solver)
+    size, selection = grid_size(grid), config.selection
+    step = config.block_size or size
+
+    def blocks(fold: Fold | None) -> Blocks:
+        own = replace(factor, fold=fold)
+        places = (range(start, min(start + step, size)) for start in range(0, size, step))
+        return tuple(
+            FitTask(own, solver, values, block, config.scale.max_seconds) for block in places
+        )
+
+    count = selection.folds if selection.name == "cv" else 0
+    folds = tuple(blocks(Fold(index, count, selection.shuffle)) for index in range(count))
+    loss = selection.loss or FAMILIES[solver.settings.method.family].loss
+    tables = config.tables.values()
+    wanted = {*config.metrics, *(metric_of(value) for table in tables for value in table.values)}
+    selected_only = bool(folds and tables) and all(table.selected for table in tables)
+    metrics = tuple(sorted(wanted & METRICS.keys()))
+    return ScoreTask(blocks(None), folds, loss if folds else None, metrics, selected_only)

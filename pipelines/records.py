@@ -1,0 +1,86 @@
+"""An experiment's results as one table: a row per case, solver, replicate and lambda."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import perf_counter
+
+import pandas as pd
+
+from .cluster import Clusters
+from .execute import Failure, execute
+from .plan import Plan
+from .store import DamagedEntry, Store
+from .terminal import progress
+
+PASSES = 5  # A damaged entry is found when it is read, and takes another pass to replace.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    records: pd.DataFrame
+    failures: list[Failure]
+    counts: Mapping[str, float]
+    """Of fit tasks, and the seconds that everything took."""
+
+
+def complete(plan: Plan, store: Store, clusters: Clusters) -> Outcome:
+    """Compute what the store lacks, and read the records."""
+    started = perf_counter()
+    fits = {task.address for task in plan.tasks if task.kind == "fits"}
+    lacking: set[str] = set()
+    for passes_left in reversed(range(PASSES)):
+        missing = [task for task in plan.tasks if not store.has(task.address)]
+        lacking |= fits & {task.address for task in missing}
+        failures = {}
+        if missing:
+            client = clusters.client(plan.config.cluster)
+            with progress(plan.config.name, len(missing)) as advance:
+                failures = execute(missing, store, client, advance)
+        if passes_left and any(failure.damaged for failure in failures.values()):
+            continue
+        try:
+            records = _collect(plan, store, failures)
+            break
+        except DamagedEntry as error:
+            if not passes_left:
+                raise OSError(f"The store keeps failing its checks: {error}") from None
+    counts = {
+        "tasks": len(fits),
+        "tasks_stored": len(fits - lacking),
+        "tasks_solved": len(lacking - failures.keys()),
+        "tasks_failed": len(lacking & failures.keys()),
+        "wall_seconds": perf_counter() - started,
+    }
+    return Outcome(records, list(dict.fromkeys(failures.values())), counts)
+
+
+def _collect(plan: Plan, store: Store, failures: Mapping[str, Failure]) -> pd.DataFrame:
+    rows, damage = [], None
+    for path in plan.paths:
+        if failure := failures.get(path.score.address):
+            failed = {"status": "failed", "message": failure.cause, "selected": True}
+            rows.append({**path.labels, **failed})
+        else:
+            try:
+                rows += [{**path.labels, **record} for record in path.score.load(store)]
+            except DamagedEntry as error:
+                damage = error  # Read on, so that one pass replaces all that is damaged.
+    if damage:
+        raise damage
+    return pd.DataFrame(rows)
+
+
+def edge_warnings(records: pd.DataFrame) -> list[str]:
+    """Name the choices that lie at an end of the usable grid, where a better one may lie beyond."""
+    if "cv_loss" not in records:
+        return []
+    usable = records.dropna(subset="cv_loss")
+    grids = usable.groupby(["case", "arm", "replicate"], sort=False)["lambda"]
+    ends = (usable["lambda"] == grids.transform("min")) | (
+        usable["lambda"] == grids.transform("max")
+    )
+    counts = usable[ends & usable["selected"]].groupby(["case", "arm"], sort=False).size()
+    return [
+        f"{arm} on {case}: the chosen lambda is at an end of the grid in {count} of the replicates."
+        for (case, arm), count in counts.items()
+    ]

@@ -1,0 +1,80 @@
+"""Summarise records as a table's config says."""
+
+import re
+from collections.abc import Collection
+
+import pandas as pd
+
+from covlab.solvers import checks
+
+from ..config.schema import TableConfig
+
+REDUCED = re.compile(r"(\w+)\((\w+)\)")
+REDUCTIONS = ("mean", "sum", "min", "max")
+PATH = ["case", "arm", "replicate"]
+
+
+def _parse(value: str) -> tuple[str, str]:
+    """How a value is reduced along one path, and its metric."""
+    match = REDUCED.fullmatch(value)
+    return (match[1], match[2]) if match else ("mean", value)
+
+
+def metric_of(value: str) -> str:
+    return _parse(value)[1]
+
+
+def keys_of(table: TableConfig) -> list[str]:
+    return [*table.rows, *([table.columns] if table.columns else [])]
+
+
+def check_table(table: TableConfig, labels: Collection[str], metrics: Collection[str]) -> None:
+    if not table.rows or not table.values:
+        raise ValueError("A table needs rows and values.")
+    for name in (*keys_of(table), *table.where):
+        checks.choice("table field", name, labels)
+    for reduction, metric in map(_parse, table.values):
+        checks.choice("reduction", reduction, REDUCTIONS)
+        checks.choice("metric", metric, metrics)
+
+
+def summarise(records: pd.DataFrame, table: TableConfig) -> pd.DataFrame:
+    """One row per cell: its keys, replicates and status, and each value's mean and deviation."""
+    keys = keys_of(table)
+    if table.selected and "cv_loss" not in records and "lambda" not in keys:
+        keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
+    wanted = [*keys, *table.where, *map(metric_of, table.values)]
+    records = records.reindex(columns=list(dict.fromkeys([*records.columns, *wanted])))
+    if table.selected and "cv_loss" in records:
+        records = records[records["selected"]]
+    for name, allowed in table.where.items():
+        kept = records[name].isin(allowed if isinstance(allowed, list) else [allowed])
+        # A run narrowed to other cases or solvers still gets its table.
+        if kept.any() or name not in keys:
+            records = records[kept | records[name].isna()]
+    rows = [
+        dict(zip(keys, key, strict=True)) | _cell(cell, [v for v in table.values if v not in keys])
+        for key, cell in records.groupby(keys, sort=False, dropna=False)
+    ]
+    return _ordered(pd.DataFrame(rows), keys) if rows else pd.DataFrame()
+
+
+def _cell(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
+    paths = records[records["status"] != "failed"].groupby(PATH, sort=False)
+    counts = records["status"].value_counts()
+    mixed = ", ".join(f"{count} {status}" for status, count in counts.items())
+    cell = {"replicates": paths.ngroups, "status": mixed if len(counts) > 1 else counts.index[0]}
+    for value in values:
+        reduction, metric = _parse(value)
+        per_path = paths[metric].agg(reduction).where(paths[metric].count() > 0).astype(float)
+        cell |= {value: per_path.mean(), f"{value}_sd": per_path.std()}
+    return cell
+
+
+def _ordered(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Nest the rows by their keys, each in the order in which the experiment lists it."""
+    ranks = {
+        depth: summary.groupby(keys[: depth + 1], sort=False, dropna=False).ngroup()
+        for depth in range(len(keys))
+    }
+    return summary.loc[pd.DataFrame(ranks).sort_values(list(ranks)).index].reset_index(drop=True)

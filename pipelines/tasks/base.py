@@ -1,0 +1,36 @@
+"""What every task is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+from ..keys import digest
+from ..store import Entry, Store
+
+
+class Task(ABC):
+    """A pure function of its key."""
+
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """How messages name it."""
+
+    @property
+    def needs(self) -> Sequence["Task"]:
+        """The tasks whose entries it reads."""
+        return ()
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """All that decides the result, besides `needs`."""
+
+    @abstractmethod
+    def compute(self, store: Store) -> Entry: ...
+
+    @cached_property
+    def address(self) -> str:
+        return f"{self.kind}/{digest([self.identity(), [need.address for need in self.needs]])}"

@@ -1,0 +1,78 @@
+"""The covariance factor of one replicate, or of one of its folds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy.sparse import csr_array
+
+from covlab.solvers import Covariance
+from covlab.solvers.arrays import Floats
+from covlab.solvers.selection import assign_folds, split
+
+from ..data.source import Source
+from ..store import Entry, Store
+from .base import Task
+from .packing import pack_matrix, unpack_matrix
+
+
+@dataclass(frozen=True)
+class Fold:
+    index: int
+    count: int
+    shuffle: bool
+
+
+@dataclass(frozen=True)
+class Prepared:
+    covariance: Covariance
+    precision: csr_array | None
+    """The truth, where it is known."""
+    held_out: Floats | None
+    """The factor of a fold's own samples."""
+
+
+@dataclass(frozen=True)
+class FactorTask(Task):
+    kind = "factors"
+    case: str
+    source: Source
+    seed: int
+    replicate: int
+    standardize: bool
+    ddof: int
+    fold: Fold | None = None
+
+    @property
+    def title(self) -> str:
+        fold = f", fold {self.fold.index + 1}" if self.fold else ""
+        return f"{self.case}, replicate {self.replicate + 1}{fold}"
+
+    def identity(self) -> Any:
+        fold = self.fold and vars(self.fold)
+        return [self.source.identity, self.seed, self.replicate, self.standardize, self.ddof, fold]
+
+    def compute(self, store: Store) -> Entry:
+        sample = self.source.draw(self.seed, self.replicate)
+        arrays = {}
+        if self.fold is None:
+            covariance = Covariance.from_samples(
+                sample.X, standardize=self.standardize, ddof=self.ddof
+            )
+            if sample.precision is not None:
+                positions, values = pack_matrix(sample.precision)
+                arrays = {"precision_positions": positions, "precision_values": values}
+        else:
+            rng = self.source.rng(self.seed, self.replicate, 1) if self.fold.shuffle else None
+            held_out = assign_folds(len(sample.X), self.fold.count, rng) == self.fold.index
+            covariance, arrays["held_out"] = split(sample.X, held_out, self.standardize, self.ddof)
+        return Entry({"factor": covariance.root, **arrays}, {"n": covariance.n})
+
+    def load(self, store: Store) -> Prepared:
+        entry = store.read(self.address)
+        arrays = entry.arrays
+        covariance = Covariance.from_factor(arrays["factor"], entry.facts["n"])
+        precision = None
+        if "precision_values" in arrays:
+            positions, values = arrays["precision_positions"], arrays["precision_values"]
+            precision = unpack_matrix(positions, values, covariance.p)
+        return Prepared(covariance, precision, arrays.get("held_out"))

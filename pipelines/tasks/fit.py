@@ -1,0 +1,59 @@
+"""One solver on one block of the grid, for one replicate or fold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from covlab.solvers import Fit
+
+from ..store import Entry, Store
+from .base import Task
+from .factor import FactorTask
+from .grid import GridTask
+from .packing import pack_path, unpack_path
+from .solver import Solver
+
+
+@dataclass(frozen=True)
+class FitTask(Task):
+    kind = "fits"
+    factor: FactorTask
+    solver: Solver
+    grid: GridTask | tuple[float, ...]
+    block: range
+    """The places in the grid that this task fits."""
+    max_seconds: float | None
+
+    @property
+    def title(self) -> str:
+        return f"{self.solver.label} on {self.factor.title}"
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return (self.factor, self.grid) if isinstance(self.grid, GridTask) else (self.factor,)
+
+    def identity(self) -> Any:
+        start, stop = self.block.start, self.block.stop
+        block = (
+            [start, stop] if isinstance(self.grid, GridTask) else {"values": self.grid[start:stop]}
+        )
+        return [self.solver.identity(), block, self.max_seconds]
+
+    def compute(self, store: Store) -> Entry:
+        grid = self.grid.load(store) if isinstance(self.grid, GridTask) else np.array(self.grid)
+        covariance = self.factor.load(store).covariance
+        self.solver.warm_up()
+        started = perf_counter()
+        problem = self.solver.problem(covariance)
+        set_up = perf_counter() - started
+        block = grid[self.block.start : self.block.stop]
+        fits = self.solver.fit(problem, block, self.max_seconds or np.inf)
+        fits[0] = replace(fits[0], seconds=fits[0].seconds + set_up)
+        return pack_path(fits, covariance.p)
+
+
+def load_path(blocks: Sequence[FitTask], store: Store) -> list[Fit]:
+    return [fit for block in blocks for fit in unpack_path(store.read(block.address))]

@@ -1,0 +1,113 @@
+"""Grids of tuning values: fixed ones, and those that depend on the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from covlab.solvers import checks
+from covlab.solvers.arrays import Floats
+from covlab.solvers.path import Settings, checked_grid, descend
+from covlab.solvers.registry import GRID_SIZE
+
+from ..config.design import settings_of
+from ..config.schema import GridConfig
+from ..metrics import count_large
+from ..store import Entry, Store
+from .base import Task
+from .factor import FactorTask, Prepared
+from .solver import Solver
+
+
+def check_grid(grid: GridConfig) -> None:
+    checks.choice("grid.spacing", grid.spacing or "linear", ("linear", "log"))
+    checks.choice("grid.unit", grid.unit or "absolute", ("absolute", "lambda_max"))
+    if grid.values is not None:
+        checked_grid(grid.values)
+        return
+    checks.integer("grid.count", grid_size(grid), 1)
+    for name in ("start", "stop", "pretest"):
+        if getattr(grid, name) is not None:
+            checks.positive(f"grid.{name}", getattr(grid, name))
+    if (grid.start is None) != (grid.stop is None) and not (grid.pretest and grid.start):
+        raise ValueError("grid.start and grid.stop go together.")
+
+
+def grid_size(grid: GridConfig) -> int:
+    if grid.values is not None:
+        return len(set(grid.values))
+    return GRID_SIZE if grid.count is None else grid.count
+
+
+def fixed_values(grid: GridConfig) -> Floats | None:
+    """The values, if they do not depend on the data."""
+    if grid.values is not None:
+        return np.array(list(dict.fromkeys(grid.values)))
+    if grid.start is None or grid.stop is None or grid.unit == "lambda_max":
+        return None
+    return _spaced(grid, grid.start, grid.stop)
+
+
+def _spaced(grid: GridConfig, start: float, stop: float) -> Floats:
+    space = np.geomspace if grid.spacing == "log" else np.linspace
+    # Rounding makes 0.35 the same number in every grid that holds it.
+    return np.array([float(f"{value:.12g}") for value in space(start, stop, grid_size(grid))])
+
+
+@dataclass(frozen=True)
+class GridTask(Task):
+    kind = "grids"
+    factor: FactorTask
+    grid: GridConfig
+    solver: Solver | None
+    """None for the pretest, whose grid all solvers share."""
+
+    @property
+    def title(self) -> str:
+        return f"the grid for {self.factor.title}"
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return (self.factor,)
+
+    def identity(self) -> Any:
+        settings = self.solver and self.solver.settings
+        problem = settings and [settings.method.family, settings.problem_options]
+        return [settings_of(self.grid), problem]
+
+    def compute(self, store: Store) -> Entry:
+        return Entry({}, {"values": self._values(self.factor.load(store)).tolist()})
+
+    def load(self, store: Store) -> Floats:
+        return np.array(store.read(self.address).facts["values"])
+
+    def _values(self, data: Prepared) -> Floats:
+        grid = self.grid
+        if self.solver is None:
+            assert grid.pretest is not None
+            stop = _pretest(data, grid.pretest)
+            return _spaced(grid, grid.start or stop + (grid_size(grid) - 1) * grid.pretest, stop)
+        problem = self.solver.problem(data.covariance)
+        if grid.start is None or grid.stop is None:
+            return problem.default_grid(grid_size(grid))
+        return problem.lambda_max() * _spaced(grid, grid.start, grid.stop)
+
+
+def _pretest(data: Prepared, step: float) -> float:
+    """Step down from lambda_max until the D-trace estimate has more edges than the truth."""
+    if data.precision is None:
+        raise ValueError("The pretest needs the true matrix, which this data does not have.")
+    settings = Settings.parse("dtrace", {})
+    problem = settings.problem(data.covariance)
+    oracle, last = count_large(data.precision), step
+    for fit in descend(
+        problem, settings, step * np.arange(1, ceil(problem.lambda_max() / step) + 1)
+    ):
+        if fit.matrix is None:
+            break
+        last = fit.tuning
+        if count_large(fit.matrix) > oracle:
+            break
+    return last

@@ -1,0 +1,31 @@
+"""Array types, and the decorators that compile kernels over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
+_FLAGS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a serial kernel. Numba's cache sees one file, so a kernel calls only its own file's."""
+    from numba import njit
+
+    return cast(F, njit(cache=True, **_FLAGS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a helper into the kernels that call it, which spares them counting references."""
+    from numba import njit
+
+    return cast(F, njit(inline="always", **_FLAGS)(function))

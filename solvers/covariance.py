@@ -1,0 +1,167 @@
+"""The sample covariance, in whichever form a solver needs."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigvalsh
+from scipy.linalg.lapack import dpstrf
+
+from . import checks
+from .arrays import Floats
+
+
+class Covariance:
+    """A p x p covariance or correlation matrix S, and the number of samples n if it is known.
+
+    One made from samples holds the factor A, with S = A A', and forms S only when asked.
+    """
+
+    variances: Floats
+
+    def __init__(self, S: ArrayLike, n: int | None = None) -> None:
+        matrix = checks.numbers("The covariance", S)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"The covariance must be square, but its shape is {matrix.shape}.")
+        checks.finite("The covariance", matrix)
+        self._describe(matrix.diagonal().copy(), n, _column_names(S))
+        deviations = np.sqrt(self.variances)
+        self.matrix = checks.symmetric("The covariance", matrix, np.outer(deviations, deviations))
+        self._root: Floats | None = None
+
+    @classmethod
+    def from_factor(
+        cls, A: ArrayLike, n: int | None = None, names: Sequence[str] | None = None
+    ) -> Self:
+        """The covariance A A', for a factor with one row per variable."""
+        factor = np.require(checks.numbers("The factor", A), requirements="CW")
+        if factor.ndim != 2:
+            raise ValueError(f"The factor must have two dimensions, not {factor.ndim}.")
+        variances = np.einsum("ij,ij->i", factor, factor)
+        if not np.isfinite(variances).all():
+            checks.finite("The factor", factor)
+        self = cls.__new__(cls)
+        self._describe(variances, n, names)
+        self._root = factor
+        return self
+
+    @classmethod
+    def from_samples(cls, X: ArrayLike, *, standardize: bool = False, ddof: int = 0) -> Self:
+        """X'X / (n - ddof) for the centred n x p samples X, or their correlation matrix."""
+        samples, names = checks.numbers("The data", X), _column_names(X)
+        if samples.ndim != 2:
+            raise ValueError(f"The data must be n x p samples, but its shape is {samples.shape}.")
+        n = len(samples)
+        if n < 2:
+            raise ValueError(f"At least two samples (rows) are needed, but the data has {n}.")
+        if checks.integer("ddof", ddof, 0) >= n:
+            raise ValueError(f"ddof must be less than the number of samples, {n}, not {ddof}.")
+        checks.finite("The data", samples)
+        # Shifting by a sample first leaves a constant column exactly zero.
+        factor = np.subtract(samples.T, samples[0][:, None], order="C")
+        factor -= factor.mean(axis=1, keepdims=True)
+        factor *= 1 / np.sqrt(n - ddof)
+        covariance = cls.from_factor(factor, n, names)
+        if standardize:
+            factor *= 1 / np.sqrt(covariance.variances)[:, None]
+            covariance.variances = np.ones(covariance.p)
+        return covariance
+
+    def _describe(self, variances: Floats, n: int | None, names: Sequence[str] | None) -> None:
+        self.variances = variances
+        self.p = len(variances)
+        self.n = None if n is None else checks.integer("n", n, 2)
+        self.names = names
+        if self.p < 2:
+            raise ValueError(f"At least two variables (columns) are needed, not {self.p}.")
+        for i in np.flatnonzero((variances <= 0) | np.isinf(variances))[:1]:
+            if variances[i] == 0:
+                raise ValueError(f"Column {self.label(i)} is constant: its variance is 0.")
+            if variances[i] < 0:
+                raise ValueError(
+                    f"Entry ({i}, {i}) of the covariance is a negative variance, {variances[i]:g}."
+                )
+            raise ValueError(f"The variance of column {self.label(i)} overflows. Rescale it.")
+
+    def label(self, i: int | np.integer) -> str:
+        """How messages refer to variable i."""
+        return str(i) if self.names is None else f"{i} ({self.names[i]!r})"
+
+    def standardized(self) -> "Covariance":
+        """The correlation matrix."""
+        scale = 1 / np.sqrt(self.variances)
+        if self._root is not None:
+            return Covariance.from_factor(self._root * scale[:, None], self.n, self.names)
+        correlation = Covariance(self.matrix * np.outer(scale, scale), self.n)
+        correlation.names = self.names
+        return correlation
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """S, dense."""
+        assert self._root is not None
+        return self._root @ self._root.T
+
+    @property
+    def root(self) -> Floats:
+        """Some A with S = A A', at no cost if S came from samples: then it is p x n."""
+        return self.factor if self._root is None else self._root
+
+    @cached_property
+    def factor(self) -> Floats:
+        """A with S = A A'. It has fewer columns than rows exactly when S is singular."""
+        if self._root is not None and self._root.shape[1] < self.p:
+            return self._root
+        # Pivoting on the correlation scale makes the rank independent of the units.
+        deviations = np.sqrt(self.variances)
+        correlation = self.matrix / np.outer(deviations, deviations)
+        tolerance = max(self.p, 100) * 10 * np.finfo(float).eps
+        lower, pivots, rank, _ = dpstrf(correlation, lower=True, tol=tolerance)
+        factor = np.empty((self.p, rank))
+        factor[pivots - 1] = np.tril(lower[:, :rank])
+        if rank < self.p and self._root is None:
+            factor = self._semidefinite_root(correlation, factor)
+        return factor * deviations[:, None]
+
+    def _semidefinite_root(self, correlation: Floats, pivoted: Floats) -> Floats:
+        """The pivoted factor if it is exact, else the factor without S's rounding errors."""
+        if np.abs(pivoted @ pivoted.T - correlation).max() <= 1e-10:
+            return pivoted
+        values, vectors = np.linalg.eigh(correlation)
+        if values[0] < -checks.ROUNDING * values[-1]:
+            smallest = eigvalsh(self.matrix, subset_by_index=(0, 0))[0]
+            raise ValueError(
+                f"The covariance is not positive semidefinite (smallest eigenvalue "
+                f"{smallest:.3g}), so this method's problem has no solution."
+            )
+        kept = values > max(-2 * values[0], 1e-14 * values[-1])
+        return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+    @property
+    def singular(self) -> bool:
+        return self.factor.shape[1] < self.p
+
+    @cached_property
+    def spectrum(self) -> tuple[Floats, Floats]:
+        """(U, d) with S = U diag(d) U' and d > 0, from the factor's thin SVD."""
+        vectors, roots, _ = np.linalg.svd(self.factor, full_matrices=False)
+        kept = roots > roots[0] * 1e-14
+        return np.ascontiguousarray(vectors[:, kept]), roots[kept] ** 2
+
+    def __repr__(self) -> str:
+        return f"Covariance(p={self.p}, n={self.n})"
+
+
+def as_covariance(data: ArrayLike | Covariance, standardize: bool, ddof: int) -> Covariance:
+    checks.flag("standardize", standardize)
+    if not isinstance(data, Covariance):
+        return Covariance.from_samples(data, standardize=standardize, ddof=ddof)
+    if ddof != 0:
+        raise ValueError("ddof applies to samples. A Covariance is used as it is given.")
+    return data.standardized() if standardize else data
+
+
+def _column_names(table: Any) -> list[str] | None:
+    return [str(name) for name in table.columns] if hasattr(table, "columns") else None

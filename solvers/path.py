@@ -1,0 +1,170 @@
+"""`fit_path`: validate once, then run one method down a grid."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Floats
+from .covariance import Covariance, as_covariance
+from .registry import GRID_SIZE, Method, Problem, Solver, find_method, options_of
+from .result import ConvergenceWarning, Fit, NoSolution, Status
+from .stopping import Stopping
+
+
+def fit_path(
+    data: ArrayLike | Covariance,
+    method: str = "dtrace",
+    grid: ArrayLike | None = None,
+    *,
+    standardize: bool = False,
+    ddof: int = 0,
+    tol: float = 1e-4,
+    warm_start: bool = True,
+    **options: Any,
+) -> list[Fit]:
+    """Fit `method` at every value of `grid`, and return the fits in the order given.
+
+    Parameters
+    ----------
+    data
+        n x p samples, which get centred, or a `Covariance`.
+    method
+        A solver's name. docs/methods.md gives each one's objective, options and source.
+    grid
+        The values of lambda. None builds a grid down from `lambda_max`.
+    standardize, ddof
+        S is X'X / (n - ddof), or the correlation matrix. The answer is not rescaled.
+    tol
+        The bound on the certificate's residual.
+    warm_start
+        Start each fit from the one at the next larger value.
+    **options
+        `max_iter` and `max_seconds` limit each fit. `stop="paper"` replaces the certificate by
+        the stopping rule of the method's paper. The rest belong to the method or its family.
+
+    Raises ValueError for invalid input, and warns if any fit has not converged.
+    """
+    settings = Settings.parse(method, {"tol": tol, "warm_start": warm_start, **options})
+    problem = settings.problem(as_covariance(data, standardize, ddof))
+    values = problem.default_grid(GRID_SIZE) if grid is None else checked_grid(grid)
+    fits = {fit.tuning: fit for fit in descend(problem, settings, values)}
+    _warn(method, list(fits.values()))
+    return [fits[value] for value in values]
+
+
+def lambda_max(
+    data: ArrayLike | Covariance,
+    method: str = "dtrace",
+    *,
+    standardize: bool = False,
+    ddof: int = 0,
+    **options: Any,
+) -> float:
+    """The lambda from which on the estimate has no penalised edge. Arguments as for `fit_path`."""
+    covariance = as_covariance(data, standardize, ddof)
+    return Settings.parse(method, options).problem(covariance).lambda_max()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A method with its options, sorted by who takes them."""
+
+    method: Method
+    problem_options: Mapping[str, Any]
+    solver_options: Mapping[str, Any]
+    stopping: Stopping
+    warm_start: bool
+
+    @classmethod
+    def parse(cls, name: str, options: Mapping[str, Any]) -> "Settings":
+        """Check all that can be checked without data."""
+        method = find_method(name)
+        common = {"tol": 1e-4, "warm_start": True, "stop": "certificate"}
+        given = {**common, "max_iter": None, "max_seconds": None}
+        for_problem, for_solver = options_of(method.problem_class), options_of(method.solver_class)
+        valid = {*given, *for_problem, *for_solver}
+        for key in options.keys() - valid:
+            raise checks.unknown(f"{name} option", key, valid)
+        given.update(options)
+        paper = checks.choice("stop", given["stop"], ("certificate", "paper")) == "paper"
+        if paper and not method.paper_rule:
+            raise ValueError(f"{name} has no paper's stopping rule, so stop='paper' cannot apply.")
+        iterations, seconds = given["max_iter"], given["max_seconds"]
+        stopping = Stopping(
+            checks.positive("tol", given["tol"]),
+            paper,
+            method.max_iter if iterations is None else checks.integer("max_iter", iterations, 1),
+            np.inf if seconds in (None, np.inf) else checks.positive("max_seconds", seconds),
+        )
+        return cls(
+            method,
+            {key: options[key] for key in for_problem & options.keys()},
+            {key: options[key] for key in for_solver & options.keys()},
+            stopping,
+            checks.flag("warm_start", given["warm_start"]),
+        )
+
+    def problem(self, covariance: Covariance) -> Problem:
+        problem: Problem = self.method.problem_class(covariance, **self.problem_options)
+        return problem
+
+    def solver(self, problem: Problem) -> Solver:
+        solver: Solver = self.method.solver_class(problem, **self.solver_options)
+        return solver
+
+
+def checked_grid(grid: ArrayLike) -> Floats:
+    values = np.atleast_1d(checks.numbers("grid", grid))
+    if values.ndim != 1 or len(values) == 0:
+        raise ValueError(f"grid must be a list of one or more values, not of shape {values.shape}.")
+    for value in values[~(np.isfinite(values) & (values >= 0))][:1]:
+        raise ValueError(f"grid values must be finite and 0 or more, not {value}.")
+    return values
+
+
+def descend(
+    problem: Problem, settings: Settings, grid: Floats, seconds: float = np.inf
+) -> Iterator[Fit]:
+    """The fits at the grid's distinct values, sparsest first, within `seconds` for them all."""
+    solver: Solver | None = None
+    failed: float | None = None
+    for value in sorted(set(grid.tolist()), reverse=True):
+        if failed is not None:
+            # A smaller penalty cannot bound what a larger one did not.
+            yield Fit(value, Status.DIVERGED, message=f"skipped, since {failed:g} diverged")
+            continue
+        if seconds <= 0:
+            yield Fit(value, Status.TIMEOUT, message="skipped, since the path's time was used up")
+            continue
+        allowed = min(settings.stopping.max_seconds, seconds)
+        stopping = replace(settings.stopping, max_seconds=allowed, started=perf_counter())
+        if solver is None or not settings.warm_start:
+            solver = settings.solver(problem)
+        try:
+            found = solver.solve(problem.penalty_at(value), stopping)
+        except NoSolution as cause:
+            failed = value
+            fit = Fit(value, Status.DIVERGED, message=str(cause))
+        else:
+            message = f"the residual is {found.residual:.2g}, above tol={stopping.tol:g}"
+            fit = Fit(value, **vars(found), message=message * (found.status != Status.CONVERGED))
+        seconds -= stopping.seconds
+        yield replace(fit, iterations=stopping.iterations, seconds=stopping.seconds)
+
+
+def _warn(method: str, fits: list[Fit]) -> None:
+    for status in (Status.MAX_ITER, Status.TIMEOUT, Status.DIVERGED):
+        if failed := [fit for fit in fits if fit.status == status]:
+            more = f" and {len(failed) - 1} more values" if len(failed) > 1 else ""
+            warnings.warn(
+                f"{method} did not converge (status {status}) at {failed[0].tuning:g}{more}: "
+                f"{failed[0].message}.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )

@@ -1,0 +1,265 @@
+"""Kernels of the screen. `screen.py` explains the method."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Ints, Singles, inline, kernel
+
+TILE = 512  # Columns of a tile: with 256 rows of float32 it fits the second-level cache.
+BATCH = 1024  # Suspects that are gathered before they are examined.
+SINGLE_EPS = 2.0**-23
+
+
+class Point(NamedTuple):
+    """The iterate to check, with its problem. An empty `weights` or `linear` is the default."""
+
+    A: Floats
+    Y: Floats
+    indptr: Ints
+    """With `indices`, the working set by rows. Its entries are not reported."""
+    indices: Ints
+    weights: Floats
+    linear: Floats
+    symmetric: bool
+    level: float
+    admit: float
+    """Report entries whose gradient per unit of weight passes this. At most `level`."""
+
+
+class Memory(NamedTuple):
+    """What the last scan of each row saw of |Y_i . A_j - Q_ij| / W_ij."""
+
+    A: Singles
+    """The factor, divided by `scale`."""
+    scale: float
+    reach: Floats
+    """1 / the row's smallest positive weight."""
+    Y: Singles
+    """The row as it was scanned, times `scale`."""
+    count: Ints
+    cols: NDArray[np.int32]
+    sizes: Singles
+    ceiling: Floats
+    """No entry that is not in `cols` was larger."""
+
+
+class Findings(NamedTuple):
+    """The worst entries of each row, in the slots from `start[i]` to `start[i + 1]`."""
+
+    start: Ints
+    count: Ints
+    cols: Ints
+    sizes: Floats
+    worst: Floats
+    """With `squares`, the KKT violation of all the row's entries, whether kept or not."""
+    squares: Floats
+
+
+@inline
+def _dot(X: Floats, i: int, Z: Floats, j: int) -> float:
+    total = 0.0
+    for k in range(X.shape[1]):
+        total += X[i, k] * Z[j, k]
+    return total
+
+
+@inline
+def _holds(indices: Ints, low: int, stop: int, j: int) -> bool:
+    high = stop
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if indices[middle] < j else (low, middle)
+    return low < stop and indices[low] == j
+
+
+@kernel
+def _examine(point: Point, found: Findings, suspects: Ints) -> None:
+    """Take the gradient at these (row, column) pairs in float64."""
+    A, Y, indptr, indices, weights, linear, symmetric, level, admit = point
+    start, count, cols, sizes, worst, squares = found
+    for s in range(len(suspects)):
+        i, j = suspects[s, 0], suspects[s, 1]
+        if _holds(indices, indptr[i], indptr[i + 1], j):
+            continue
+        weight = weights[i, j] if len(weights) else 1.0
+        shift = linear[i, j] if len(linear) else 0.0
+        gradient, copies = _dot(Y, i, A, j) - shift, 1.0
+        if weight == np.inf or abs(gradient) <= admit * weight:
+            continue
+        if symmetric:
+            # The row with the larger half reports the pair. Halves equal to rounding are
+            # reported by both, so that no pair can fall between the two.
+            mirror = _dot(Y, j, A, i) - shift
+            if abs(mirror) > abs(gradient) * (1 + 1e-9):
+                continue
+            copies += abs(gradient) > abs(mirror) * (1 + 1e-9)
+            gradient = (gradient + mirror) / 2
+            if abs(gradient) <= admit * weight:
+                continue
+        excess = abs(gradient) - level * weight
+        if excess > 0:
+            worst[i] = max(worst[i], excess)
+            squares[i] += copies * excess * excess
+        slot = start[i] + count[i]
+        if slot < start[i + 1]:
+            count[i] += 1
+        else:
+            slot = start[i]
+            for other in range(slot + 1, start[i + 1]):
+                if sizes[other] < sizes[slot]:
+                    slot = other
+            if sizes[slot] >= excess:
+                continue
+        cols[slot], sizes[slot] = j, excess
+
+
+@inline
+def _doubt(Y: Floats, seen: Singles, scale: float, i: int) -> float:
+    """How far an entry of row i can be from what its scan saw: drift plus rounding."""
+    drift = norm = 0.0
+    for k in range(Y.shape[1]):
+        value = np.float64(seen[i, k])
+        drift += (Y[i, k] * scale - value) ** 2
+        norm += value * value
+    return float(np.sqrt(drift) + (Y.shape[1] + 8) * SINGLE_EPS * np.sqrt(norm))
+
+
+@kernel
+def recall(point: Point, memory: Memory, found: Findings, thorough: bool) -> Ints:
+    """Examine remembered entries. If `thorough`, leave out and return the rows that need a scan."""
+    Y, level, admit = point.Y, point.level, point.admit
+    _, scale, reach, seen, counts, cols, sizes, ceilings = memory
+    suspects = np.empty((BATCH + cols.shape[1], 2), np.int64)
+    stale = np.empty(len(Y), np.int64)
+    waiting = stale_count = 0
+    for i in range(len(Y)):
+        doubt = _doubt(Y, seen, scale, i) * reach[i] + 4 * SINGLE_EPS * level
+        # Comparisons are negated here and below so that NaN counts as a failure.
+        if thorough and not ceilings[i] + doubt <= level:
+            stale[stale_count] = i
+            stale_count += 1
+            continue
+        alarm = np.float32(admit - doubt)
+        for k in range(counts[i]):
+            if not sizes[i, k] <= alarm:
+                suspects[waiting, 0], suspects[waiting, 1] = i, cols[i, k]
+                waiting += 1
+        if waiting >= BATCH:
+            _examine(point, found, suspects[:waiting])
+            waiting = 0
+    _examine(point, found, suspects[:waiting])
+    return stale[:stale_count]
+
+
+@kernel
+def _forget_smaller_half(memory: Memory, i: int) -> None:
+    cols, sizes = memory.cols[i], memory.sizes[i]
+    low, high = memory.ceiling[i], 0.0
+    for size in sizes:
+        high = max(high, size)
+    for _ in range(8):  # A few bisections come close enough to the median.
+        middle = (low + high) / 2
+        above = 0
+        for k in range(len(sizes)):
+            above += sizes[k] > middle
+        low, high = (middle, high) if 2 * above > len(sizes) else (low, middle)
+    count = 0
+    for k in range(len(sizes)):
+        cols[count], sizes[count] = cols[k], sizes[k]
+        count += sizes[k] > high
+    memory.count[i], memory.ceiling[i] = count, high
+
+
+@kernel
+def _weigh(point: Point, rows: Ints, first: int, tile: Singles) -> None:
+    """Turn products into sizes, (product - Q) / W."""
+    weights, linear = point.weights, point.linear
+    for a, i in enumerate(rows):
+        for k in range(tile.shape[1]):
+            shift = linear[i, first + k] if len(linear) else 0.0
+            weight = weights[i, first + k] if len(weights) else 1.0
+            tile[a, k] = (tile[a, k] - shift) / weight if weight > 0 else np.inf
+
+
+@inline
+def _above(tile: Singles, a: int, cut: np.float32, flags: NDArray[np.uint8], hits: Ints) -> int:
+    """List in `hits` where row a of the tile passes `cut`. `flags` is scratch space."""
+    width, count = tile.shape[1], 0
+    for k in range(width):
+        flags[k] = not abs(tile[a, k]) <= cut
+    for k in range(width, TILE):
+        flags[k] = 0
+    # Nearly all flags are clear, so read them eight at a time.
+    words = flags.view(np.uint64)
+    for w in range(TILE // 8):
+        hits[np.uint64(TILE + count)] = w
+        count += words[w] != 0
+    size = 0
+    for c in range(count):
+        for k in range(8 * hits[TILE + c], 8 * hits[TILE + c] + 8):
+            hits[np.uint64(size)] = k
+            size += flags[np.uint64(k)]
+    return size
+
+
+@kernel
+def scan(point: Point, memory: Memory, found: Findings, rows: Ints, sigmas: float) -> None:
+    """Look at every entry of these rows, remember the largest, and examine those that may fail."""
+    Y, level = point.Y, point.level
+    A, scale, reach, seen, counts, cols, sizes, ceilings = memory
+    (p, rank), height = A.shape, len(rows)
+    block, alarms = np.empty((height, rank), np.float32), np.empty(height)
+    for a, i in enumerate(rows):
+        for k in range(rank):
+            block[a, k] = seen[i, k] = Y[i, k] * scale
+        alarms[a] = point.admit - _doubt(Y, seen, scale, i) * reach[i] - 4 * SINGLE_EPS * level
+        counts[i] = 0
+    buffer = np.empty(height * TILE, np.float32)
+    flags, hits = np.empty(TILE, np.uint8), np.empty(2 * TILE, np.int64)
+    suspects, waiting = np.empty((BATCH + TILE, 2), np.int64), 0
+    for first in range(0, p, TILE):
+        width = min(TILE, p - first)
+        tile = buffer[: height * width].reshape(height, width)
+        np.dot(block, A[first : first + width].T, tile)
+        if len(point.weights) or len(point.linear):
+            _weigh(point, rows, first, tile)
+        for a, i in enumerate(rows):
+            if first <= i < first + width:
+                tile[a, i - first] = 0
+            if first == 0:
+                # Aim to fill half of the row's slots, judging its spread by the first tile.
+                squares = np.float32(0)
+                for k in range(width):
+                    squares += tile[a, k] * tile[a, k]
+                guess = sigmas * np.sqrt(squares / width)
+                ceilings[i] = guess if guess < 0.85 * level else 0.85 * level
+            cut = np.float32(min(ceilings[i], alarms[a]) * (1 - SINGLE_EPS))
+            for h in range(_above(tile, a, cut, flags, hits)):
+                j, size = first + hits[h], abs(tile[a, hits[h]])
+                if not size <= alarms[a]:
+                    suspects[waiting, 0], suspects[waiting, 1] = i, j
+                    waiting += 1
+                if size > ceilings[i]:
+                    cols[i, counts[i]], sizes[i, counts[i]] = j, size
+                    counts[i] += 1
+                    if counts[i] == cols.shape[1]:
+                        _forget_smaller_half(memory, i)
+            if waiting >= BATCH:
+                _examine(point, found, suspects[:waiting])
+                waiting = 0
+    _examine(point, found, suspects[:waiting])
+
+
+@kernel
+def reported_keys(found: Findings, symmetric: bool) -> Ints:
+    """The findings as row * p + column, in the upper triangle if `symmetric`."""
+    p = len(found.count)
+    keys = np.empty(found.count.sum(), np.int64)
+    size = 0
+    for i in range(p):
+        for j in found.cols[found.start[i] : found.start[i] + found.count[i]]:
+            keys[size] = j * p + i if symmetric and j < i else i * p + j
+            size += 1
+    return keys

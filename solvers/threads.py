@@ -1,0 +1,71 @@
+"""Threads for the kernels, as many as BLAS is allowed.
+
+So `threadpoolctl` and `OMP_NUM_THREADS` govern covlab too, and a Dask worker gets one.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """BLAS's thread count belongs to the process: the first fit in lowers it, the last restores it."""
+
+    def __init__(self) -> None:
+        self.lock = Lock()
+        self.users = 0
+        self.threads = 1
+        self.limiter: Any = None
+
+    def __enter__(self) -> int:
+        with self.lock:
+            if self.users == 0:
+                self.threads = min((lib.num_threads for lib in _blas().lib_controllers), default=1)
+                self.limiter = _blas().limit(limits=1)
+            self.users += 1
+            return self.threads if self.users == 1 else 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if self.users == 0:
+                self.limiter.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+class Team:
+    """Maps a function over jobs, in order."""
+
+    def __init__(self, pool: ThreadPoolExecutor | None = None) -> None:
+        self.pool = pool
+
+    def map(self, function: Callable[[T], R], jobs: Sequence[T]) -> list[R]:
+        if self.pool is None or len(jobs) < 2:
+            return [function(job) for job in jobs]
+        return list(self.pool.map(function, jobs))
+
+
+@contextmanager
+def team() -> Iterator[Team]:
+    """Take BLAS's threads for our own kernels, each of which then calls a serial BLAS."""
+    with _serial_blas as threads:
+        if threads == 1:
+            yield Team()
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                yield Team(pool)
