@@ -43,6 +43,10 @@ def _parser() -> argparse.ArgumentParser:
     ui = command("ui", "serve MLflow's UI for the results, on this machine only")
     ui.add_argument("--port", type=int, help="default: 5000 or, if that is taken, a free one")
 
+    benchmark = command("benchmark", "time the solvers against the hardware's floors")
+    benchmark.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
+    benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
+
     for each in (run, ui):
         each.add_argument(
             "--results-dir",

@@ -35,7 +35,7 @@ def _run(task: Task, store: Store) -> Failure | None:
 def execute(
     tasks: Sequence[Task], store: Store, client: Client, done: Callable[[], None]
 ) -> dict[str, Failure]:
-    """Compute `tasks`, and return by address why any has no entry: its own failure or an input's."""
+    """Compute `tasks`. Returns, by address, each one's own failure or that of an input."""
     place = {task.address: index for index, task in enumerate(tasks)}
     waits = [{need.address for need in task.needs} & place.keys() for task in tasks]
     dependents = defaultdict(list)
@@ -46,7 +46,8 @@ def execute(
     ready = [index for index, addresses in enumerate(waits) if not addresses]
     heapify(ready)
     failures: dict[str, Failure] = {}
-    running, submitted = as_completed(loop=client.loop), {}
+    submitted: dict[object, Task] = {}
+    running = as_completed(loop=client.loop)
     window = QUEUED * max(1, len(client.nthreads()))
 
     def settle(task: Task, failure: Failure | None) -> Iterator[int]:

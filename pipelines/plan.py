@@ -1,4 +1,4 @@
-"""From an experiment's design to its tasks. A config that cannot run fails here, before any work."""
+"""From an experiment's design to its tasks. A config that cannot run fails here, before work."""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -45,11 +45,10 @@ class Store:
                     f"{root} has format {found['covlab_format']}, from a newer covlab. This one "
                     f"reads formats up to {FORMAT}: upgrade it, or use another results_dir."
                 )
-        for folder, attributes in [(root, {"covlab_format": FORMAT})] + [
-            (root / k, {}) for k in KINDS
-        ]:
-            if not (folder / "zarr.json").exists():
-                zarr.open_group(folder, mode="a", attributes=attributes)
+        for kind in ("", *KINDS):
+            if not (root / kind / "zarr.json").exists():
+                attributes: Any = {} if kind else {"covlab_format": FORMAT}
+                zarr.open_group(root / kind, mode="a", attributes=attributes)
         return cls(root)
 
     def has(self, address: str) -> bool:

@@ -19,7 +19,7 @@ def console(stderr: bool = False) -> Console:
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar with the time left, or a line now and then in a log. Yields the call that advances it."""
+    """A bar with the time left, or a line now and then in a log. Yields what advances it."""
     screen = console(stderr=True)
     bar = Progress(
         TextColumn("{task.description}", markup=False),

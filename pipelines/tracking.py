@@ -2,12 +2,10 @@
 
 import logging
 import os
-import platform
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from time import time
 from typing import Any
@@ -18,6 +16,7 @@ import yaml
 from filelock import FileLock
 
 from .config.design import settings_of
+from .machine import environment
 from .plan import Plan
 
 # MLflow reads these when it is imported. Without them it calls home.
@@ -26,7 +25,6 @@ OFFLINE = {
     "DO_NOT_TRACK": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
-PACKAGES = ("covlab", "numpy", "scipy", "numba", "dask", "zarr", "mlflow", "hydra-core")
 
 
 def database_uri(results: Path) -> str:
@@ -66,7 +64,7 @@ class Tracker:
         experiment = self._experiment(config.name, config.description)
         own = [each for each in overrides if not each.startswith(("experiment=", "scale="))]
         name = " ".join([config.name, config.scale.name, *own, f"{datetime.now():%Y-%m-%d %H:%M}"])
-        tags = {"covlab.overrides": " ".join(overrides), **_environment()}
+        tags = {"covlab.overrides": " ".join(overrides), **environment()}
         run = Run(self.client, experiment, name, tags)
         status = "FAILED"
         try:
@@ -93,7 +91,7 @@ class Run:
         metrics: Sequence[tuple[str, float, int]] = (),
         params: Mapping[str, Any] | None = None,
     ) -> None:
-        """Log (name, value, step) metrics. The client splits them into batches that MLflow takes."""
+        """Log (name, value, step) metrics. The client splits them into batches."""
         from mlflow.entities import Metric, Param
 
         now = int(time() * 1000)
@@ -142,23 +140,9 @@ def _key(name: str) -> str:
 
 
 def _flat(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in mapping.items():
         flat |= (
             _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
         )
     return flat
-
-
-def _environment() -> dict[str, str]:
-    cpu = platform.processor() or platform.machine()
-    if (info := Path("/proc/cpuinfo")).exists():
-        names = (line for line in info.read_text().splitlines() if line.startswith("model name"))
-        cpu = next(names, cpu).split(": ")[-1]
-    return {
-        "hardware.cpu": cpu,
-        "hardware.cores": str(os.cpu_count()),
-        "hardware.system": platform.platform(),
-        "version.python": platform.python_version(),
-        **{f"version.{package}": version(package) for package in PACKAGES},
-    }

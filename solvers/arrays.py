@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -14,11 +14,15 @@ Mask = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
-_FLAGS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
+_FLAGS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "nogil": True,
+}
 
 
 def kernel(function: F) -> F:
-    """Compile a serial kernel. Numba's cache sees one file, so a kernel calls only its own file's."""
+    """Compile a serial kernel. It may call only its own file's: Numba's cache sees no other."""
     from numba import njit
 
     return cast(F, njit(cache=True, **_FLAGS)(function))

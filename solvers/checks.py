@@ -52,7 +52,7 @@ def numbers(name: str, value: Any) -> Floats:
     if issparse(value):
         value = value.toarray()
     if np.ma.isMaskedArray(value):
-        value = value.astype(np.float64).filled(np.nan)
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "cmM":

@@ -36,7 +36,7 @@ class Covariance:
         cls, A: ArrayLike, n: int | None = None, names: Sequence[str] | None = None
     ) -> Self:
         """The covariance A A', for a factor with one row per variable."""
-        factor = np.require(checks.numbers("The factor", A), requirements="CW")
+        factor = np.require(checks.numbers("The factor", A), requirements=["C", "W"])
         if factor.ndim != 2:
             raise ValueError(f"The factor must have two dimensions, not {factor.ndim}.")
         variances = np.einsum("ij,ij->i", factor, factor)
@@ -85,7 +85,7 @@ class Covariance:
                 )
             raise ValueError(f"The variance of column {self.label(i)} overflows. Rescale it.")
 
-    def label(self, i: int | np.integer) -> str:
+    def label(self, i: int) -> str:
         """How messages refer to variable i."""
         return str(i) if self.names is None else f"{i} ({self.names[i]!r})"
 

@@ -47,7 +47,7 @@ class Choice:
 
 
 def choose(losses: Floats) -> Choice:
-    """Pick from folds x grid losses. NaN marks a fit that did not converge, and rules its value out."""
+    """Pick from folds x grid losses. NaN, for a fit that did not converge, rules a value out."""
     usable = np.isfinite(losses).all(axis=0)
     if not usable.any():
         raise ValueError("No grid value converged in every fold, so none can be chosen.")

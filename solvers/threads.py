@@ -22,7 +22,7 @@ def _blas() -> ThreadpoolController:
 
 
 class _SerialBlas:
-    """BLAS's thread count belongs to the process: the first fit in lowers it, the last restores it."""
+    """BLAS's thread count is the process's: the first fit lowers it, and the last restores it."""
 
     def __init__(self) -> None:
         self.lock = Lock()

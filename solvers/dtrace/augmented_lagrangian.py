@@ -52,7 +52,7 @@ class AugmentedLagrangian:
             # The gradient of psi is Y - S*(x), which is S*(g).
             g = self.w - x
             Sg = self.operator.times(g)
-            norm = np.sqrt(max(np.vdot(g, Sg), 0.0))
+            norm = np.sqrt(max(float(np.vdot(g, Sg)), 0.0))
             # The paper's criterion (S2), with the gradient mapped by S so that units cancel.
             solved = np.linalg.norm(Sg) <= THETA * np.linalg.norm(x - self.x) / self.sigma
             if solved or count == NEWTON_STEPS or stopping.limit:

@@ -27,19 +27,23 @@ def runaway_limits(problem: QuadraticProblem, rows: Ints, cols: Ints) -> Floats:
 def check_size(problem: QuadraticProblem, entries: Entries) -> None:
     """Raise NoSolution if an entry has run away."""
     excess = np.abs(entries.values) / runaway_limits(problem, entries.rows, entries.cols)
-    if excess.max(initial=0.0) <= 1:
-        return
+    if excess.max(initial=0.0) > 1:
+        i = entries.rows[np.argmax(excess)]
+        _name_twin(problem, i)
+        raise NoSolution(
+            f"the estimate grows without bound, since column {problem.covariance.label(i)} is a "
+            "combination of others in these samples; use a larger lambda"
+        )
+
+
+def _name_twin(problem: QuadraticProblem, i: int) -> None:
+    """Raise NoSolution if column i has a duplicate, the cause that is easiest to mend."""
     covariance, A = problem.covariance, problem.factor
-    i = entries.rows[np.argmax(excess)]
     correlations = np.abs(A @ A[i]) / np.sqrt(covariance.variances * covariance.variances[i])
     correlations[i] = 0
     if correlations.max() > 1 - 1 / RUNAWAY:
-        first, second = map(covariance.label, sorted((i, np.argmax(correlations))))
+        first, second = map(covariance.label, sorted((i, int(np.argmax(correlations)))))
         raise NoSolution(f"columns {first} and {second} are identical up to scale; drop one")
-    raise NoSolution(
-        f"the estimate grows without bound, since column {covariance.label(i)} is a combination "
-        "of others in these samples; use a larger lambda"
-    )
 
 
 def check_ray(problem: QuadraticProblem, penalty: L1, step: Entries) -> None:
@@ -56,9 +60,10 @@ def check_ray(problem: QuadraticProblem, penalty: L1, step: Entries) -> None:
     p = step.p
     linear = np.sqrt(p) if problem.linear is None else np.linalg.norm(problem.linear)
     if penalty.weights is None:
-        weights = np.sqrt(p * (p - 1) + penalty.diagonal @ penalty.diagonal)
+        weights = float(np.sqrt(p * (p - 1) + penalty.diagonal @ penalty.diagonal))
     else:
-        weights = np.linalg.norm(penalty.weights)
+        weights = float(np.linalg.norm(penalty.weights))
     change = np.sqrt(1 + step.symmetric) * np.linalg.norm(step.times(problem.basis))
     if np.isfinite(weights) and gain > change * (linear + penalty.level * weights):
+        _name_twin(problem, step.rows[np.argmax(np.abs(step.values))])
         raise NoSolution("the problem is unbounded below, since S is singular; use a larger lambda")

@@ -82,7 +82,7 @@ def build(
                 other = members[states[i] + b]
                 value = _dot(A, j, sides[other, 5]) - tilt * tilts[other]
                 grams[places[i] + a * length + b] = grams[places[i] + b * length + a] = value
-    return Blocks(A, sides, grams, tilts, curvatures, states[p])
+    return Blocks(A, sides, grams, tilts, curvatures, int(states[p]))
 
 
 @inline

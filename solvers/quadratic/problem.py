@@ -83,6 +83,7 @@ class QuadraticProblem:
     def default_grid(self, size: int) -> Floats:
         top = self.lambda_max() or 1.0
         p, rank = self.factor.shape
-        # A singular S leaves the problem unbounded well above zero, the more so the wider it is.
-        depth = np.clip(0.6 * (1 - rank / p) ** 3, 0.1, 0.6) if rank < p else 0.01
+        # Independent variables leave the problem unbounded below about 1.2 sqrt(log(p/r) / r).
+        edge = self.linear_size * np.sqrt(np.log(p / rank) / rank)
+        depth = np.clip(1.5 * edge / top, 0.01, 0.9)
         return top * np.geomspace(1, depth, size)

@@ -38,7 +38,7 @@ class Memory(NamedTuple):
     """1 / the row's smallest positive weight."""
     Y: Singles
     """The row as it was scanned, times `scale`."""
-    count: Ints
+    counts: Ints
     cols: NDArray[np.int32]
     sizes: Singles
     ceiling: Floats
@@ -49,7 +49,7 @@ class Findings(NamedTuple):
     """The worst entries of each row, in the slots from `start[i]` to `start[i + 1]`."""
 
     start: Ints
-    count: Ints
+    counts: Ints
     cols: Ints
     sizes: Floats
     worst: Floats
@@ -169,7 +169,7 @@ def _forget_smaller_half(memory: Memory, i: int) -> None:
     for k in range(len(sizes)):
         cols[count], sizes[count] = cols[k], sizes[k]
         count += sizes[k] > high
-    memory.count[i], memory.ceiling[i] = count, high
+    memory.counts[i], memory.ceiling[i] = count, high
 
 
 @kernel
@@ -255,11 +255,11 @@ def scan(point: Point, memory: Memory, found: Findings, rows: Ints, sigmas: floa
 @kernel
 def reported_keys(found: Findings, symmetric: bool) -> Ints:
     """The findings as row * p + column, in the upper triangle if `symmetric`."""
-    p = len(found.count)
-    keys = np.empty(found.count.sum(), np.int64)
+    p = len(found.counts)
+    keys = np.empty(found.counts.sum(), np.int64)
     size = 0
     for i in range(p):
-        for j in found.cols[found.start[i] : found.start[i] + found.count[i]]:
+        for j in found.cols[found.start[i] : found.start[i] + found.counts[i]]:
             keys[size] = j * p + i if symmetric and j < i else i * p + j
             size += 1
     return keys

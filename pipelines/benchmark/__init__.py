@@ -1,0 +1,1 @@
+"""Speed, as multiples of what the hardware needs for the unavoidable linear algebra."""

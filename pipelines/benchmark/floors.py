@@ -1,0 +1,38 @@
+"""The floors: the time of one BLAS or LAPACK operation that no certified method can do without."""
+
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter, sleep
+
+import numpy as np
+
+from covlab.solvers import Covariance
+
+
+def best_time(work: Callable[[], object], repeats: int = 7, budget: float = 10.0) -> float:
+    """The fastest of several runs, since noise only adds. Stops early once `budget` is spent."""
+    sleep(0.2)  # BLAS's idle threads spin for a while after the last job.
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < budget:
+        started = perf_counter()
+        work()
+        times.append(perf_counter() - started)
+    return min(times)
+
+
+def gram(covariance: Covariance) -> float:
+    """The upper triangle of X'X in float64, in tiles of the best size."""
+    A = covariance.root
+
+    def tiled(size: int) -> None:
+        buffer = np.empty(size * size)
+        for i in range(0, len(A), size):
+            for j in range(i, len(A), size):
+                left, right = A[i : i + size], A[j : j + size]
+                out = buffer[: len(left) * len(right)].reshape(len(left), len(right))
+                np.matmul(left, right.T, out=out)
+
+    return min(best_time(partial(tiled, size), budget=3) for size in (256, 512, 1024))
+
+
+FLOORS = {"Gram": gram}

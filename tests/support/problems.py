@@ -1,0 +1,48 @@
+"""Test problems, and dense checks that share no code with covlab."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from covlab.solvers.registry import METHODS
+
+REFERENCE = Path(__file__).parents[1] / "reference"
+
+
+def methods_of(*families):
+    return [name for name, method in METHODS.items() if method.family in families]
+
+
+def reference(name):
+    """(X, lambda, options, objective, solution)."""
+    arrays = dict(np.load(REFERENCE / f"{name}.npz"))
+    meta = json.loads(str(arrays.pop("meta")))
+    X, solution = arrays.pop("X"), arrays.pop("solution")
+    return X, meta["lambda"], {**meta["options"], **arrays}, meta["objective"], solution
+
+
+def samples(n, p, seed=0, coupling=0.5):
+    """Each variable leans on the one before it."""
+    X = np.random.default_rng(seed).standard_normal((n, p))
+    for j in range(1, p):
+        X[:, j] += coupling * X[:, j - 1]
+    return X
+
+
+def covariance(X):
+    return np.cov(X, rowvar=False, ddof=0)
+
+
+def dtrace_residuals(S, M, level, W=None, Q=None):
+    """(objective, largest KKT violation, eta)."""
+    identity = np.eye(len(S))
+    Q = identity if Q is None else Q
+    bounds = level * (1 - identity if W is None else W)
+    G = (M @ S + S @ M) / 2 - Q
+    on = M != 0
+    objective = np.trace(M @ S @ M) / 2 - np.sum(Q * M) + np.sum(bounds[on] * np.abs(M[on]))
+    kkt = np.maximum(np.abs(G) - bounds, 0)
+    kkt[on] = np.abs(G[on] + bounds[on] * np.sign(M[on]))
+    R = M - np.sign(M - G) * np.maximum(np.abs(M - G) - bounds, 0)
+    return objective, kkt.max(), np.linalg.norm(R) / (1 + np.linalg.norm(G) + np.linalg.norm(M))
