@@ -52,7 +52,7 @@ class Tracker:
                 if found.lifecycle_stage == "deleted":
                     self.client.restore_experiment(found.experiment_id)
                 return str(found.experiment_id)
-            # The kind makes the UI open on runs, and not on traces of language models.
+            # Without a kind, the UI asks for one.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             tags["mlflow.note.content"] = description
             location = (self.results / "artifacts" / name).as_uri()

@@ -3,10 +3,11 @@
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from time import sleep
@@ -22,6 +23,7 @@ def main(args: Namespace) -> int:
     if not (results / "mlflow.db").is_file():
         raise ValueError(f"{results} has no mlflow.db. Run an experiment, or give results_dir=DIR.")
     port = _free_port(args.port)
+    page = _latest_runs(results)
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     # One worker and no job runner start in a third of the time and a seventh of the memory.
     command += ["--backend-store-uri", database_uri(results), "--workers", "1"]
@@ -37,7 +39,7 @@ def main(args: Namespace) -> int:
             while server.poll() is None and not _listening(port):
                 sleep(0.2)
             if server.poll() is None:
-                print(f"Open http://{HOST}:{port}/#/experiments (Ctrl-C stops it).", flush=True)
+                print(f"Open http://{HOST}:{port}/#{page} (Ctrl-C stops it).", flush=True)
             server.wait()
         except KeyboardInterrupt:
             return 0
@@ -45,6 +47,13 @@ def main(args: Namespace) -> int:
             _stop(server)
         log.seek(0)
         raise OSError(f"MLflow's server stopped:\n{log.read()[-2000:]}")
+
+
+def _latest_runs(results: Path) -> str:
+    """The page of the last experiment's runs. Left to itself, the UI opens on language models."""
+    with closing(sqlite3.connect(results / "mlflow.db")) as database:
+        row = database.execute("SELECT experiment_id FROM runs ORDER BY start_time DESC").fetchone()
+    return f"/experiments{f'/{row[0]}/runs' if row else ''}?workflowType=machine_learning"
 
 
 def _free_port(wanted: int | None) -> int:

@@ -13,7 +13,7 @@ from .entries import Entries
 from .problem import QuadraticProblem
 
 # M_ii S_ii is 1 / (1 - R^2). Beyond this, M holds a variable to be a function of others.
-RUNAWAY = 1e6
+RUNAWAY = 1e5
 
 
 def runaway_limits(problem: QuadraticProblem, rows: Ints, cols: Ints) -> Floats:
