@@ -45,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
 
     benchmark = command("benchmark", "time the solvers against the hardware's floors")
     benchmark.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
+    benchmark.add_argument("--peers", action="store_true", help="time other packages too (slow)")
     benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
 
     for each in (run, ui):

@@ -45,5 +45,5 @@ METRICS: dict[str, Metric] = {
     "tn": _against_truth(_true_negative_rate),
     "nonzeros": lambda M, _: count_large(M, 0),
     "nonzeros_large": lambda M, _: count_large(M),
-    "min_eigenvalue": lambda M, _: smallest_eigenvalue(M),
+    "min_eigenvalue": lambda M, _: smallest_eigenvalue((M + M.T) / 2),
 }

@@ -10,6 +10,7 @@ from covlab.solvers import checks
 from covlab.solvers.registry import FAMILIES
 from covlab.solvers.selection import LOSSES
 
+from . import peers
 from .config.design import Arm, Design
 from .config.schema import Config, DataConfig, GridConfig, SolverConfig
 from .data.source import Source
@@ -37,14 +38,19 @@ class PlannedPath:
 class Plan:
     config: Config
     paths: list[PlannedPath]
+    skipped: list[str]
+    """Why solvers were left out."""
 
     @classmethod
     def of(cls, design: Design) -> "Plan":
         _check(design)
+        reasons = {arm.label: peers.missing(arm.config.requires or []) for arm in design.solvers}
+        skipped = [f"{label}: {reason}" for label, reason in reasons.items() if reason]
+        design = replace(design, solvers=[arm for arm in design.solvers if not reasons[arm.label]])
         paths = [path for case in design.cases for path in _paths(design, case)]
         if not paths:
-            raise ValueError("The experiment has no case and solver with a replicate to run.")
-        return cls(design.config, paths)
+            raise ValueError(" ".join(["No case and solver is left to run.", *skipped]))
+        return cls(design.config, paths, skipped)
 
     @cached_property
     def tasks(self) -> list[Task]:

@@ -13,7 +13,7 @@ import numpy as np
 import zarr
 
 FORMAT = 1
-KINDS = ("factors", "grids", "fits", "scores")
+KINDS = ("factors", "spectra", "grids", "fits", "scores")
 CHUNK_BYTES = 2**25
 
 

@@ -4,9 +4,9 @@ The names below are the public interface. The modules behind them are not.
 """
 
 from .covariance import Covariance
-from .evaluator import Evaluation, evaluate
+from .evaluator import evaluate
 from .path import fit_path, lambda_max
-from .result import ConvergenceWarning, Fit, Status
+from .result import ConvergenceWarning, Evaluation, Fit, Status
 
 __all__ = [
     "ConvergenceWarning",

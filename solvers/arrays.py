@@ -1,12 +1,12 @@
 """Array types, and the decorators that compile kernels over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]  # float64, but NumPy's stubs lose the width in arithmetic.
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -19,6 +19,12 @@ _FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
+
+
+def row_blocks(p: int) -> Iterator[slice]:
+    """Blocks of rows of a p x p matrix, each of a few megabytes and never the whole."""
+    height = min(max(16, 2**19 // p), -(-p // 4))
+    return (slice(first, min(first + height, p)) for first in range(0, p, height))
 
 
 def kernel(function: F) -> F:

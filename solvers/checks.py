@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import psutil
 from scipy.sparse import issparse
 
 from .arrays import Floats
@@ -91,3 +92,13 @@ def symmetric(name: str, matrix: Floats, scale: Floats | float) -> Floats:
             f"and entry ({j}, {i}) is {matrix[j, i]:g}."
         )
     return np.ascontiguousarray((matrix + matrix.T) / 2)
+
+
+def memory(who: str, order: int, squares: int) -> None:
+    """Refuse, before any allocation, dense matrices that the machine cannot hold."""
+    needed, present = 8 * squares * order**2, psutil.virtual_memory().total
+    if needed > present:
+        raise ValueError(
+            f"{who} needs about {needed / 2**30:.0f} GB for dense matrices of order {order}, and "
+            f"this machine has {present / 2**30:.0f} GB. The methods dtrace and scio need none."
+        )

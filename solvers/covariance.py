@@ -10,7 +10,7 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dpstrf
 
 from . import checks
-from .arrays import Floats
+from .arrays import Floats, Ints
 
 
 class Covariance:
@@ -104,6 +104,39 @@ class Covariance:
         assert self._root is not None
         return self._root @ self._root.T
 
+    def block(self, rows: slice | Ints, cols: slice | Ints = slice(None)) -> Floats:
+        """Part of S. A wide factor gives it without forming the rest."""
+        if self._root is None or self._root.shape[1] >= self.p:
+            if isinstance(rows, slice) or isinstance(cols, slice):
+                return self.matrix[rows, cols].copy()
+            return self.matrix[rows].take(cols, axis=1)
+        left = self._root[rows]
+        return left @ (left if cols is rows else self._root[cols]).T
+
+    def smallest_eigenvalue(self) -> float:
+        return float(eigvalsh(self.matrix, subset_by_index=(0, 0))[0])
+
+    def repaired(self) -> "Covariance":
+        """S with the correlation's negative eigenvalues set to zero, and its variances kept."""
+        if self._root is not None:
+            return self
+        values, vectors = np.linalg.eigh(self.standardized().matrix)
+        root = vectors[:, values > 0] * np.sqrt(values[values > 0])
+        root *= np.sqrt(self.variances / np.sum(root**2, axis=1))[:, None]
+        return Covariance.from_factor(root, self.n, self.names)
+
+    def indefinite(self) -> ValueError | None:
+        """The error for a problem that has no solution because S has a negative eigenvalue."""
+        if self._root is not None:
+            return None
+        values = eigvalsh(self.standardized().matrix)
+        if values[0] >= -checks.ROUNDING * values[-1]:
+            return None
+        return ValueError(
+            "The problem has no solution, since the covariance is not positive semidefinite "
+            f"(smallest eigenvalue {self.smallest_eigenvalue():.3g}). repair=True mends that."
+        )
+
     @property
     def root(self) -> Floats:
         """Some A with S = A A', at no cost if S came from samples: then it is p x n."""
@@ -129,13 +162,9 @@ class Covariance:
         """The pivoted factor if it is exact, else the factor without S's rounding errors."""
         if np.abs(pivoted @ pivoted.T - correlation).max() <= 1e-10:
             return pivoted
+        if error := self.indefinite():
+            raise error
         values, vectors = np.linalg.eigh(correlation)
-        if values[0] < -checks.ROUNDING * values[-1]:
-            smallest = eigvalsh(self.matrix, subset_by_index=(0, 0))[0]
-            raise ValueError(
-                f"The covariance is not positive semidefinite (smallest eigenvalue "
-                f"{smallest:.3g}), so this method's problem has no solution."
-            )
         kept = values > max(-2 * values[0], 1e-14 * values[-1])
         return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
 
@@ -154,13 +183,17 @@ class Covariance:
         return f"Covariance(p={self.p}, n={self.n})"
 
 
-def as_covariance(data: ArrayLike | Covariance, standardize: bool, ddof: int) -> Covariance:
+def as_covariance(
+    data: ArrayLike | Covariance, standardize: bool, ddof: int, repair: bool = False
+) -> Covariance:
     checks.flag("standardize", standardize)
+    checks.flag("repair", repair)
     if not isinstance(data, Covariance):
         return Covariance.from_samples(data, standardize=standardize, ddof=ddof)
     if ddof != 0:
         raise ValueError("ddof applies to samples. A Covariance is used as it is given.")
-    return data.standardized() if standardize else data
+    covariance = data.standardized() if standardize else data
+    return covariance.repaired() if repair else covariance
 
 
 def _column_names(table: Any) -> list[str] | None:

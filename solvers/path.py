@@ -1,8 +1,8 @@
 """`fit_path`: validate once, then run one method down a grid."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Floats
 from .covariance import Covariance, as_covariance
-from .registry import GRID_SIZE, Method, Problem, Solver, find_method, options_of
+from .problem import Problem
+from .registry import GRID_SIZE, Solver
 from .result import ConvergenceWarning, Fit, NoSolution, Status
-from .stopping import Stopping
+from .settings import Settings
 
 
 def fit_path(
@@ -26,6 +27,7 @@ def fit_path(
     ddof: int = 0,
     tol: float = 1e-4,
     warm_start: bool = True,
+    repair: bool = False,
     **options: Any,
 ) -> list[Fit]:
     """Fit `method` at every value of `grid`, and return the fits in the order given.
@@ -44,6 +46,8 @@ def fit_path(
         The bound on the certificate's residual.
     warm_start
         Start each fit from the one at the next larger value.
+    repair
+        Replace an indefinite `Covariance` by a semidefinite one with the same variances.
     **options
         `max_iter` and `max_seconds` limit each fit. `stop="paper"` replaces the certificate by
         the stopping rule of the method's paper. The rest belong to the method or its family.
@@ -51,9 +55,12 @@ def fit_path(
     Raises ValueError for invalid input, and warns if any fit has not converged.
     """
     settings = Settings.parse(method, {"tol": tol, "warm_start": warm_start, **options})
-    problem = settings.problem(as_covariance(data, standardize, ddof))
+    problem = settings.problem(as_covariance(data, standardize, ddof, repair))
     values = problem.default_grid(GRID_SIZE) if grid is None else checked_grid(grid)
-    fits = {fit.tuning: fit for fit in descend(problem, settings, values)}
+    fits = {fit.tuning: problem.present(fit) for fit in descend(problem, settings, values)}
+    diverged = all(fit.status == Status.DIVERGED for fit in fits.values())
+    if diverged and (error := problem.covariance.indefinite()):
+        raise error
     _warn(method, list(fits.values()))
     return [fits[value] for value in values]
 
@@ -64,59 +71,12 @@ def lambda_max(
     *,
     standardize: bool = False,
     ddof: int = 0,
+    repair: bool = False,
     **options: Any,
 ) -> float:
     """The lambda from which on the estimate has no penalised edge. Arguments as for `fit_path`."""
-    covariance = as_covariance(data, standardize, ddof)
+    covariance = as_covariance(data, standardize, ddof, repair)
     return Settings.parse(method, options).problem(covariance).lambda_max()
-
-
-@dataclass(frozen=True)
-class Settings:
-    """A method with its options, sorted by who takes them."""
-
-    method: Method
-    problem_options: Mapping[str, Any]
-    solver_options: Mapping[str, Any]
-    stopping: Stopping
-    warm_start: bool
-
-    @classmethod
-    def parse(cls, name: str, options: Mapping[str, Any]) -> "Settings":
-        """Check all that can be checked without data."""
-        method = find_method(name)
-        common = {"tol": 1e-4, "warm_start": True, "stop": "certificate"}
-        given = {**common, "max_iter": None, "max_seconds": None}
-        for_problem, for_solver = options_of(method.problem_class), options_of(method.solver_class)
-        valid = {*given, *for_problem, *for_solver}
-        for key in options.keys() - valid:
-            raise checks.unknown(f"{name} option", key, valid)
-        given.update(options)
-        paper = checks.choice("stop", given["stop"], ("certificate", "paper")) == "paper"
-        if paper and not method.paper_rule:
-            raise ValueError(f"{name} has no paper's stopping rule, so stop='paper' cannot apply.")
-        iterations, seconds = given["max_iter"], given["max_seconds"]
-        stopping = Stopping(
-            checks.positive("tol", given["tol"]),
-            paper,
-            method.max_iter if iterations is None else checks.integer("max_iter", iterations, 1),
-            np.inf if seconds in (None, np.inf) else checks.positive("max_seconds", seconds),
-        )
-        return cls(
-            method,
-            {key: options[key] for key in for_problem & options.keys()},
-            {key: options[key] for key in for_solver & options.keys()},
-            stopping,
-            checks.flag("warm_start", given["warm_start"]),
-        )
-
-    def problem(self, covariance: Covariance) -> Problem:
-        problem: Problem = self.method.problem_class(covariance, **self.problem_options)
-        return problem
-
-    def solver(self, problem: Problem) -> Solver:
-        solver: Solver = self.method.solver_class(problem, **self.solver_options)
-        return solver
 
 
 def checked_grid(grid: ArrayLike) -> Floats:
@@ -134,7 +94,7 @@ def descend(
     """The fits at the grid's distinct values, sparsest first, within `seconds` for them all."""
     solver: Solver | None = None
     failed: float | None = None
-    for value in sorted(set(grid.tolist()), reverse=True):
+    for value in problem.ordered(grid):
         if failed is not None:
             # A smaller penalty cannot bound what a larger one did not.
             yield Fit(value, Status.DIVERGED, message=f"skipped, since {failed:g} diverged")
@@ -154,6 +114,7 @@ def descend(
         else:
             message = f"the residual is {found.residual:.2g}, above tol={stopping.tol:g}"
             fit = Fit(value, **vars(found), message=message * (found.status != Status.CONVERGED))
+            fit = replace(fit, matrix=problem.oriented(found.matrix))
         seconds -= stopping.seconds
         yield replace(fit, iterations=stopping.iterations, seconds=stopping.seconds)
 

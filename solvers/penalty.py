@@ -1,13 +1,37 @@
 """The weighted l1 penalty, lambda sum W|M|."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from . import checks
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Discounts:
+    """Factors of at most 1 on the weights of an estimate's support, in that support's memory."""
+
+    factors: csr_array
+    """With sorted indices, and explicit zeros."""
+    exclusive: bool
+    """Whether all other entries are held at zero."""
+
+    @cached_property
+    def keys(self) -> Ints:
+        """row * p + column, sorted."""
+        rows, cols = self.factors.tocoo().coords
+        return rows.astype(np.int64) * self.factors.shape[0] + cols
+
+    def at(self, keys: Ints) -> tuple[Mask, Floats]:
+        """Which of these keys are listed, and their factors."""
+        places = np.searchsorted(self.keys, keys)
+        listed = np.append(self.keys, -1)[places] == keys
+        return listed, self.factors.data[places[listed]]
 
 
 @dataclass(frozen=True)
@@ -18,6 +42,7 @@ class L1:
     """W, or None where it is 1 off the diagonal, which needs no p x p array."""
     level: float = 1.0
     """Lambda."""
+    discounts: Discounts | None = None
 
     @classmethod
     def from_options(
@@ -41,17 +66,32 @@ class L1:
     def bounds(self, rows: Ints, cols: Ints) -> Floats:
         """lambda W at these entries: how large the gradient may be where M is zero."""
         if self.weights is None:
-            return self.level * np.where(rows == cols, self.diagonal[rows], 1.0)
-        return self._scaled(self.weights[rows, cols])
+            bounds = self.level * np.where(rows == cols, self.diagonal[rows], 1.0)
+        else:
+            bounds = self._scaled(self.weights[rows, cols])
+        if self.discounts is None:
+            return bounds
+        listed, factors = self.discounts.at(rows * len(self.diagonal) + cols)
+        bounds[listed] *= factors
+        return np.where(listed, bounds, np.inf) if self.discounts.exclusive else bounds
 
-    def dense_bounds(self, rows: slice = slice(None)) -> Floats:
-        """These rows of lambda W."""
+    def dense_bounds(self, rows: slice | Ints = slice(None), cols: Ints | None = None) -> Floats:
+        """These rows of lambda W, in all columns or in `cols`, which must be sorted."""
+        everything = np.arange(len(self.diagonal))
+        rows, cols = everything[rows], everything if cols is None else cols
         if self.weights is not None:
-            return self._scaled(self.weights[rows])
-        index = np.arange(len(self.diagonal))[rows]
-        block = np.full((len(index), len(self.diagonal)), self.level)
-        block[np.arange(len(index)), index] = self.level * self.diagonal[index]
-        return block
+            block = self._scaled(self.weights[rows][:, cols])
+        else:
+            block = np.full((len(rows), len(cols)), self.level)
+            own, i, j = np.intersect1d(rows, cols, assume_unique=True, return_indices=True)
+            block[i, j] = self.level * self.diagonal[own]
+        if self.discounts is not None:
+            listed = self.discounts.factors[rows][:, cols].tocoo()
+            discounted = block[listed.coords] * listed.data
+            if self.discounts.exclusive:
+                block[:] = np.inf
+            block[listed.coords] = discounted
+        return np.ascontiguousarray(block)
 
     def _scaled(self, weights: Floats) -> Floats:
         # An infinite weight forces a zero even at lambda = 0.

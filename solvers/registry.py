@@ -6,24 +6,10 @@ from pkgutil import resolve_name
 from typing import Any, Protocol
 
 from . import checks
-from .arrays import Floats
-from .covariance import Covariance
 from .result import Solution
 from .stopping import Stopping
 
 GRID_SIZE = 20
-
-
-class Problem(Protocol):
-    """A family's problem on one data set: `Problem(covariance, *, options)`, which it validates."""
-
-    covariance: Covariance
-
-    def lambda_max(self) -> float: ...
-
-    def default_grid(self, size: int) -> Floats: ...
-
-    def penalty_at(self, tuning: float) -> Any: ...
 
 
 class Solver(Protocol):
@@ -43,6 +29,11 @@ class Family:
 # Classes are named and not imported, so that a fit loads only its own kernels.
 FAMILIES = {
     "dtrace": Family("dtrace.problem:DTraceProblem", "quadratic:evaluate_quadratic", "dtrace"),
+    "column": Family("column.problem:ColumnProblem", "quadratic:evaluate_quadratic", "dtrace"),
+    "clime": Family("column.problem:ClimeProblem", "quadratic:evaluate_clime", "dtrace"),
+    "likelihood": Family(
+        "likelihood.problem:LikelihoodProblem", "likelihood:evaluate_likelihood", "likelihood"
+    ),
 }
 
 
@@ -53,8 +44,12 @@ class Method:
     summary: str
     max_iter: int
     """The default limit, in the method's own iterations."""
+    squares: int = 0
+    """How many p x p arrays it holds at once."""
     paper_rule: bool = True
     """Whether the method's paper has a stopping rule for `stop="paper"`."""
+    spectrum: bool = False
+    """Whether it reads `Covariance.spectrum`, which a pipeline can compute once for all."""
     version: int = 1
     """Raise it when the method's results change: stored fits are keyed by it."""
 
@@ -71,17 +66,26 @@ class Method:
         return resolve_name(f"{__package__}.{self.solver}")
 
 
+# fmt: off
 METHODS = {
-    "dtrace": Method(
-        "dtrace",
-        "quadratic.descent:SievedDescent",
-        "sieving, coordinate descent and Newton steps",
-        20_000,
-    ),
-    "mars": Method(
-        "dtrace", "dtrace.mars:Mars", "sieving and a semismooth Newton augmented Lagrangian", 1000
-    ),
+    "dtrace": Method("dtrace", "quadratic.descent:SievedDescent", "sieving, coordinate descent and Newton steps", 20_000),
+    "mars": Method("dtrace", "dtrace.mars:Mars", "sieving and a semismooth Newton augmented Lagrangian", 1000),
+    "ssnal": Method("dtrace", "dtrace.ssnal:Ssnal", "a semismooth Newton augmented Lagrangian", 1000, 14),
+    "iadmm": Method("dtrace", "dtrace.dual_admm:InexactAdmm", "ADMM on the dual, with conjugate gradients", 50_000, 8),
+    "eadmm": Method("dtrace", "dtrace.dual_admm:ExactAdmm", "ADMM on the dual, with exact steps", 50_000, 8, spectrum=True),
+    "equals": Method("dtrace", "quadratic.admm:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True),
+    "dtrace_admm": Method("dtrace", "dtrace.zhang_zou:ZhangZou", "the original ADMM, at O(p^3) a step", 50_000, 12),
+    "scio": Method("column", "quadratic.descent:SievedDescent", "coordinate descent on working sets", 20_000, paper_rule=False),
+    "equal": Method("column", "quadratic.admm:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True),
+    "clime": Method("clime", "column.clime:Clime", "a linear program per column", 10_000, 3, paper_rule=False),
+    "glasso": Method("likelihood", "likelihood.glasso:Glasso", "components, then block coordinate descent", 10_000, paper_rule=False),
+    "glasso_textbook": Method("likelihood", "likelihood.textbook:Textbook", "the original glasso, without safeguards", 10_000, 9),
+    "sglasso": Method("likelihood", "likelihood.primal:SGlasso", "primal block coordinate descent", 10_000, 10),
+    "dpglasso": Method("likelihood", "likelihood.primal:DpGlasso", "primal block coordinate descent by box QPs", 10_000, 10),
+    "quic": Method("likelihood", "likelihood.quic:Quic", "Newton steps on a free set", 1000, 11),
+    "glasso_admm": Method("likelihood", "likelihood.admm:LikelihoodAdmm", "ADMM, an eigendecomposition a step", 20_000, 12),
 }
+# fmt: on
 
 
 def find_method(name: str) -> Method:

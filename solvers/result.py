@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""What a fit and the evaluator return."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -46,7 +46,7 @@ class Solution:
     """A solver's share of a `Fit`."""
 
     status: Status
-    matrix: csr_array | None
+    matrix: csr_array
     objective: float
     residual: float
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -54,3 +54,18 @@ class Solution:
 
 class NoSolution(Exception):
     """Raised by a solver that finds its problem unbounded or infeasible; the text says why."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A figure that the family does not define is NaN."""
+
+    objective: float
+    residual: float
+    """The figure that the family's certificate compares with `tol`."""
+    kkt: float = nan
+    """The largest entrywise violation of the optimality conditions."""
+    eta: float = nan
+    """|M - prox(M - G)| / (1 + |G| + |M|) in Frobenius norms, G being the loss's gradient."""
+    gap: float = nan
+    """|primal - dual| / (1 + |primal| + |dual|), at a dual-feasible point."""

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from .arrays import Floats, Ints
 from .covariance import Covariance
+from .spectrum import log_determinant
 
 
 def assign_folds(n: int, folds: int, rng: np.random.Generator | None) -> Ints:
@@ -34,8 +35,16 @@ def dtrace_loss(matrix: csr_array, factor: Floats) -> float:
     return float(np.sum((matrix @ factor) ** 2) / 2 - matrix.trace())
 
 
+def likelihood_loss(matrix: csr_array, factor: Floats) -> float:
+    """Infinite for an estimate that is not positive definite."""
+    return float(np.vdot(matrix @ factor, factor) - log_determinant(matrix))
+
+
 # Each takes an estimate and the factor of the held-out covariance.
-LOSSES: dict[str, Callable[[csr_array, Floats], float]] = {"dtrace": dtrace_loss}
+LOSSES: dict[str, Callable[[csr_array, Floats], float]] = {
+    "dtrace": dtrace_loss,
+    "likelihood": likelihood_loss,
+}
 
 
 @dataclass(frozen=True)

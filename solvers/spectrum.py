@@ -1,17 +1,21 @@
-"""Extreme eigenvalues of sparse symmetric matrices."""
+"""Extreme eigenvalues and determinants of sparse symmetric matrices."""
 
 import numpy as np
 from scipy.linalg import eigvalsh
-from scipy.sparse import csr_array
+from scipy.linalg.lapack import dpotrf
+from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 
 DENSE = 600  # Up to this order, LAPACK is about as quick as Lanczos, and surer.
 
 
 def spectral_norm(matrix: csr_array) -> float:
+    """Of any square matrix."""
+    if (matrix != matrix.T).nnz:
+        return spectral_norm(block_array([[None, matrix], [matrix.T, None]], format="csr"))
     if matrix.shape[0] <= DENSE or not matrix.count_nonzero():
         return float(np.abs(eigvalsh(matrix[:DENSE, :DENSE].toarray())).max())
     return abs(_lanczos(matrix, "LM"))
@@ -40,3 +44,24 @@ def smallest_eigenvalue(matrix: csr_array) -> float:
 def _lanczos(matrix: csr_array, which: str) -> float:
     start: Floats = np.random.default_rng(0).standard_normal(matrix.shape[0])
     return float(eigsh(matrix, 1, which=which, v0=start, ncv=40, tol=1e-5)[0][0])
+
+
+def log_determinant(matrix: csr_array) -> float:
+    """Minus infinity if the matrix is not positive definite."""
+    _, labels = connected_components(matrix, directed=False)
+    total = 0.0
+    for index in batches(labels):
+        factor, failed = dpotrf(matrix[index][:, index].toarray(), clean=False, overwrite_a=True)
+        if failed:
+            return -np.inf
+        total += 2 * np.log(factor.diagonal()).sum()
+    return float(total)
+
+
+def batches(labels: Ints, size: int = 64) -> list[Ints]:
+    """The variables by component, sorted, with small components joined so that they are few."""
+    counts = np.bincount(labels)
+    small = np.where(counts < size, counts, 0)
+    batch = np.where(counts < size, np.cumsum(small) // size, len(labels) + np.arange(len(counts)))
+    order = np.argsort(batch[labels], kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(batch[labels][order])) + 1) if len(order) else []

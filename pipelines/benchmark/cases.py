@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data import datasets, models
+from covlab.solvers import Covariance, lambda_max
+
+from ..data import datasets, dense_models, models
+
+PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge")
 
 
 @dataclass(frozen=True)
@@ -24,15 +28,30 @@ class Case:
     methods: tuple[str, ...]
     floor: str
     work: Callable[[], list[Work]]
+    peers: tuple[str, ...] = ()
+    """Outside solvers in conf/solver, timed on request."""
 
 
-def _model1(p: int, start: float, stop: float, count: int) -> list[Work]:
+def _model1(p: int, start: float, stop: float, count: int, **options: Any) -> list[Work]:
     X = models.banded(np.random.default_rng(0), 100, p, [0.2, 0.2]).X
-    return [Work(X, np.linspace(start, stop, count).tolist())]
+    return [Work(X, np.linspace(start, stop, count).tolist(), {"standardize": True, **options})]
 
 
 def _prostate() -> list[Work]:
     return [Work(datasets.load("prostate", "control").X, np.linspace(0.99, 0.65, 35).tolist())]
+
+
+def _genes() -> list[Work]:
+    options = {"penalize_diagonal": True, "tol": 1e-6}
+    return [
+        Work(Covariance(datasets.correlation(name)), [0.5], options)
+        for name in datasets.GENE_MATRICES
+    ]
+
+
+def _random_graph() -> list[Work]:
+    X = dense_models.random_graph(np.random.default_rng(0), 400, 1000, 0.3).X
+    return [Work(X, [lambda_max(X, "glasso") / 2], {"penalize_diagonal": True})]
 
 
 CASES = {
@@ -50,5 +69,25 @@ CASES = {
     ),
     "prostate": Case(
         "prostate control, p = 6033, 35 values from 0.99 to 0.65", ("dtrace",), "Gram", _prostate
+    ),
+    "model1_equals": Case(
+        "Model 1 as above, 10 values, EQUAL's own rule at 1e-6",
+        ("equals",),
+        "Gram",
+        lambda: _model1(2000, 0.39, 0.30, 10, stop="paper", tol=1e-6),
+    ),
+    "genes": Case(
+        "four gene matrices, p = 587 to 1869, lambda 0.5, tol 1e-6",
+        ("glasso",),
+        "inverse",
+        _genes,
+        PEERS,
+    ),
+    "random_graph": Case(
+        "random graph, p = 1000, n = 400, half of lambda_max",
+        ("glasso", "sglasso"),
+        "inverse",
+        _random_graph,
+        PEERS,
     ),
 }

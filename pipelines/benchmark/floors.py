@@ -5,6 +5,7 @@ from functools import partial
 from time import perf_counter, sleep
 
 import numpy as np
+import scipy.linalg
 
 from covlab.solvers import Covariance
 
@@ -35,4 +36,9 @@ def gram(covariance: Covariance) -> float:
     return min(best_time(partial(tiled, size), budget=3) for size in (256, 512, 1024))
 
 
-FLOORS = {"Gram": gram}
+def inverse(covariance: Covariance) -> float:
+    matrix = covariance.matrix + np.eye(covariance.p)
+    return best_time(lambda: scipy.linalg.inv(matrix))
+
+
+FLOORS = {"Gram": gram, "inverse": inverse}

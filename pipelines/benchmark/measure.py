@@ -4,37 +4,60 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from covlab.solvers import Fit, evaluate, fit_path
 from covlab.solvers.covariance import as_covariance
+from covlab.solvers.registry import METHODS
 
-from .cases import CASES
+from .. import peers
+from .cases import CASES, Work
 from .floors import FLOORS, best_time
 
 
-def measure(name: str, method: str) -> dict[str, Any]:
+def measure(name: str, solver: str) -> dict[str, Any]:
     case = CASES[name]
     works = case.work()
-    paths: list[list[Fit]] = []
-
-    def run() -> None:
-        paths[:] = [fit_path(work.data, method, work.grid, **work.options) for work in works]
-
-    run()  # Compiles or loads the kernels.
-    megabytes = _peak_megabytes()
-    seconds = best_time(run)
+    method = solver if solver in METHODS else case.methods[0]
+    paths, seconds, megabytes = (_time_ours if solver in METHODS else _time_peer)(solver, works)
     floor = sum(FLOORS[case.floor](as_covariance(work.data, False, 0)) for work in works)
     residuals = [
-        evaluate(work.data, fit.matrix, fit.tuning, method, **work.options).residual
+        np.inf
+        if fit.matrix is None
+        else evaluate(work.data, fit.matrix, fit.tuning, method, **work.options).residual
         for work, path in zip(works, paths, strict=True)
         for fit in path
     ]
-    return {
-        "seconds": seconds,
-        "floor": floor,
-        "floors": seconds / floor,
-        "residual": max(residuals),
-        "megabytes": megabytes,
-    }
+    figures = {"seconds": seconds, "floor": floor, "floors": seconds / floor}
+    return figures | {"residual": max(residuals), "megabytes": megabytes}
+
+
+def _time_ours(method: str, works: list[Work]) -> tuple[list[list[Fit]], float, float]:
+    def run() -> list[list[Fit]]:
+        return [fit_path(work.data, method, work.grid, **work.options) for work in works]
+
+    paths, megabytes = run(), _peak_megabytes()  # This run compiles or loads the kernels.
+    return paths, best_time(run), megabytes
+
+
+def _time_peer(name: str, works: list[Work]) -> tuple[list[list[Fit]], float, float]:
+    """One run at the peer's default tolerance, given S. R's memory is another process's."""
+    from ..config.compose import Library
+    from ..config.schema import SolverConfig
+    from ..tasks.solver import Solver
+
+    config = SolverConfig(**Library().entry("solver", name))
+    if reason := peers.missing(config.requires or []):
+        raise ValueError(reason)
+    paths = []
+    for work in works:
+        config.options = {"penalize_diagonal": work.options.get("penalize_diagonal", False)}
+        solver = Solver.of(name, config)
+        solver.warm_up()
+        covariance = as_covariance(work.data, work.options.get("standardize", False), 0)
+        paths.append(solver.fit(solver.problem(covariance), np.array(work.grid), np.inf))
+    seconds = sum(fit.seconds for path in paths for fit in path)
+    return paths, seconds, np.nan if name.startswith("r_") else _peak_megabytes()
 
 
 def _peak_megabytes() -> float:

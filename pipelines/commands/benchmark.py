@@ -19,7 +19,11 @@ HEADER = ["work", "method", "seconds", "floor", "floors", "residual", "peak MB"]
 
 def main(args: Namespace) -> int:
     names = [checks.choice("case", name, CASES) for name in args.cases or CASES]
-    jobs = [(name, method) for name in names for method in CASES[name].methods]
+    jobs = [
+        (name, method)
+        for name in names
+        for method in CASES[name].methods + CASES[name].peers * args.peers
+    ]
     rows = []
     with progress("benchmark", len(jobs)) as advance:
         for name, method in jobs:
@@ -33,7 +37,13 @@ def main(args: Namespace) -> int:
                 floor = f"{case.floor} {found['floor']:.3g}"
                 figures = f"{found['floors']:.1f} {found['residual']:.0e} {found['megabytes']:.0f}"
                 rows.append(
-                    [case.title, method, f"{found['seconds']:.3g}", floor, *figures.split()]
+                    [
+                        case.title,
+                        method,
+                        f"{found['seconds']:.3g}",
+                        floor,
+                        *figures.replace("nan", "-").split(),
+                    ]
                 )
             advance()
     blas = next(each for each in threadpool_info() if each["user_api"] == "blas")

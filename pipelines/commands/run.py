@@ -42,6 +42,8 @@ def _run(job: Job, plan: Plan, results: Path, clusters: Clusters) -> bool:
     """Whether every task succeeded."""
     config, out, errors = plan.config, console(), console(stderr=True)
     out.print(" ".join([config.name, f"({config.scale.name})", *job.swept]), style="bold")
+    for reason in plan.skipped:
+        errors.print(f"skipped {reason}", style="yellow")
     results.mkdir(parents=True, exist_ok=True)
     tracker = Tracker(results)
     with tracker.lock:

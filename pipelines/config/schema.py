@@ -37,7 +37,10 @@ class DataConfig:
 class SolverConfig:
     name: str | None = None  # A file in conf/solver, which supplies what is not set here.
     label: str | None = None
+    description: str | None = None
     method: str | None = None  # For `fit_path`; by default the name.
+    _target_: str | None = None  # An outside function that solves `method`'s problem instead.
+    requires: list[str] | None = None  # python:MODULE or R:PACKAGE. If one is missing, skip.
     tol: float | None = None
     warm_start: bool | None = None
     stop: str | None = None

@@ -8,8 +8,11 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from covlab.solvers import checks
+from covlab.solvers.arrays import Floats
 
 from .sample import Sample
+
+GENE_MATRICES = ("lymph", "er", "leukemia_rebuilt", "hereditarybc_rebuilt")
 
 
 def find(dataset: str) -> Path:
@@ -25,14 +28,27 @@ def find(dataset: str) -> Path:
     )
 
 
-def load(dataset: str, group: str | None = None, variables: int | None = None) -> Sample:
-    """The samples with the label `group`, and the first `variables` columns."""
+def arrays(dataset: str) -> dict[str, np.ndarray]:
     path = find(dataset)
     try:
         with np.load(path, allow_pickle=False) as file:
-            X, labels = file["X"], None if group is None else file["y"]
-    except (ValueError, KeyError, EOFError, BadZipFile) as error:
+            return dict(file)
+    except (ValueError, EOFError, BadZipFile) as error:
         raise ValueError(f"{path} is damaged, or is not covlab's file: {error}") from None
-    if labels is not None:
-        X = X[labels == checks.choice("group", group, map(str, np.unique(labels)))]
+
+
+def load(dataset: str, group: str | None = None, variables: int | None = None) -> Sample:
+    """The samples with the label `group`, and the first `variables` columns."""
+    found = arrays(dataset)
+    for name in sorted({"X", *(["y"] if group else [])} - found.keys()):
+        raise ValueError(f"{find(dataset)} has no array {name}.")
+    X = found["X"]
+    if group:
+        X = X[found["y"] == checks.choice("group", group, map(str, np.unique(found["y"])))]
     return Sample(X[:, :variables])
+
+
+def correlation(dataset: str) -> Floats:
+    """The data set's own matrix S where it comes with one, and else that of its samples."""
+    found = arrays(dataset)
+    return found["S"] if "S" in found else np.corrcoef(found["X"], rowvar=False)

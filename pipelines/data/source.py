@@ -1,9 +1,8 @@
 """A case's data, named by all that decides it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from inspect import signature
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from covlab.solvers import checks
 
 from ..config.schema import DataConfig
 from ..keys import digest
+from ..targets import function_named
 from .sample import Sample
 
 DEFAULT_SIZE = {"n": 100, "p": 200}
@@ -53,11 +53,3 @@ class Source:
         )
         sample: Sample = function(**random, **self.arguments)
         return sample
-
-
-def function_named(target: str) -> Callable[..., Any]:
-    try:
-        function: Callable[..., Any] = resolve_name(target)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(f"Cannot import _target_ {target}: {error}.") from None
-    return function

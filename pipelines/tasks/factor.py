@@ -1,6 +1,8 @@
 """The covariance factor of one replicate, or of one of its folds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 from scipy.sparse import csr_array
@@ -76,3 +78,34 @@ class FactorTask(Task):
             positions, values = arrays["precision_positions"], arrays["precision_values"]
             precision = unpack_matrix(positions, values, covariance.p)
         return Prepared(covariance, precision, arrays.get("held_out"))
+
+
+@dataclass(frozen=True)
+class SpectrumTask(Task):
+    """The factor's thin SVD, for the solvers that work from it."""
+
+    kind = "spectra"
+    factor: FactorTask
+
+    @property
+    def title(self) -> str:
+        return f"the SVD of {self.factor.title}"
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return (self.factor,)
+
+    def identity(self) -> Any:
+        return self.kind
+
+    def compute(self, store: Store) -> Entry:
+        covariance = self.factor.load(store).covariance
+        started = perf_counter()
+        vectors, values = covariance.spectrum
+        return Entry({"vectors": vectors, "values": values}, {"seconds": perf_counter() - started})
+
+    def attach(self, covariance: Covariance, store: Store) -> float:
+        """Returns the seconds that the SVD took, which a fair timing includes."""
+        entry = store.read(self.address)
+        covariance.spectrum = entry.arrays["vectors"], entry.arrays["values"]
+        return float(entry.facts["seconds"])

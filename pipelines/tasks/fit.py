@@ -11,7 +11,7 @@ from covlab.solvers import Fit
 
 from ..store import Entry, Store
 from .base import Task
-from .factor import FactorTask
+from .factor import FactorTask, SpectrumTask
 from .grid import GridTask
 from .packing import pack_path, unpack_path
 from .solver import Solver
@@ -33,7 +33,11 @@ class FitTask(Task):
 
     @property
     def needs(self) -> Sequence[Task]:
-        return (self.factor, self.grid) if isinstance(self.grid, GridTask) else (self.factor,)
+        return [each for each in (self.factor, self.spectrum, self.grid) if isinstance(each, Task)]
+
+    @property
+    def spectrum(self) -> SpectrumTask | None:
+        return SpectrumTask(self.factor) if self.solver.needs_spectrum else None
 
     def identity(self) -> Any:
         start, stop = self.block.start, self.block.stop
@@ -46,9 +50,10 @@ class FitTask(Task):
         grid = self.grid.load(store) if isinstance(self.grid, GridTask) else np.array(self.grid)
         covariance = self.factor.load(store).covariance
         self.solver.warm_up()
+        set_up = self.spectrum.attach(covariance, store) if self.spectrum else 0.0
         started = perf_counter()
         problem = self.solver.problem(covariance)
-        set_up = perf_counter() - started
+        set_up += perf_counter() - started
         block = grid[self.block.start : self.block.stop]
         fits = self.solver.fit(problem, block, self.max_seconds or np.inf)
         fits[0] = replace(fits[0], seconds=fits[0].seconds + set_up)

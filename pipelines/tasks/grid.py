@@ -9,8 +9,9 @@ import numpy as np
 
 from covlab.solvers import checks
 from covlab.solvers.arrays import Floats
-from covlab.solvers.path import Settings, checked_grid, descend
+from covlab.solvers.path import checked_grid, descend
 from covlab.solvers.registry import GRID_SIZE
+from covlab.solvers.settings import Settings
 
 from ..config.design import settings_of
 from ..config.schema import GridConfig

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from covlab.solvers import Fit, Status
+from covlab.solvers.problem import Problem
 from covlab.solvers.selection import LOSSES, choose
 
 from ..metrics import METRICS, VERSION, count_pairs
@@ -22,7 +23,7 @@ Record = dict[str, Any]
 # What a record holds besides its path's labels and the metrics that were asked for.
 MEASURED = (
     *("lambda", "index", "seconds", "iterations", "pairs", "cv_loss", "cv_error"),
-    *("objective", "residual", "kkt", "eta"),
+    *("objective", "residual", "kkt", "eta", "gap"),
 )
 
 
@@ -50,14 +51,15 @@ class ScoreTask(Task):
     def compute(self, store: Store) -> Entry:
         data, solver = self.path[0].factor.load(store), self.path[0].solver
         problem = solver.problem(data.covariance)
-        fits = load_path(self.path, store)
+        solutions = load_path(self.path, store)
+        fits = [problem.present(fit) for fit in solutions]
         records = [_described(index, fit) for index, fit in enumerate(fits)]
         if self.folds:
-            self._select(store, fits, records)
-        for fit, record in zip(fits, records, strict=True):
+            self._select(store, problem, fits, records)
+        for solution, fit, record in zip(solutions, fits, records, strict=True):
             record.update(n=data.covariance.n, p=data.covariance.p)
             if fit.matrix is not None and (record["selected"] or not self.selected_only):
-                record.update(vars(solver.evaluate(problem, fit)))
+                record.update(vars(solver.settings.evaluate(problem, solution.matrix, fit.tuning)))
                 record.update(
                     {name: METRICS[name](fit.matrix, data.precision) for name in self.metrics}
                 )
@@ -66,7 +68,10 @@ class ScoreTask(Task):
     def load(self, store: Store) -> list[Record]:
         return list(store.read(self.address).facts["records"])
 
-    def _select(self, store: Store, fits: list[Fit], records: list[Record]) -> None:
+    def _select(
+        self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
+    ) -> None:
+        loss = LOSSES[str(self.loss)]
         losses = np.full((len(self.folds), len(fits)), np.nan)
         for fold, blocks in enumerate(self.folds):
             held_out = blocks[0].factor.load(store).held_out
@@ -75,7 +80,7 @@ class ScoreTask(Task):
                     records[index]["message"] = f"not eligible: {fit.status} in fold {fold + 1}"
                 elif fits[index].status == Status.CONVERGED:
                     assert held_out is not None
-                    losses[fold, index] = LOSSES[str(self.loss)](fit.matrix, held_out)
+                    losses[fold, index] = loss(problem.present(fit).matrix, held_out)
         choice = choose(losses)
         for record, mean, error in zip(records, choice.means, choice.errors, strict=True):
             record.update(cv_loss=mean, cv_error=error, selected=record["index"] == choice.index)

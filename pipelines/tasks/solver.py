@@ -1,20 +1,26 @@
-"""A configured solver, as tasks use it."""
+"""A configured solver, as tasks use it: one of covlab's, or an outside function."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from inspect import getsource
+from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from covlab.solvers import Covariance, Evaluation, Fit
+from covlab.solvers import Covariance, Fit, Status, checks
 from covlab.solvers.arrays import Floats
-from covlab.solvers.path import Settings, descend
-from covlab.solvers.registry import Problem
+from covlab.solvers.path import descend
+from covlab.solvers.problem import Problem
+from covlab.solvers.registry import find_method, options_of
+from covlab.solvers.settings import COMMON, Settings
 
+from .. import peers
 from ..config.schema import SolverConfig
+from ..targets import function_named
 
-COMMON_OPTIONS = ("tol", "warm_start", "stop", "max_iter", "max_seconds")
 _warm: set[str] = set()
 
 
@@ -24,15 +30,24 @@ class Solver:
     method: str
     options: Mapping[str, Any]
 
-    @classmethod
-    def of(cls, label: str, config: SolverConfig) -> "Solver":
-        common = {key: getattr(config, key) for key in COMMON_OPTIONS}
+    @staticmethod
+    def of(label: str, config: SolverConfig) -> "Solver":
+        common = {key: getattr(config, key) for key in COMMON}
         options = {key: value for key, value in common.items() if value is not None}
-        return cls(label, str(config.method or config.name), options | config.options)
+        options |= config.options
+        if config._target_ is None:
+            return Solver(label, str(config.method or config.name), options)
+        if config.method is None:
+            raise ValueError(f"{label} needs `method`, to say whose problem its _target_ solves.")
+        return OutsideSolver(label, config.method, options, config._target_, config.requires or [])
 
     @cached_property
     def settings(self) -> Settings:
         return Settings.parse(self.method, self.options)
+
+    @property
+    def needs_spectrum(self) -> bool:
+        return self.settings.method.spectrum
 
     def check(self) -> None:
         """Raise the ValueError that the options would raise on any data."""
@@ -44,29 +59,90 @@ class Solver:
         """Defaults are filled in, so that spelling one out changes no key."""
         settings, stopping = self.settings, self.settings.stopping
         limits = [stopping.tol, stopping.paper, stopping.max_iter, stopping.max_seconds]
-        own = [settings.warm_start, settings.problem_options, settings.solver_options]
-        return [self.method, settings.method.version, limits, own]
+        own = [settings.problem_options, settings.solver_options, vars(settings.refinement)]
+        return [self.method, settings.method.version, limits, settings.warm_start, own]
 
     def problem(self, covariance: Covariance) -> Problem:
         return self.settings.problem(covariance)
 
     def fit(self, problem: Problem, grid: Floats, seconds: float) -> list[Fit]:
-        fits = {fit.tuning: fit for fit in descend(problem, self.settings, grid, seconds)}
+        """The solutions, before `Problem.present`: the evaluator judges them as they are."""
+        fits = {fit.tuning: fit for fit in self._descend(problem, grid, seconds)}
         return [fits[value] for value in grid]
 
-    def evaluate(self, problem: Problem, fit: Fit) -> Evaluation:
-        penalty = problem.penalty_at(fit.tuning)
-        evaluation: Evaluation = self.settings.method.evaluator(problem, penalty, fit.matrix)
-        return evaluation
+    def _descend(self, problem: Problem, grid: Floats, seconds: float) -> Iterable[Fit]:
+        return descend(problem, self.settings, grid, seconds)
 
     def warm_up(self) -> None:
-        """Compile or load the method's kernels, once per process, so that no timing holds that."""
-        if self.method not in _warm:
-            _warm.add(self.method)
+        """Compile or load the kernels, once per process, so that no timing holds that."""
+        if self.label not in _warm:
+            _warm.add(self.label)
             # Collinear columns and a tight tolerance lead a solver through all its branches.
             rng = np.random.default_rng(0)
             X = rng.standard_normal((14, 3)) @ rng.standard_normal((3, 16))
             X += 0.01 * rng.standard_normal(X.shape)
-            settings = Settings.parse(self.method, {"tol": 1e-7, "max_iter": 300})
+            options = {**self.settings.solver_options, "tol": 1e-7, "max_iter": 300}
+            settings = Settings.parse(self.method, options)
             problem = settings.problem(Covariance.from_samples(X, standardize=True))
-            list(descend(problem, settings, problem.default_grid(4)))
+            list(descend(problem, settings, problem.default_grid(4), seconds=60))
+
+
+@dataclass(frozen=True)
+class OutsideSolver(Solver):
+    """`function(covariance, grid, **options)` yields a matrix or a `Fit` per grid value."""
+
+    target: str
+    requires: list[str]
+
+    @property
+    def function(self) -> Callable[..., Iterable[Any]]:
+        return function_named(self.target)
+
+    @cached_property
+    def settings(self) -> Settings:
+        """Those of the problem, which is all that the evaluator needs."""
+        own = options_of(find_method(self.method).problem_class) & self.options.keys()
+        return Settings.parse(self.method, {key: self.options[key] for key in own})
+
+    @property
+    def needs_spectrum(self) -> bool:
+        return False
+
+    def check(self) -> None:
+        super().check()
+        for key in self.options.keys() - options_of(self.function):
+            raise checks.unknown(f"{self.label} option", key, options_of(self.function))
+
+    def identity(self) -> Any:
+        versions = [peers.installed(each) for each in self.requires]
+        return [self.target, getsource(self.function), versions, self.method, self.options]
+
+    def warm_up(self) -> None:
+        if self.target not in _warm:
+            _warm.add(self.target)
+            X = np.random.default_rng(0).standard_normal((50, 8))
+            problem = self.problem(Covariance.from_samples(X))
+            self.fit(problem, problem.default_grid(3)[:2], np.inf)
+
+    def _descend(self, problem: Problem, grid: Floats, seconds: float) -> Iterable[Fit]:
+        values = problem.ordered(grid)
+        results: Iterator[Any] = iter(())
+        for index, value in enumerate(values):
+            if seconds <= 0:
+                yield Fit(
+                    value, Status.TIMEOUT, message="skipped, since the path's time was used up"
+                )
+                continue
+            started = perf_counter()
+            if index == 0:
+                results = iter(self.function(problem.covariance, values, **self.options))
+            if (fit := next(results, None)) is None:
+                raise ValueError(f"{self.target} gave {index} results for {len(values)} values.")
+            if not isinstance(fit, Fit):
+                fit = Fit(value, Status.CONVERGED, fit, seconds=perf_counter() - started)
+            seconds -= perf_counter() - started
+            if fit.matrix is not None:
+                matrix = csr_array(fit.matrix)
+                # Outside solvers are often symmetric only to their own tolerance.
+                fit = replace(fit, matrix=(matrix + matrix.T) / 2 if problem.symmetric else matrix)
+            yield fit

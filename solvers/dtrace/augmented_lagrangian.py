@@ -18,7 +18,7 @@ MU, DELTA = 1e-4, 0.5  # Armijo's constant and step factor.
 ETA, TAU = 0.1, 0.2  # The Newton system's accuracy is min(ETA, |gradient|^(1 + TAU)).
 THETA = 0.5  # An inner problem ends at this gradient, relative to the change in x.
 NEWTON_STEPS, EASY = 30, 6  # The most in an inner problem, and the most in an easy one.
-GROWTH = 3.0
+FIRST_SIGMA, LARGEST_SIGMA, GROWTH = 10.0, 1e9, 3.0  # The first two are for unit variances.
 
 
 class Operator(Protocol):

@@ -12,9 +12,8 @@ from ..quadratic.referee import Referee
 from ..quadratic.sieve import Check, Sieve
 from ..result import Solution
 from ..stopping import Stopping
-from .augmented_lagrangian import AugmentedLagrangian
+from .augmented_lagrangian import FIRST_SIGMA, LARGEST_SIGMA, AugmentedLagrangian
 
-FIRST_SIGMA, LARGEST_SIGMA = 10.0, 1e9  # For unit variances.
 STEPS = 5  # On one working set, before the sieve looks outside again.
 
 

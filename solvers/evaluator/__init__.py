@@ -11,10 +11,9 @@ from scipy.sparse import csr_array, issparse
 
 from .. import checks
 from ..covariance import Covariance, as_covariance
-from ..path import Settings, checked_grid
-from .evaluation import Evaluation
-
-__all__ = ["Evaluation", "evaluate"]
+from ..path import checked_grid
+from ..result import Evaluation
+from ..settings import Settings
 
 
 def evaluate(
@@ -25,6 +24,7 @@ def evaluate(
     *,
     standardize: bool = False,
     ddof: int = 0,
+    repair: bool = False,
     **options: Any,
 ) -> Evaluation:
     """Judge `matrix`, dense or sparse and from any source, as a solution of `method`'s problem.
@@ -32,11 +32,9 @@ def evaluate(
     The other arguments are those of `fit_path`, with `tuning` as the one grid value.
     """
     settings = Settings.parse(method, options)
-    problem = settings.problem(as_covariance(data, standardize, ddof))
+    problem = settings.problem(as_covariance(data, standardize, ddof, repair))
     p = problem.covariance.p
     estimate = csr_array(matrix if issparse(matrix) else checks.square("matrix", matrix, p))
     if estimate.shape != (p, p) or not np.isfinite(estimate.data).all():
         raise ValueError(f"matrix must be finite and of shape ({p}, {p}).")
-    penalty = problem.penalty_at(float(checked_grid(tuning)[0]))
-    evaluation: Evaluation = settings.method.evaluator(problem, penalty, estimate)
-    return evaluation
+    return settings.evaluate(problem, estimate, float(checked_grid(tuning)[0]))

@@ -3,17 +3,17 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..arrays import row_blocks
+from ..column.problem import ClimeProblem
 from ..penalty import L1, kkt_violation, l1_value, soft_threshold
-from ..quadratic.problem import QuadraticProblem, row_blocks
-from .evaluation import Evaluation
+from ..quadratic.problem import QuadraticProblem
+from ..result import Evaluation
 
 
 def evaluate_quadratic(problem: QuadraticProblem, penalty: L1, matrix: csr_array) -> Evaluation:
-    if abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
-        raise ValueError("matrix must be symmetric for this method's problem.")
     A = problem.factor
     Y = matrix @ A
-    left, right = np.hstack([Y, A]) / 2, np.hstack([A, Y])
+    left, right = (np.hstack([Y, A]) / 2, np.hstack([A, Y])) if problem.symmetric else (Y, A)
     objective = np.vdot(Y, Y) / 2
     kkt = step_squares = gradient_squares = 0.0
     for rows in row_blocks(len(A)):
@@ -35,3 +35,15 @@ def evaluate_quadratic(problem: QuadraticProblem, penalty: L1, matrix: csr_array
         step_squares += np.sum((values - soft_threshold(values - gradient, bounds)) ** 2)
     eta = np.sqrt(step_squares) / (1 + np.sqrt(gradient_squares) + np.linalg.norm(matrix.data))
     return Evaluation(float(objective), float(max(kkt, eta)), float(kkt), float(eta))
+
+
+def evaluate_clime(problem: ClimeProblem, penalty: L1, matrix: csr_array) -> Evaluation:
+    """The residual is the constraints' violation: optimality needs duals, which M does not give."""
+    objective = violation = 0.0
+    for rows in row_blocks(problem.covariance.p):
+        costs, radii = problem.program(penalty, rows)
+        error = matrix[rows] @ problem.covariance.matrix
+        error[:, rows] -= np.eye(len(error))
+        objective += l1_value(matrix[rows].toarray(), costs)
+        violation = max(violation, (np.abs(error) - radii).max())
+    return Evaluation(objective, float(violation))

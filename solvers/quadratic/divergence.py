@@ -55,7 +55,7 @@ def check_ray(problem: QuadraticProblem, penalty: L1, step: Entries) -> None:
     """
     gain = (step.copies * step.values) @ problem.linear_at(step.rows, step.cols)
     gain -= l1_value(step.values, step.copies * penalty.bounds(step.rows, step.cols))
-    if gain <= 0:
+    if gain <= 0 or (penalty.discounts is not None and penalty.discounts.exclusive):
         return
     p = step.p
     linear = np.sqrt(p) if problem.linear is None else np.linalg.norm(problem.linear)

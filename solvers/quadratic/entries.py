@@ -33,6 +33,10 @@ class Entries:
         """How often each entry stands in the matrix."""
         return 1.0 + self.symmetric * (self.rows != self.cols)
 
+    @property
+    def keys(self) -> Ints:
+        return self.rows * self.p + self.cols
+
     @cached_property
     def by_rows(self) -> ByRows:
         return ByRows(*_compress(self.p, self.symmetric, self.rows, self.cols, self.values))

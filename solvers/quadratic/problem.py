@@ -1,24 +1,23 @@
 """A quadratic loss with an l1 penalty."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, row_blocks
 from ..covariance import Covariance
 from ..penalty import L1
+from ..problem import L1Problem
 
 
-def row_blocks(p: int) -> Iterator[slice]:
-    """Blocks of rows of a p x p matrix, each of a few megabytes and never the whole."""
-    height = min(max(16, 2**19 // p), -(-p // 8))
-    return (slice(first, min(first + height, p)) for first in range(0, p, height))
+def singular_edge(p: int, rank: int, symmetric: bool) -> float:
+    """About where independent variables leave the problem unbounded, as found by trial."""
+    return float((1.2 if symmetric else 1.8) * np.sqrt(np.log(p / rank) / rank))
 
 
 @dataclass
-class QuadraticProblem:
+class QuadraticProblem(L1Problem):
     """min |M A|^2 / 2 - tr(QM) + penalty, over symmetric matrices or over all."""
 
     covariance: Covariance
@@ -45,9 +44,6 @@ class QuadraticProblem:
         if len(values) < 2 or values[0] > 1e-13 * values[-1] or values[1] < 1e-6 * values[-1]:
             return self.covariance.spectrum[0]
         return self.factor @ (vectors[:, 1:] / np.sqrt(values[1:]))
-
-    def penalty_at(self, tuning: float) -> L1:
-        return self.penalty.at(tuning)
 
     def linear_at(self, rows: Ints, cols: Ints) -> Floats:
         return (rows == cols).astype(float) if self.linear is None else self.linear[rows, cols]
@@ -83,7 +79,6 @@ class QuadraticProblem:
     def default_grid(self, size: int) -> Floats:
         top = self.lambda_max() or 1.0
         p, rank = self.factor.shape
-        # Independent variables leave the problem unbounded below about 1.2 sqrt(log(p/r) / r).
-        edge = self.linear_size * np.sqrt(np.log(p / rank) / rank)
-        depth = np.clip(1.5 * edge / top, 0.01, 0.9)
+        edge = self.linear_size * singular_edge(p, rank, self.symmetric)
+        depth = np.clip(1.25 * edge / top, 0.01, 0.9)
         return top * np.geomspace(1, depth, size)

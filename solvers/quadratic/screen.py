@@ -63,6 +63,8 @@ class Screen:
         self, Y: Floats, working: ByRows, penalty: L1, admit: float, thorough: bool, team: Team
     ) -> Outsiders:
         """Find entries above `admit` times their bound: remembered ones, or all if `thorough`."""
+        if penalty.discounts is not None and penalty.discounts.exclusive:
+            return Outsiders(np.empty(0, np.int64), 0.0, 0.0)
         problem, p = self.problem, len(Y)
         point = kernels.Point(
             problem.factor,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..penalty import L1, kkt_violation, l1_value, soft_threshold
 from ..result import Solution
 from ..stopping import Stopping
@@ -39,6 +39,7 @@ class Sieve(ABC):
     def __init__(self, problem: QuadraticProblem) -> None:
         self.problem = problem
         self.screen = Screen(problem)
+        self.pinned = np.empty(0, np.int64)
         self.Y = np.empty_like(problem.factor)
         index = np.flatnonzero(np.isfinite(problem.penalty.diagonal))
         diagonal = problem.linear_at(index, index) / problem.covariance.variances[index]
@@ -52,6 +53,7 @@ class Sieve(ABC):
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         scanned, rounds = self.screen.rows_scanned, 0
+        self.pinned = self.pin(penalty)
         with team() as threads:
             while True:
                 # A new lambda's first violations are remembered ones: no scan is needed for them.
@@ -76,10 +78,25 @@ class Sieve(ABC):
         details = {"rounds": rounds, "scans": scans}
         return Solution(status, entries.to_csr(), objective, check.residual, details)
 
+    def pin(self, penalty: L1) -> Ints:
+        """Put the discounted entries in the working set, since the screen knows no discounts."""
+        if penalty.discounts is None and not len(self.pinned):
+            return self.pinned
+        keys = self.pinned[:0] if penalty.discounts is None else penalty.discounts.keys
+        entries = self.entries
+        if entries.symmetric:
+            keys = keys[keys // entries.p <= keys % entries.p]
+        # The screen does not look at the diagonal either, part of which a refit may have closed.
+        wanted = np.union1d(keys, np.arange(entries.p) * (entries.p + 1))
+        entries = entries.admit(np.setdiff1d(wanted, entries.keys, assume_unique=True))
+        self.move_to(entries.select(np.isfinite(penalty.bounds(entries.rows, entries.cols))))
+        return keys
+
     def working_set(self, check: Check) -> Entries:
         entries = self.entries
-        near = np.abs(self.gradient) >= self.keep * check.bounds
+        near = np.abs(self.gradient) >= self.keep * check.bounds if self.keep else True
         kept = near | (entries.values != 0) | (entries.rows == entries.cols)
+        kept[np.searchsorted(entries.keys, self.pinned)] = True
         return entries.select(kept).admit(check.outsiders.keys)
 
     def move_to(self, entries: Entries) -> None:

@@ -88,12 +88,13 @@ def test_lambda_max_is_where_the_first_edge_enters(options):
     assert (above.matrix.nnz, below.matrix.nnz) == (20, 22)
 
 
-@pytest.mark.parametrize(("n", "p"), [(30, 300), (40, 60), (100, 20)])
-def test_the_automatic_grid_runs_from_no_edge_to_many(n, p):
-    path = fit_path(samples(n, p, coupling=0.3), standardize=True)
+@pytest.mark.parametrize("method", ["dtrace", "scio", "clime", "glasso"])
+@pytest.mark.parametrize(("n", "p"), [(30, 200), (40, 60), (100, 20)])
+def test_the_automatic_grid_runs_from_no_edge_to_many(method, n, p):
+    path = fit_path(samples(n, p, coupling=0.3), method, standardize=True)
     sizes = [fit.matrix.nnz for fit in path]
     assert sizes[0] == p
-    assert sizes[-1] > 3 * p
+    assert sizes[-1] > (3 * p if method in ("dtrace", "glasso") else p)
 
 
 @sieving

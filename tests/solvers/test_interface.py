@@ -7,6 +7,7 @@ from problems import covariance, samples
 from scipy.sparse import csr_array, random_array
 
 from covlab.solvers import ConvergenceWarning, Covariance, fit_path
+from covlab.solvers.registry import METHODS
 from covlab.solvers.selection import assign_folds, choose, dtrace_loss, split
 from covlab.solvers.spectrum import smallest_eigenvalue, spectral_norm
 
@@ -74,6 +75,13 @@ def test_ddof_and_standardize(ddof):
         (X, {"method": "dtrase"}, "Did you mean 'dtrace'"),
         (X, {"max_iters": 5}, "Did you mean 'max_iter'"),
         (X, {"stop": "papers"}, "Did you mean 'paper'"),
+        (X, {"method": "glasso", "linear_term": np.eye(6)}, "Unknown glasso option 'linear_term'"),
+        (X, {"method": "clime", "stop": "paper"}, "no paper's stopping rule"),
+        (X, {"method": "sglasso", "form": "duel"}, "Did you mean 'dual'"),
+        (X, {"method": "glasso", "weights": np.full((6, 6), np.inf)}, r"infinite at \(0, 0\)"),
+        (X, {"penalty": "scat"}, "Did you mean 'scad'"),
+        (X, {"concavity": 3}, "need penalty="),
+        (np.arange(2e6).reshape(2, -1), {"method": "quic"}, r"needs about \d+ GB.*dtrace"),
         (X, {"grid": []}, "one or more"),
         (X, {"grid": [0.5, -1]}, "not -1"),
         (X, {"grid": [np.nan]}, "not nan"),
@@ -116,7 +124,7 @@ def test_a_singular_covariance_rounded_to_single_precision_is_accepted():
     assert near.objective == pytest.approx(exact.objective, rel=1e-5)
 
 
-@pytest.mark.parametrize("method", ["dtrace", "mars"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("limit", "status"), [({"max_iter": 1}, "max_iter"), ({"max_seconds": 1e-9}, "timeout")]
 )

@@ -24,4 +24,7 @@ def test_reaches_the_optimum(case, method):
     assert fit.objective == pytest.approx(objective, rel=1e-6)
     assert judged.objective == pytest.approx(fit.objective, rel=1e-10)
     assert judged.residual <= 1e-7
-    np.testing.assert_allclose(fit.matrix.toarray(), solution, atol=2e-3 * np.abs(solution).max())
+    if method != "clime":  # Its minimiser need not be unique.
+        np.testing.assert_allclose(
+            fit.matrix.toarray(), solution, atol=2e-3 * np.abs(solution).max()
+        )

@@ -19,6 +19,8 @@ def reference(name):
     arrays = dict(np.load(REFERENCE / f"{name}.npz"))
     meta = json.loads(str(arrays.pop("meta")))
     X, solution = arrays.pop("X"), arrays.pop("solution")
+    if meta["family"] in ("column", "clime"):
+        arrays["symmetrize"] = False
     return X, meta["lambda"], {**meta["options"], **arrays}, meta["objective"], solution
 
 

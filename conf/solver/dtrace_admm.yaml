@@ -1,0 +1,1 @@
+name: dtrace_admm

@@ -1,0 +1,50 @@
+"""Graphical lassos from R packages. R times itself, so starting it and moving data do not count."""
+
+import subprocess
+from collections.abc import Iterator, Sequence
+from importlib.resources import as_file, files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covlab.solvers import Covariance, Fit, Status
+
+
+def glasso(
+    covariance: Covariance,
+    grid: Sequence[float],
+    *,
+    tol: float = 1e-4,
+    penalize_diagonal: bool = False,
+) -> Iterator[Fit]:
+    """Each value starts cold, since its warm start can fail to converge."""
+    return _run("glasso", covariance, grid, tol, penalize_diagonal)
+
+
+def huge(
+    covariance: Covariance, grid: Sequence[float], *, penalize_diagonal: bool = False
+) -> Iterator[Fit]:
+    """Its tolerance is fixed. It fits a path in one call, whose time is shared out evenly."""
+    return _run("huge", covariance, grid, 0.0, penalize_diagonal)
+
+
+def _run(
+    package: str, covariance: Covariance, grid: Sequence[float], tol: float, diagonal: bool
+) -> Iterator[Fit]:
+    p = covariance.p
+    numbers = np.concatenate([[p, len(grid), tol, diagonal], grid, covariance.matrix.ravel()])
+    with as_file(files(__package__) / "solve.R") as script, TemporaryDirectory() as folder:
+        source, target = Path(folder, "in"), Path(folder, "out")
+        numbers.tofile(source)
+        command = ["Rscript", "--vanilla", str(script), package, str(source), str(target)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise ValueError(f"R's {package} failed: {' '.join(done.stderr.split())[-300:]}")
+        results = np.fromfile(target)
+    for level in grid:
+        seconds, size = results[0], int(results[1])
+        places, values, results = np.split(results[2:], [size, 2 * size])
+        matrix = csr_array((values, np.divmod(places.astype(int) - 1, p)), shape=(p, p))
+        yield Fit(level, Status.CONVERGED, matrix, seconds=seconds)

@@ -1,0 +1,1 @@
+"""The likelihood family: min tr(SM) - logdet M + lambda sum W|M|."""

@@ -1,0 +1,194 @@
+"""The tuned graphical lasso: connected components, then block coordinate ascent on the dual.
+
+The ascent keeps W positive definite only if it starts positive definite and inside the box about
+S. The textbook's warm start does not (Mazumder and Hastie, 2012), so ours is drawn into the box.
+Where no such start is at hand, QUIC solves the component, since it needs none.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .. import checks
+from ..arrays import Floats, Ints, kernel
+from ..dense import sparse
+from ..penalty import L1
+from ..result import Solution
+from ..spectrum import batches
+from ..stopping import Stopping
+from .column_kernels import dual_sweep, precision
+from .part import Certificate, Part, cholesky
+from .problem import LikelihoodProblem
+from .quic import Newton
+
+SQUARES = 8  # Arrays of a component's size.
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A component's state, on the correlation scale."""
+
+    index: Ints
+    W: Floats
+    B: Floats
+    """Row j is the regression of variable j on the others."""
+
+
+class Glasso:
+    def __init__(self, problem: LikelihoodProblem) -> None:
+        self.problem = problem
+        self.solved: list[Solved] = []
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        p = self.problem.covariance.p
+        labels = self.problem.components(penalty)
+        sizes = np.bincount(labels)
+        checks.memory("glasso, at this lambda,", int(sizes.max()), SQUARES)
+        alone, joined = np.flatnonzero(sizes[labels] == 1), np.flatnonzero(sizes[labels] > 1)
+        diagonal = self.problem.covariance.variances[alone] + penalty.bounds(alone, alone)
+        exact = float(np.log(diagonal).sum() + len(alone))
+        parts = (Part(self.problem, penalty, joined[each]) for each in batches(labels[joined]))
+        components = [Component(part, *self._carried(part)) for part in parts]
+        # Each component gets its share of the gap. How much there is to share depends on the
+        # objective, which is known well enough only once it has been solved for.
+        primal = exact + sum(each.part.objective_of_diagonal() for each in components)
+        while True:
+            allowed = stopping.tol * min(1 + 2 * abs(primal), 1 + 4 * p) / 1.5
+            spent = most = stopping.iterations
+            for component in components:
+                stopping.iterations = spent  # The components' sweeps count side by side.
+                component.solve(allowed * component.part.p / len(joined), stopping)
+                most = max(most, stopping.iterations)
+            stopping.iterations = most
+            primal = exact + sum(each.certificate.primal for each in components)
+            total = Certificate(primal, exact + sum(each.certificate.dual for each in components))
+            if status := stopping.verdict(total.residual(p)):
+                break
+            stopping.iterations = max(most, spent + 1)
+        self.solved = [Solved(each.part.index, each.W, each.B) for each in components]
+        entries = [(1 / diagonal, alone, alone), *(each.entries() for each in components)]
+        values, rows, cols = map(np.concatenate, zip(*entries, strict=True))
+        matrix = csr_array((values, (rows.astype(np.int32), cols.astype(np.int32))), shape=(p, p))
+        details = {"components": len(sizes), "largest_component": int(sizes.max())}
+        return Solution(status, matrix, primal, total.residual(p), details)
+
+    def _carried(self, part: Part) -> tuple[Floats, Floats]:
+        """W and B for a part, from the components that it has absorbed."""
+        for old in self.solved:
+            if np.array_equal(old.index, part.index):
+                return old.W, old.B
+        W, B = np.diag(part.diagonal), np.zeros((part.p, part.p))
+        places = np.full(self.problem.covariance.p, -1)
+        places[part.index] = np.arange(part.p)
+        for old in self.solved:
+            if (places[old.index] >= 0).any():
+                _scatter(old.W, places[old.index], W)
+                _scatter(old.B, places[old.index], B)
+        return W, B
+
+
+class Component:
+    def __init__(self, part: Part, W: Floats, B: Floats) -> None:
+        self.part, self.W, self.B = part, W, B
+        self.schur = part.diagonal.copy()
+        self.M: Floats = np.empty((0, 0))
+        self.certificate = Certificate(np.inf, -np.inf)
+        self.change, self.caution = 0.1, 1.0
+        self.newton: Newton | None = None
+        if not self._enter_box():
+            self._fall_back()
+
+    def _enter_box(self) -> bool:
+        """Move W toward S until it is feasible. A mix of the two is positive definite."""
+        part, W = self.part, self.W
+        share = _feasible_share(part.S, part.bounds, W)
+        if share < 0.2:  # That is close to S, which may be singular. Clipping stays farther away.
+            clipped = np.clip(W, part.S - part.bounds, part.S + part.bounds)
+            np.fill_diagonal(clipped, part.diagonal)
+            if np.isfinite(cholesky(clipped)[1]):
+                self.W = clipped
+                return True
+        _mix(part.S, W, share)
+        np.fill_diagonal(W, part.diagonal)
+        return share > 1e-3 or bool(np.isfinite(cholesky(W - 1e-8 * np.eye(part.p))[1]))
+
+    def _fall_back(self) -> None:
+        self.newton = Newton(self.part, np.diag(1 / self.part.diagonal))
+
+    def solve(self, allowed: float, stopping: Stopping) -> None:
+        """Bring the duality gap down to `allowed`."""
+        optimism = 0.3  # The gap, as a multiple of the last sweep's estimated gain.
+        while self.certificate.primal - self.certificate.dual > allowed:
+            if stopping.limit:
+                self._settle()
+                return
+            stopping.iterations += 1
+            if self.newton is not None:
+                self.newton.step()
+                self._settle()
+            elif (gain := self._sweep()) * optimism <= allowed:
+                self.M = precision(self.B, self.schur)
+                self.certificate = self.part.certify(self.M)
+                gap = self.certificate.primal - self.certificate.dual
+                optimism = min(gap / max(gain, 1e-300), 100 * optimism)
+                self.caution *= 0.3
+
+    def _sweep(self) -> float:
+        """Returns the estimated gain in the dual objective."""
+        part = self.part
+        # An inexact column must not use up the room that W has before it is singular.
+        tol = max(self.caution * 0.03 * min(self.change, self.schur.min() / 3), 1e-14)
+        self.change, _, gain = dual_sweep(
+            part.S, part.bounds, self.W, self.B, self.schur, tol, 3 * tol
+        )
+        if np.isnan(self.change):
+            self.W, self.B = np.diag(part.diagonal), np.zeros_like(self.B)
+            self.schur, self.change, self.caution = part.diagonal.copy(), 0.1, self.caution * 1e-4
+            if self.caution < 1e-6 or not self._enter_box():
+                self._fall_back()
+            return np.inf
+        return gain
+
+    def _settle(self) -> None:
+        """Take the best positive definite estimate that is at hand."""
+        if self.newton is not None:
+            self.M, self.W, self.certificate = self.newton.M, self.newton.W, self.newton.certify()
+            self.B = np.eye(self.part.p) - self.M / self.M.diagonal()[:, None]
+            return
+        self.M = precision(self.B, self.schur)
+        while np.isinf(cholesky(self.M)[1]):
+            self.M = (self.M + np.diag(self.M.diagonal())) / 2
+        self.certificate = self.part.certify(self.M)
+
+    def entries(self) -> tuple[Floats, Ints, Ints]:
+        """Values, rows and columns, in the data's units."""
+        entries, scales, index = sparse(self.M).tocoo(), self.part.scales, self.part.index
+        values = entries.data * (scales[entries.row] * scales[entries.col])
+        return values, index[entries.row], index[entries.col]
+
+
+@kernel
+def _scatter(source: Floats, places: Ints, target: Floats) -> None:
+    for a, i in enumerate(places):
+        for b, j in enumerate(places):
+            if i >= 0 and j >= 0:
+                target[i, j] = source[a, b]
+
+
+@kernel
+def _feasible_share(S: Floats, bounds: Floats, W: Floats) -> float:
+    """The largest t <= 1 for which S + t (W - S) is inside the box."""
+    share = 1.0
+    for i in range(len(S)):
+        for j in range(i + 1):
+            if share * abs(W[i, j] - S[i, j]) > bounds[i, j] + 1e-14:
+                share = bounds[i, j] / abs(W[i, j] - S[i, j])
+    return share
+
+
+@kernel
+def _mix(S: Floats, W: Floats, share: float) -> None:
+    for i in range(len(S)):
+        for j in range(len(S)):
+            W[i, j] = S[i, j] + share * (W[i, j] - S[i, j])

@@ -1,0 +1,127 @@
+"""The likelihood on a set of variables, dense, and its certificate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from ..arrays import Floats, Ints, kernel
+from ..dense import symmetrise
+from ..penalty import L1
+from ..result import NoSolution
+from .problem import LikelihoodProblem
+
+RUNAWAY = 1e11  # A diagonal entry beyond this, on the correlation scale, is rounding error.
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`primal` is infinite if M is not positive definite, and `dual` if no dual point was found."""
+
+    primal: float
+    dual: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.primal, self.dual)
+
+    def residual(self, p: int) -> float:
+        """The gap, or more. Units can make an objective as large as they like, but not p."""
+        return max(self.gap, min(1.0, (self.primal - self.dual) / (1 + 4 * p)))
+
+
+def relative_gap(primal: float, dual: float) -> float:
+    if not np.isfinite(primal - dual):
+        return 1.0
+    return abs(primal - dual) / (1 + abs(primal) + abs(dual))
+
+
+def cholesky(matrix: Floats, overwrite: bool = False) -> tuple[Floats, float]:
+    """A factor for `inverse`, and logdet, which is -inf unless the matrix is positive definite."""
+    factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=overwrite)
+    logdet = -np.inf if failed else 2 * float(np.log(factor.diagonal()).sum())
+    return factor, -np.inf if np.isnan(logdet) else logdet
+
+
+def inverse(factor: Floats) -> Floats:
+    """Overwrites the factor."""
+    return symmetrise(dpotri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
+
+
+class Part:
+    """Solvers work on the correlation scale, so that their tolerances have no units."""
+
+    def __init__(self, problem: LikelihoodProblem, penalty: L1, index: Ints) -> None:
+        self.index, self.p = index, len(index)
+        variances = problem.covariance.variances[index]
+        self.scales = 1 / np.sqrt(variances)
+        self.offset = float(np.log(variances).sum())
+        self.S = self.rescale(problem.covariance.block(index, index))
+        self.bounds = self.rescale(penalty.dense_bounds(index, index))
+        self.diagonal = self.S.diagonal() + self.bounds.diagonal()
+        """The solution's inverse has this diagonal."""
+
+    def rescale(self, matrix: Floats) -> Floats:
+        """In place: a covariance to the correlation scale, or a precision back from it."""
+        _rescale(matrix, self.scales)
+        return matrix
+
+    def objective(self, M: Floats, logdet: float) -> float:
+        linear = _linear_part(self.S, self.bounds, M)
+        if np.isfinite(logdet):
+            # The objective falls for ever along a positive definite ray with no linear growth.
+            self.check_size(M, linear <= 0)
+        return linear - logdet + self.offset
+
+    def objective_of_diagonal(self) -> float:
+        return float(np.log(self.diagonal).sum() + self.p + self.offset)
+
+    def check_size(self, M: Floats, unbounded: bool = False) -> None:
+        if unbounded or not M.diagonal().max() <= RUNAWAY:
+            raise NoSolution(
+                "the likelihood is unbounded, since no positive definite matrix lies within "
+                "lambda W of S; use a larger lambda"
+            )
+
+    def certify(self, M: Floats) -> Certificate:
+        factor, logdet = cholesky(M)
+        if np.isinf(logdet):
+            return Certificate(np.inf, -np.inf)
+        return Certificate(self.objective(M, logdet), self.dual(M, inverse(factor)))
+
+    def dual(self, M: Floats, W: Floats) -> float:
+        return cholesky(dual_point(self.S, self.bounds, M, W), True)[1] + self.p + self.offset
+
+
+@kernel
+def _rescale(matrix: Floats, scales: Floats) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            matrix[i, j] *= abs(
+                scales[i] * scales[j]
+            )  # abs bars a reordering that breaks symmetry.
+
+
+@kernel
+def _linear_part(S: Floats, bounds: Floats, M: Floats) -> float:
+    total = 0.0
+    for i in range(len(S)):
+        for j in range(len(S)):
+            total += S[i, j] * M[i, j] + (bounds[i, j] * abs(M[i, j]) if M[i, j] != 0 else 0.0)
+    return total
+
+
+@kernel
+def dual_point(S: Floats, bounds: Floats, M: Floats, W: Floats) -> Floats:
+    """M's inverse W, moved toward the face of the box that M's sign names, and clipped into it.
+
+    An entry's share of the gap is about (bound |M| - M z) + M_ii M_jj (z - w)^2 / 2, for z and w
+    measured from S. Its minimiser leaves a gap of second order in M's error, as the objective's
+    own error is. Clipping alone leaves one of first order.
+    """
+    point, scales = np.empty_like(S), 1 / np.diag(M)
+    for i in range(len(S)):
+        for j in range(len(S)):
+            best = W[i, j] - S[i, j] + M[i, j] * scales[i] * scales[j]
+            point[i, j] = S[i, j] + min(max(best, -bounds[i, j]), bounds[i, j])
+    return point

@@ -1,0 +1,67 @@
+"""The penalised likelihood, its options, and its split into independent parts."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints, kernel, row_blocks
+from ..covariance import Covariance
+from ..penalty import L1
+from ..problem import L1Problem
+
+
+class LikelihoodProblem(L1Problem):
+    def __init__(
+        self,
+        covariance: Covariance,
+        *,
+        weights: ArrayLike | None = None,
+        penalize_diagonal: bool = False,
+    ) -> None:
+        self.covariance = covariance
+        self.penalty = L1.from_options(covariance.p, weights, penalize_diagonal)
+        for i in np.flatnonzero(np.isinf(self.penalty.diagonal))[:1]:
+            raise ValueError(
+                f"weights is infinite at ({i}, {i}), but a positive definite matrix has no zero "
+                "on its diagonal."
+            )
+
+    def lambda_max(self) -> float:
+        largest = 0.0
+        for rows in row_blocks(self.covariance.p):
+            weights = self.penalty.dense_bounds(rows)
+            np.fill_diagonal(weights[:, rows], 0)
+            weights[weights == 0] = np.inf
+            largest = max(largest, (np.abs(self.covariance.block(rows)) / weights).max())
+        return float(largest)
+
+    def default_grid(self, size: int) -> Floats:
+        p, n = self.covariance.p, self.covariance.n
+        depth = 0.01 if n is not None and n > 10 * p else 0.1
+        return (self.lambda_max() or 1.0) * np.geomspace(1, depth, size)
+
+    def components(self, penalty: L1) -> Ints:
+        """A label per variable. The solution joins exactly those that |S| > lambda W connects."""
+        parents = np.arange(self.covariance.p)
+        for rows in row_blocks(self.covariance.p):
+            cols = slice(rows.start, None)
+            bounds = np.full((1, 1), penalty.level)
+            if penalty.weights is not None or penalty.discounts is not None:
+                bounds = np.ascontiguousarray(penalty.dense_bounds(rows)[:, cols])
+            _join(parents, rows.start, self.covariance.block(rows, cols), bounds)
+        return np.unique(parents, return_inverse=True)[1]
+
+
+@kernel
+def _join(parents: Ints, first: int, S: Floats, bounds: Floats) -> None:
+    """Union-find over a block whose corner is (first, first). One bound may stand for all."""
+    for a in range(len(S)):
+        for b in range(a + 1, S.shape[1]):
+            if abs(S[a, b]) > (bounds[0, 0] if bounds.size == 1 else bounds[a, b]):
+                i, j = parents[first + a], parents[first + b]
+                while parents[i] != i:
+                    i = parents[i]
+                while parents[j] != j:
+                    j = parents[j]
+                parents[i] = parents[j] = parents[first + a] = parents[first + b] = min(i, j)
+    for i in range(len(parents)):
+        parents[i] = parents[parents[i]]

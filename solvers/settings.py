@@ -1,0 +1,87 @@
+"""A method with its options."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from . import checks
+from .covariance import Covariance
+from .problem import L1Problem, Problem
+from .refinement import RefinedSolver, Refinement
+from .registry import Method, Solver, find_method, options_of
+from .result import Evaluation
+from .stopping import Stopping
+
+COMMON = {
+    "tol": 1e-4,
+    "warm_start": True,
+    "stop": "certificate",
+    "max_iter": None,
+    "max_seconds": None,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options, sorted by who takes them."""
+
+    name: str
+    method: Method
+    problem_options: Mapping[str, Any]
+    solver_options: Mapping[str, Any]
+    refinement: Refinement
+    stopping: Stopping
+    warm_start: bool
+
+    @classmethod
+    def parse(cls, name: str, options: Mapping[str, Any]) -> "Settings":
+        """Check all that can be checked without data."""
+        method = find_method(name)
+        takers = [method.problem_class, method.solver_class, Refinement]
+        names = [options_of(taker) for taker in takers]
+        if not issubclass(method.problem_class, L1Problem):
+            names[-1] = set()
+        valid = set(COMMON).union(*names)
+        for key in options.keys() - valid:
+            raise checks.unknown(f"{name} option", key, valid)
+        problem, solver, refinement = ({k: options[k] for k in n & options.keys()} for n in names)
+        given = {**COMMON, **options}
+        paper = checks.choice("stop", given["stop"], ("certificate", "paper")) == "paper"
+        if paper and not method.paper_rule:
+            raise ValueError(f"{name} has no paper's stopping rule, so stop='paper' cannot apply.")
+        iterations, seconds = given["max_iter"], given["max_seconds"]
+        stopping = Stopping(
+            checks.positive("tol", given["tol"]),
+            paper,
+            method.max_iter if iterations is None else checks.integer("max_iter", iterations, 1),
+            np.inf if seconds in (None, np.inf) else checks.positive("max_seconds", seconds),
+        )
+        warm = checks.flag("warm_start", given["warm_start"])
+        return cls(name, method, problem, solver, Refinement(**refinement), stopping, warm)
+
+    def problem(self, covariance: Covariance) -> Problem:
+        checks.memory(self.name, covariance.p, self.method.squares)
+        problem: Problem = self.method.problem_class(covariance, **self.problem_options)
+        return problem
+
+    def solver(self, problem: Problem) -> Solver:
+        solver: Solver = self.method.solver_class(problem, **self.solver_options)
+        if not self.refinement.wanted:
+            return solver
+        assert isinstance(problem, L1Problem)
+        return RefinedSolver(solver, problem, self.refinement, self.method.evaluator)
+
+    def evaluate(self, problem: Problem, matrix: csr_array, tuning: float) -> Evaluation:
+        if problem.symmetric and abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
+            raise ValueError("matrix must be symmetric for this method's problem.")
+        matrix, penalty = problem.oriented(matrix), problem.penalty_at(tuning)
+        if not self.refinement.wanted:
+            evaluation: Evaluation = self.method.evaluator(problem, penalty, matrix)
+            return evaluation
+        assert isinstance(problem, L1Problem)
+        evaluation = self.method.evaluator(problem, self.refinement.last(penalty, matrix), matrix)
+        rest = self.refinement.remainder(penalty, matrix) / problem.penalty_unit(tuning)
+        return replace(evaluation, objective=evaluation.objective + rest)
