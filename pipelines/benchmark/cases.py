@@ -32,9 +32,9 @@ class Case:
     """Outside solvers in conf/solver, timed on request."""
 
 
-def _model1(p: int, start: float, stop: float, count: int, **options: Any) -> list[Work]:
+def _model1(p: int, first: float, last: float, count: int, **options: Any) -> list[Work]:
     X = models.banded(np.random.default_rng(0), 100, p, [0.2, 0.2]).X
-    return [Work(X, np.linspace(start, stop, count).tolist(), {"standardize": True, **options})]
+    return [Work(X, np.linspace(first, last, count).tolist(), {"standardize": True, **options})]
 
 
 def _prostate() -> list[Work]:

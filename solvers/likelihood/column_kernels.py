@@ -5,11 +5,19 @@ import numpy as np
 from ..arrays import Floats, Ints, inline, kernel
 
 PASSES = 1000  # The most passes of coordinate descent in one column's problem.
+BATCH = 16  # Columns are written together, since one by itself misses the cache at every row.
 
 
 @inline
 def _soft(value: float, bound: float) -> float:
     return value - min(max(value, -bound), bound)
+
+
+@inline
+def _mirror(W: Floats, i: int, first: int, last: int) -> None:
+    """Bring row i's entries in these columns up to date."""
+    for k in range(i + 1 if first <= i < last else first, last):
+        W[i, k] = W[k, i]
 
 
 @kernel
@@ -95,12 +103,21 @@ def _combine(W: Floats, members: Ints, x: Floats, out: Floats) -> None:
 
 @kernel
 def _regress(
-    W: Floats, j: int, s: Floats, bounds: Floats, beta: Floats, w: Floats, tol: float, slack: float
+    W: Floats,
+    stale: int,
+    j: int,
+    s: Floats,
+    bounds: Floats,
+    beta: Floats,
+    w: Floats,
+    tol: float,
+    slack: float,
 ) -> float:
     """Column j's lasso, min b'Wb/2 - s'b + bounds'|b| with b_j = 0, on a working set.
 
     `w` comes in as a guess at W beta, which picks the first set, and leaves as W beta itself.
-    Violations up to `slack` are let pass. Returns beta' W beta.
+    Violations up to `slack` are let pass. W's columns from `stale` up to j lag behind its rows.
+    Returns beta' W beta.
     """
     p = len(s)
     members, flags = np.empty(p, np.int64), np.zeros(-(-p // 8) * 8, np.uint8)
@@ -137,6 +154,7 @@ def _regress(
         target, limits = np.empty(size), np.empty(size)
         for a, i in enumerate(chosen):
             x[a], target[a], limits[a] = beta[i], s[i], bounds[i]
+            _mirror(W, i, stale, j)
             for b in range(a + 1):
                 G[a, b] = G[b, a] = W[i, np.uint64(chosen[b])]
         _lasso(G, target, limits, x, tol)
@@ -152,25 +170,37 @@ def _regress(
 
 @kernel
 def dual_sweep(
-    S: Floats, bounds: Floats, W: Floats, B: Floats, schur: Floats, tol: float, slack: float
+    S: Floats,
+    bounds: Floats,
+    W: Floats,
+    B: Floats,
+    schur: Floats,
+    tol: float,
+    slack: float,
+    stride: float,
 ) -> tuple[float, float, float]:
     """A sweep of glasso over W. Row j of B is column j's regression, and `schur` its variance.
 
-    Returns W's largest change, the sum of its changes' sizes, and an estimate of the gain in
-    log det. The largest change is NaN if W has stopped being positive definite.
+    A column moves `stride` times the way to its optimum. Returns W's largest change, the sum of
+    its changes' sizes, and an estimate of the gain in log det. The largest change is NaN if W has
+    stopped being positive definite.
     """
     p = len(S)
     w = np.empty(p)
     largest = total = gain = 0.0
     for j in range(p):
-        w[:] = W[j]
-        schur[j] = W[j, j] - _regress(W, j, S[j], bounds[j], B[j], w, tol, slack)
+        stale = j - j % BATCH
+        _mirror(W, j, stale, j)
+        for k in range(p):
+            w[k] = W[j, k]
+        schur[j] = W[j, j] - _regress(W, stale, j, S[j], bounds[j], B[j], w, tol, slack)
         if not schur[j] > 0:
             return np.nan, np.nan, np.nan
         w[j] = W[j, j]
         squares = 0.0
         for k in range(p):
-            value = min(max(w[k], S[j, k] - bounds[j, k]), S[j, k] + bounds[j, k])
+            value = w[k] + (stride - 1) * (w[k] - W[j, k])
+            value = min(max(value, S[j, k] - bounds[j, k]), S[j, k] + bounds[j, k])
             change = abs(value - W[j, k])
             total += change
             squares += change * change / schur[k]
@@ -178,7 +208,9 @@ def dual_sweep(
             W[j, k] = value
         for k in range(p):
             largest = max(largest, w[k])
-            W[k, j] = W[j, k]
+        if j + 1 in (stale + BATCH, p):
+            for i in range(p):
+                _mirror(W, i, stale, j + 1)
         gain += squares / schur[j]
     return largest, total, gain
 
@@ -199,7 +231,7 @@ def lasso_sweep(S: Floats, bounds: Floats, M: Floats, W: Floats, tol: float) -> 
         for k in range(p):
             beta[k] = -w22 * M[j, k]
         beta[j] = 0.0
-        quadratic = _regress(W, j, S[j], bounds[j], beta, w, tol, tol)
+        quadratic = _regress(W, j, j, S[j], bounds[j], beta, w, tol, tol)
         for k in range(p):
             M[j, k] = M[k, j] = -beta[k] / w22 if beta[k] != 0 else 0.0
         M[j, j] = (1 + quadratic / w22) / w22

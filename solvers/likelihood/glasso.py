@@ -23,6 +23,7 @@ from .problem import LikelihoodProblem
 from .quic import Newton
 
 SQUARES = 8  # Arrays of a component's size.
+STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are many.
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Component:
         self.schur = part.diagonal.copy()
         self.M: Floats = np.empty((0, 0))
         self.certificate = Certificate(np.inf, -np.inf)
-        self.change, self.caution = 0.1, 1.0
+        self.change, self.caution, self.stride, self.failed = 0.1, 1.0, 1.0, False
         self.newton: Newton | None = None
         if not self._enter_box():
             self._fall_back()
@@ -140,10 +141,12 @@ class Component:
         # An inexact column must not use up the room that W has before it is singular.
         tol = max(self.caution * 0.03 * min(self.change, self.schur.min() / 3), 1e-14)
         self.change, _, gain = dual_sweep(
-            part.S, part.bounds, self.W, self.B, self.schur, tol, 3 * tol
+            part.S, part.bounds, self.W, self.B, self.schur, tol, 3 * tol, self.stride
         )
+        # A long step is safe while it is small beside that room.
+        self.stride = STRIDE if self.change < self.schur.min() and not self.failed else 1.0
         if np.isnan(self.change):
-            self.W, self.B = np.diag(part.diagonal), np.zeros_like(self.B)
+            self.W, self.B, self.failed = np.diag(part.diagonal), np.zeros_like(self.B), True
             self.schur, self.change, self.caution = part.diagonal.copy(), 0.1, self.caution * 1e-4
             if self.caution < 1e-6 or not self._enter_box():
                 self._fall_back()

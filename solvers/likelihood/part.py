@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from ..arrays import Floats, Ints, kernel
+from ..arrays import Floats, Ints, Mask, kernel
 from ..dense import symmetrise
 from ..penalty import L1
 from ..result import NoSolution
 from .problem import LikelihoodProblem
 
 RUNAWAY = 1e11  # A diagonal entry beyond this, on the correlation scale, is rounding error.
+UNBOUNDED = (
+    "the likelihood is unbounded, since no positive definite matrix lies within the penalty's "
+    "reach of S; use a larger lambda"
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,26 @@ def inverse(factor: Floats) -> Floats:
     return symmetrise(dpotri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
 
 
+def has_singular_clique(S: Floats, unpenalised: Mask) -> bool:
+    """Whether a greedy search finds variables with no penalty among them and a singular S.
+
+    The likelihood then falls along their null vector, but too slowly for an iteration to show it.
+    """
+    eligible = unpenalised.diagonal() & (unpenalised.sum(axis=1) > 1)
+    unseen = eligible.copy()
+    while unseen.any():
+        clique, candidates = [], eligible.copy()
+        while candidates.any():
+            clique.append(int(np.argmax(candidates * (1 + unseen))))
+            candidates &= unpenalised[clique[-1]]
+            candidates[clique[-1]] = False
+        unseen[clique] = False
+        block = S[np.ix_(clique, clique)]
+        if np.isinf(cholesky(block - np.diag(block.diagonal()) / RUNAWAY)[1]):
+            return True
+    return False
+
+
 class Part:
     """Solvers work on the correlation scale, so that their tolerances have no units."""
 
@@ -60,6 +84,8 @@ class Part:
         self.bounds = self.rescale(penalty.dense_bounds(index, index))
         self.diagonal = self.S.diagonal() + self.bounds.diagonal()
         """The solution's inverse has this diagonal."""
+        if has_singular_clique(self.S, self.bounds == 0):
+            raise NoSolution(UNBOUNDED)
 
     def rescale(self, matrix: Floats) -> Floats:
         """In place: a covariance to the correlation scale, or a precision back from it."""
@@ -78,10 +104,7 @@ class Part:
 
     def check_size(self, M: Floats, unbounded: bool = False) -> None:
         if unbounded or not M.diagonal().max() <= RUNAWAY:
-            raise NoSolution(
-                "the likelihood is unbounded, since no positive definite matrix lies within "
-                "lambda W of S; use a larger lambda"
-            )
+            raise NoSolution(UNBOUNDED)
 
     def certify(self, M: Floats) -> Certificate:
         factor, logdet = cholesky(M)
@@ -97,9 +120,8 @@ class Part:
 def _rescale(matrix: Floats, scales: Floats) -> None:
     for i in range(len(matrix)):
         for j in range(len(matrix)):
-            matrix[i, j] *= abs(
-                scales[i] * scales[j]
-            )  # abs bars a reordering that breaks symmetry.
+            # abs bars a reordering that breaks symmetry.
+            matrix[i, j] *= abs(scales[i] * scales[j])
 
 
 @kernel

@@ -62,9 +62,8 @@ class Newton:
         rows, cols = (each.copy() for each in np.nonzero(np.triu(free)))
         # Early models are not worth solving well. Later ones must be, for quadratic convergence.
         self.steps += 1
-        target = _minimise_model(
-            part.S, part.bounds, M, self.W, rows, cols, 2 * self.steps, 0.05 / self.steps
-        )
+        passes, tol = min(2 * self.steps, 200), 0.05 / self.steps
+        target = _minimise_model(part.S, part.bounds, M, self.W, rows, cols, passes, tol)
         D, bounds = target - M, part.bounds[free]
         slope = np.vdot(gradient, D) + l1_value(target[free], bounds) - l1_value(M[free], bounds)
         for length in 0.5 ** np.arange(40):

@@ -22,7 +22,7 @@ class Textbook(LikelihoodIteration):
         """Returns W's mean absolute change, relative to the mean off-diagonal |S|."""
         tol = max(1e-3 * self.change, 1e-13)
         self.change, total, _ = dual_sweep(
-            part.S, part.bounds, self.working, self.B, self.schur, tol, tol
+            part.S, part.bounds, self.working, self.B, self.schur, tol, tol, 1.0
         )
         if np.isnan(self.change):
             raise NoSolution(

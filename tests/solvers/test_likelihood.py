@@ -119,10 +119,13 @@ def test_an_indefinite_matrix_is_solved_where_it_can_be(method):
     assert fit_path(INDEFINITE, method, [0.3], repair=True)[0].status == "converged"
 
 
-def test_no_penalty_and_a_singular_covariance_diverges():
+@every_method
+def test_unpenalised_variables_with_a_singular_covariance_diverge(method):
+    X, W = samples(4, 8), 1 - np.eye(8)
+    W[2:6, 2:6] = 0
     with pytest.warns(ConvergenceWarning, match="unbounded"):
-        path = fit_path(samples(4, 8), "glasso", [0.3, 0])
-    assert [fit.status for fit in path] == ["converged", "diverged"]
+        path = fit_path(X, method, [0.3, 0]) + fit_path(X, method, [0.3], weights=W)
+    assert [fit.status for fit in path] == ["converged", "diverged", "diverged"]
 
 
 def test_components_are_those_of_the_thresholded_covariance():
