@@ -85,6 +85,10 @@ class Covariance:
                 )
             raise ValueError(f"The variance of column {self.label(i)} overflows. Rescale it.")
 
+    @property
+    def tasks(self) -> Sequence["Covariance"]:
+        return (self,)
+
     def label(self, i: int) -> str:
         """How messages refer to variable i."""
         return str(i) if self.names is None else f"{i} ({self.names[i]!r})"
@@ -183,11 +187,31 @@ class Covariance:
         return f"Covariance(p={self.p}, n={self.n})"
 
 
+class Stacked(Covariance):
+    """The covariances of several data sets on the same variables, as one block-diagonal matrix."""
+
+    def __init__(self, tasks: Sequence[Covariance]) -> None:
+        if len(sizes := dict.fromkeys(task.p for task in tasks)) > 1:
+            raise ValueError(f"The data sets must have the same variables, not {list(sizes)} of them.")
+        self._tasks = tasks
+        self._describe(np.concatenate([task.variances for task in tasks]), None, None)
+
+    @property
+    def tasks(self) -> Sequence[Covariance]:
+        return self._tasks
+
+    def indefinite(self) -> ValueError | None:
+        return next(filter(None, (task.indefinite() for task in self.tasks)), None)
+
+
 def as_covariance(
-    data: ArrayLike | Covariance, standardize: bool, ddof: int, repair: bool = False
+    data: Any, standardize: bool, ddof: int, repair: bool = False
 ) -> Covariance:
     checks.flag("standardize", standardize)
     checks.flag("repair", repair)
+    several = isinstance(data, list | tuple) and len(data) > 0
+    if several and (isinstance(data[0], Covariance) or np.ndim(data[0]) == 2):
+        return Stacked([as_covariance(each, standardize, ddof, repair) for each in data])
     if not isinstance(data, Covariance):
         return Covariance.from_samples(data, standardize=standardize, ddof=ddof)
     if ddof != 0:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from .arrays import Floats
@@ -16,12 +17,16 @@ class Problem(ABC):
 
     covariance: Covariance
     symmetric: bool = True
+    multitask: bool = False
+    """Whether it takes several data sets at once."""
 
     @abstractmethod
     def lambda_max(self) -> float: ...
 
-    @abstractmethod
-    def default_grid(self, size: int) -> Floats: ...
+    def default_grid(self, size: int) -> Floats:
+        p, n = self.covariance.p, self.covariance.n
+        depth = 0.01 if n is not None and n > 10 * p else 0.1
+        return (self.lambda_max() or 1.0) * np.geomspace(1, depth, size)
 
     @abstractmethod
     def penalty_at(self, tuning: float) -> Any:

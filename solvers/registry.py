@@ -34,6 +34,7 @@ FAMILIES = {
     "likelihood": Family(
         "likelihood.problem:LikelihoodProblem", "likelihood:evaluate_likelihood", "likelihood"
     ),
+    "group": Family("group.problem:GroupProblem", "group:evaluate_group", "likelihood"),
 }
 
 
@@ -84,6 +85,8 @@ METHODS = {
     "dpglasso": Method("likelihood", "likelihood.primal:DpGlasso", "primal block coordinate descent by box QPs", 10_000, 10),
     "quic": Method("likelihood", "likelihood.quic:Quic", "Newton steps on a free set", 1000, 11),
     "glasso_admm": Method("likelihood", "likelihood.admm:LikelihoodAdmm", "ADMM, an eigendecomposition a step", 20_000, 12),
+    "lgl": Method("group", "group.proximal_point:Lgl", "proximal points by semismooth Newton-CG", 300, 45),
+    "lgl_adm": Method("group", "group.adm:Adm", "alternating directions on the dual", 20_000, 25),
 }
 # fmt: on
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from . import checks
-from .covariance import Covariance
+from .arrays import Floats
+from .covariance import Covariance, Stacked
 from .problem import L1Problem, Problem
 from .refinement import RefinedSolver, Refinement
 from .registry import Method, Solver, find_method, options_of
@@ -63,7 +65,10 @@ class Settings:
         return cls(name, method, problem, solver, Refinement(**refinement), stopping, warm)
 
     def problem(self, covariance: Covariance) -> Problem:
-        checks.memory(self.name, covariance.p, self.method.squares)
+        tasks = covariance.tasks
+        if isinstance(covariance, Stacked) and not self.method.problem_class.multitask:
+            raise ValueError(f"{self.name} takes one data set, not a list. lgl takes several.")
+        checks.memory(self.name, tasks[0].p, self.method.squares * len(tasks))
         problem: Problem = self.method.problem_class(covariance, **self.problem_options)
         return problem
 
@@ -74,12 +79,17 @@ class Settings:
         assert isinstance(problem, L1Problem)
         return RefinedSolver(solver, problem, self.refinement, self.method.evaluator)
 
-    def evaluate(self, problem: Problem, matrix: csr_array, tuning: float) -> Evaluation:
+    def evaluate(
+        self, problem: Problem, matrix: csr_array, tuning: float, dual: Floats | None = None
+    ) -> Evaluation:
+        hint = {} if dual is None else {"dual": dual}
+        if hint and "dual" not in signature(self.method.evaluator).parameters:
+            raise ValueError(f"{self.name}'s evaluator takes no dual.")
         if problem.symmetric and abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
             raise ValueError("matrix must be symmetric for this method's problem.")
         matrix, penalty = problem.oriented(matrix), problem.penalty_at(tuning)
         if not self.refinement.wanted:
-            evaluation: Evaluation = self.method.evaluator(problem, penalty, matrix)
+            evaluation: Evaluation = self.method.evaluator(problem, penalty, matrix, **hint)
             return evaluation
         assert isinstance(problem, L1Problem)
         evaluation = self.method.evaluator(problem, self.refinement.last(penalty, matrix), matrix)

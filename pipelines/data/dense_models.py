@@ -1,9 +1,13 @@
-"""Gaussian models without band structure, which are built as dense matrices."""
+"""Gaussian models that are built as dense matrices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import solve_triangular, toeplitz
 from scipy.sparse import csr_array
 
+from covlab.solvers import block_groups
 from covlab.solvers.arrays import Floats
 
 from .models import Rng
@@ -18,7 +22,72 @@ def random_graph(rng: Rng, n: int, p: int, density: float) -> Sample:
     return _from_precision(rng, n, precision * np.outer(deviations, deviations))
 
 
-def _random_pairs(rng: Rng, p: int, density: float) -> Floats:
+def structured(rng: Rng, n: int, p: int, bands: Sequence[float], corner: float = 0.0) -> Sample:
+    """A banded precision with unit diagonal, half of whose zeros are known."""
+    precision = toeplitz(np.append([1.0, *bands], np.zeros(p))[:p])
+    precision[0, -1] = precision[-1, 0] = corner or precision[0, -1]
+    return _with_known_zeros(rng, _from_precision(rng, n, precision))
+
+
+def decay(rng: Rng, n: int, p: int) -> Sample:
+    """exp(-2|i - j|), cut off where that is below the rounding of the diagonal."""
+    return structured(rng, n, p, np.exp(-2.0 * np.arange(1, 19)).tolist())
+
+
+def random_blocks(
+    rng: Rng, n: int, p: int, size: int, within: float, linked: float, between: float
+) -> Sample:
+    """Clusters of about `size` variables, with the probabilities of an edge within a cluster, of
+    two clusters being linked, and of an edge between linked ones (Yang, Sun and Toh, 6.3)."""
+    clusters = np.sort(rng.integers(max(1, p // size), size=p))
+    chances = between * _random_pairs(rng, clusters[-1] + 1, linked)
+    np.fill_diagonal(chances, within)
+    edges = _signed(rng, _random_pairs(rng, p, chances[clusters][:, clusters]))
+    precision = edges + np.diag(np.abs(edges).sum(axis=1) + 1)
+    precision += max(-1.2 * np.linalg.eigvalsh(precision)[0], 1e-4) * np.eye(p)
+    sample = _from_precision(rng, n, precision)
+    return _with_known_zeros(rng, replace(sample, options={"groups": block_groups(clusters)}))
+
+
+def random_covariance(rng: Rng, n: int, p: int, density: float) -> Sample:
+    """Each pair has covariance 1 or -1 with this probability."""
+    return _from_pairs(rng, n, _signed(rng, _random_pairs(rng, p, density)))
+
+
+def moving_average(rng: Rng, n: int, p: int, value: float) -> Sample:
+    """Neighbours have covariance `value`."""
+    return _from_pairs(rng, n, value * (np.eye(p, k=1) + np.eye(p, k=-1)))
+
+
+def cliques(rng: Rng, n: int, p: int, count: int) -> Sample:
+    """Within each of `count` equal blocks, every pair has covariance 1 or -1."""
+    block = np.arange(p) * count // p
+    return _from_pairs(rng, n, _signed(rng, (block[:, None] == block) - np.eye(p)))
+
+
+def _from_pairs(rng: Rng, n: int, pairs: Floats) -> Sample:
+    """A constant diagonal makes the condition number p (Bien and Tibshirani, 2011)."""
+    values, p = np.linalg.eigvalsh(pairs), len(pairs)
+    covariance = pairs + ((values[-1] - p * values[0]) / (p - 1) or 1.0) * np.eye(p)
+    X = rng.standard_normal((n, p)) @ np.linalg.cholesky(covariance).T
+    return Sample(X, covariance=csr_array(covariance))
+
+
+def _with_known_zeros(rng: Rng, sample: Sample) -> Sample:
+    assert sample.precision is not None
+    rows, cols = np.nonzero(np.triu(sample.precision.toarray() == 0))
+    chosen = rng.permutation(len(rows))[: (len(rows) + 1) // 2]
+    zeros = np.zeros(sample.precision.shape, bool)
+    zeros[rows[chosen], cols[chosen]] = True
+    return replace(sample, options={**sample.options, "zeros": zeros | zeros.T})
+
+
+def _signed(rng: Rng, pairs: Floats) -> Floats:
+    upper = np.triu(pairs * rng.choice([-1.0, 1.0], pairs.shape))
+    return upper + upper.T
+
+
+def _random_pairs(rng: Rng, p: int, density: float | Floats) -> Floats:
     upper = np.triu(rng.random((p, p)) < density, 1)
     return (upper | upper.T).astype(float)
 

@@ -34,11 +34,6 @@ class LikelihoodProblem(L1Problem):
             largest = max(largest, (np.abs(self.covariance.block(rows)) / weights).max())
         return float(largest)
 
-    def default_grid(self, size: int) -> Floats:
-        p, n = self.covariance.p, self.covariance.n
-        depth = 0.01 if n is not None and n > 10 * p else 0.1
-        return (self.lambda_max() or 1.0) * np.geomspace(1, depth, size)
-
     def components(self, penalty: L1) -> Ints:
         """A label per variable. The solution joins exactly those that |S| > lambda W connects."""
         parents = np.arange(self.covariance.p)

@@ -19,7 +19,7 @@ CASES = [
 def test_reaches_the_optimum(case, method):
     X, level, options, objective, solution = reference(case)
     (fit,) = fit_path(X, method, [level], tol=1e-7, **options)
-    judged = evaluate(X, fit.matrix, level, method, **options)
+    judged = evaluate(X, fit.matrix, level, method, dual=fit.details.get("dual"), **options)
     assert fit.status == "converged"
     assert fit.objective == pytest.approx(objective, rel=1e-6)
     assert judged.objective == pytest.approx(fit.objective, rel=1e-10)

@@ -1,0 +1,1 @@
+"""The likelihood with a group penalty and linear constraints."""
