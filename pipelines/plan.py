@@ -79,7 +79,6 @@ def _check(design: Design) -> None:
     checks.integer("seed", config.seed, 0)
     checks.integer("selection.folds", config.selection.folds, 2)
     checks.choice("selection", config.selection.name, ("none", "cv"))
-    checks.choice("selection.loss", config.selection.loss or "dtrace", LOSSES)
     if config.block_size is not None:
         checks.integer("block_size", config.block_size, 1)
     if config.scale.max_seconds is not None:
@@ -143,7 +142,9 @@ def _score(config: Config, factor: FactorTask, solver: Solver, grid: GridConfig)
 
     count = selection.folds if selection.name == "cv" else 0
     folds = tuple(blocks(Fold(index, count, selection.shuffle)) for index in range(count))
-    loss = selection.loss or FAMILIES[solver.settings.method.family].loss
+    method = solver.settings.method
+    loss = selection.loss or FAMILIES[method.family].loss
+    checks.choice(f"selection.loss for {solver.label}", loss, LOSSES[method.estimates])
     tables = config.tables.values()
     wanted = {*config.metrics, *(metric_of(value) for table in tables for value in table.values)}
     selected_only = bool(folds and tables) and all(table.selected for table in tables)

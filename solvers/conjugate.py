@@ -43,7 +43,9 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @kernel
-def _advance(x: Floats, residual: Floats, direction: Floats, product: Floats, length: float) -> None:
+def _advance(
+    x: Floats, residual: Floats, direction: Floats, product: Floats, length: float
+) -> None:
     for k in range(len(x)):
         x[k] += length * direction[k]
         residual[k] -= length * product[k]

@@ -192,7 +192,9 @@ class Stacked(Covariance):
 
     def __init__(self, tasks: Sequence[Covariance]) -> None:
         if len(sizes := dict.fromkeys(task.p for task in tasks)) > 1:
-            raise ValueError(f"The data sets must have the same variables, not {list(sizes)} of them.")
+            raise ValueError(
+                f"The data sets must have the same variables, not {list(sizes)} of them."
+            )
         self._tasks = tasks
         self._describe(np.concatenate([task.variances for task in tasks]), None, None)
 
@@ -204,9 +206,7 @@ class Stacked(Covariance):
         return next(filter(None, (task.indefinite() for task in self.tasks)), None)
 
 
-def as_covariance(
-    data: Any, standardize: bool, ddof: int, repair: bool = False
-) -> Covariance:
+def as_covariance(data: Any, standardize: bool, ddof: int, repair: bool = False) -> Covariance:
     checks.flag("standardize", standardize)
     checks.flag("repair", repair)
     several = isinstance(data, list | tuple) and len(data) > 0

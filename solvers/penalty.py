@@ -1,5 +1,6 @@
 """The weighted l1 penalty, lambda sum W|M|."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from . import checks
-from .arrays import Floats, Ints, Mask
+from .arrays import Floats, Ints, Mask, row_blocks
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,23 @@ class L1:
 
     def at(self, level: float) -> "L1":
         return replace(self, level=level)
+
+    def check_finite_diagonal(self) -> None:
+        for i in np.flatnonzero(np.isinf(self.diagonal))[:1]:
+            raise ValueError(
+                f"weights is infinite at ({i}, {i}), but a positive definite matrix has no zero "
+                "on its diagonal."
+            )
+
+    def reach(self, block: Callable[[slice], Floats]) -> float:
+        """The largest |entry| / W over the penalised pairs of a matrix that comes by rows."""
+        largest = 0.0
+        for rows in row_blocks(len(self.diagonal)):
+            weights = self.dense_bounds(rows)
+            np.fill_diagonal(weights[:, rows], 0)
+            weights[weights == 0] = np.inf
+            largest = max(largest, (np.abs(block(rows)) / weights).max())
+        return float(largest)
 
     def bounds(self, rows: Ints, cols: Ints) -> Floats:
         """lambda W at these entries: how large the gradient may be where M is zero."""

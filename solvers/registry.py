@@ -24,18 +24,24 @@ class Family:
     evaluator: str
     loss: str
     """What cross-validation measures by default."""
+    estimates: str = "precision"
 
 
 # Classes are named and not imported, so that a fit loads only its own kernels.
+# fmt: off
 FAMILIES = {
     "dtrace": Family("dtrace.problem:DTraceProblem", "quadratic:evaluate_quadratic", "dtrace"),
     "column": Family("column.problem:ColumnProblem", "quadratic:evaluate_quadratic", "dtrace"),
     "clime": Family("column.problem:ClimeProblem", "quadratic:evaluate_clime", "dtrace"),
-    "likelihood": Family(
-        "likelihood.problem:LikelihoodProblem", "likelihood:evaluate_likelihood", "likelihood"
-    ),
+    "likelihood": Family("likelihood.problem:LikelihoodProblem", "likelihood:evaluate_likelihood", "likelihood"),
     "group": Family("group.problem:GroupProblem", "group:evaluate_group", "likelihood"),
+    "covariance": Family("marginal.problem:PairsProblem", "marginal:evaluate_pairs", "entropy", "covariance"),
+    "covariance_l1": Family("marginal.problem:SpcovProblem", "marginal:evaluate_spcov", "entropy", "covariance"),
+    "log_barrier": Family("marginal.problem:BarrierProblem", "marginal:evaluate_barrier", "frobenius", "covariance"),
+    "soft_threshold": Family("marginal.problem:SoftThresholdProblem", "marginal:evaluate_soft", "frobenius", "covariance"),
+    "hard_threshold": Family("marginal.problem:HardThresholdProblem", "marginal:evaluate_hard", "frobenius", "covariance"),
 }
+# fmt: on
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class Method:
     """Whether it reads `Covariance.spectrum`, which a pipeline can compute once for all."""
     version: int = 1
     """Raise it when the method's results change: stored fits are keyed by it."""
+
+    @property
+    def estimates(self) -> str:
+        return FAMILIES[self.family].estimates
 
     @property
     def problem_class(self) -> Any:
@@ -87,6 +97,11 @@ METHODS = {
     "glasso_admm": Method("likelihood", "likelihood.admm:LikelihoodAdmm", "ADMM, an eigendecomposition a step", 20_000, 12),
     "lgl": Method("group", "group.proximal_point:Lgl", "proximal points by semismooth Newton-CG", 300, 45),
     "lgl_adm": Method("group", "group.adm:Adm", "alternating directions on the dual", 20_000, 25),
+    "proxdist": Method("covariance", "marginal.proxdist:ProximalDistance", "proximal distance, then Newton steps on the support", 1000, 20),
+    "spcov": Method("covariance_l1", "marginal.spcov:Spcov", "majorisation and generalised gradient descent", 1000, 20, paper_rule=False),
+    "log_barrier": Method("log_barrier", "marginal.log_barrier:LogBarrier", "a lasso per column", 10_000, 10, paper_rule=False),
+    "soft_threshold": Method("soft_threshold", "marginal.threshold:SoftThreshold", "shrink each covariance by lambda", 1000, paper_rule=False),
+    "hard_threshold": Method("hard_threshold", "marginal.threshold:HardThreshold", "drop the covariances below lambda", 1, paper_rule=False),
 }
 # fmt: on
 

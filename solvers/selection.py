@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from .arrays import Floats, Ints
 from .covariance import Covariance
+from .likelihood.part import cholesky
 from .spectrum import log_determinant
 
 
@@ -40,10 +42,24 @@ def likelihood_loss(matrix: csr_array, factor: Floats) -> float:
     return float(np.vdot(matrix @ factor, factor) - log_determinant(matrix))
 
 
-# Each takes an estimate and the factor of the held-out covariance.
-LOSSES: dict[str, Callable[[csr_array, Floats], float]] = {
-    "dtrace": dtrace_loss,
-    "likelihood": likelihood_loss,
+def frobenius_loss(matrix: csr_array, factor: Floats) -> float:
+    """|C - S|^2, without forming S."""
+    cross = np.vdot(matrix @ factor, factor)
+    return float(np.sum(matrix.data**2) - 2 * cross + np.sum((factor.T @ factor) ** 2))
+
+
+def entropy_loss(matrix: csr_array, factor: Floats) -> float:
+    """logdet C + tr(inv(C) S): the entropy loss but for -logdet S, which a small fold lacks."""
+    lower, logdet = cholesky(matrix.toarray())
+    if np.isinf(logdet):
+        return np.inf
+    return float(logdet + np.sum(solve_triangular(lower, factor, lower=True) ** 2))
+
+
+# By what is estimated. Each takes an estimate and the factor of the held-out covariance.
+LOSSES: dict[str, dict[str, Callable[[csr_array, Floats], float]]] = {
+    "precision": {"dtrace": dtrace_loss, "likelihood": likelihood_loss},
+    "covariance": {"frobenius": frobenius_loss, "entropy": entropy_loss},
 }
 
 

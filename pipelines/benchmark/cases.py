@@ -9,6 +9,7 @@ import numpy as np
 from covlab.solvers import Covariance, lambda_max
 
 from ..data import datasets, dense_models, models
+from ..metrics import count_pairs
 
 PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge")
 
@@ -54,6 +55,17 @@ def _random_graph() -> list[Work]:
     return [Work(X, [lambda_max(X, "glasso") / 2], {"penalize_diagonal": True})]
 
 
+def _ar1() -> list[Work]:
+    sample = dense_models.structured(np.random.default_rng(0), 1000, 500, [0.5])
+    return [Work(sample.X, [0.1], {"groups": "diagonals", "tol": 1e-5, **sample.options})]
+
+
+def _sparse_covariance() -> list[Work]:
+    sample = dense_models.random_covariance(np.random.default_rng(0), 100, 1000, 0.02)
+    assert sample.covariance is not None
+    return [Work(sample.X, [count_pairs(sample.covariance)], {})]
+
+
 CASES = {
     "model1_10": Case(
         "Model 1, p = 2000, n = 100, 10 values from 0.39 to 0.30",
@@ -89,5 +101,12 @@ CASES = {
         "inverse",
         _random_graph,
         PEERS,
+    ),
+    "ar1": Case("ar1, p = 500, diagonal groups, norm 2, tol 1e-5", ("lgl",), "eigen", _ar1),
+    "sparse_covariance": Case(
+        "2% random covariance, p = 1000, n = 100, the true k",
+        ("proxdist",),
+        "eigen",
+        _sparse_covariance,
     ),
 }

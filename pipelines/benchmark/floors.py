@@ -41,4 +41,10 @@ def inverse(covariance: Covariance) -> float:
     return best_time(lambda: scipy.linalg.inv(matrix))
 
 
-FLOORS = {"Gram": gram, "inverse": inverse}
+def eigen(covariance: Covariance) -> float:
+    """Of a matrix with no repeated eigenvalue, which would let LAPACK skip work."""
+    matrix = np.random.default_rng(0).standard_normal((covariance.p, covariance.p))
+    return best_time(partial(np.linalg.eigh, matrix + matrix.T))
+
+
+FLOORS = {"Gram": gram, "inverse": inverse, "eigen": eigen}

@@ -21,15 +21,17 @@ def measure(name: str, solver: str) -> dict[str, Any]:
     method = solver if solver in METHODS else case.methods[0]
     paths, seconds, megabytes = (_time_ours if solver in METHODS else _time_peer)(solver, works)
     floor = sum(FLOORS[case.floor](as_covariance(work.data, False, 0)) for work in works)
-    residuals = [
-        np.inf
-        if fit.matrix is None
-        else evaluate(work.data, fit.matrix, fit.tuning, method, **work.options).residual
-        for work, path in zip(works, paths, strict=True)
-        for fit in path
-    ]
+    pairs = zip(works, paths, strict=True)
+    residuals = [_residual(work, fit, method) for work, path in pairs for fit in path]
     figures = {"seconds": seconds, "floor": floor, "floors": seconds / floor}
     return figures | {"residual": max(residuals), "megabytes": megabytes}
+
+
+def _residual(work: Work, fit: Fit, method: str) -> float:
+    if fit.matrix is None:
+        return np.inf
+    dual = fit.details.get("dual")
+    return evaluate(work.data, fit.matrix, fit.tuning, method, dual=dual, **work.options).residual
 
 
 def _time_ours(method: str, works: list[Work]) -> tuple[list[list[Fit]], float, float]:

@@ -1,10 +1,11 @@
 """The covariance factor of one replicate, or of one of its folds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers import Covariance
@@ -15,6 +16,8 @@ from ..data.source import Source
 from ..store import Entry, Store
 from .base import Task
 from .packing import pack_matrix, unpack_matrix
+
+TRUTHS = ("precision", "covariance")
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,10 @@ class Fold:
 @dataclass(frozen=True)
 class Prepared:
     covariance: Covariance
-    precision: csr_array | None
-    """The truth, where it is known."""
+    truth: Mapping[str, csr_array]
+    """The true `precision` or `covariance`, where one is known."""
+    options: Mapping[str, np.ndarray]
+    """What the sample brings for a method's options."""
     held_out: Floats | None
     """The factor of a fold's own samples."""
 
@@ -55,14 +60,15 @@ class FactorTask(Task):
 
     def compute(self, store: Store) -> Entry:
         sample = self.source.draw(self.seed, self.replicate)
-        arrays = {}
+        arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
         if self.fold is None:
             covariance = Covariance.from_samples(
                 sample.X, standardize=self.standardize, ddof=self.ddof
             )
-            if sample.precision is not None:
-                positions, values = pack_matrix(sample.precision)
-                arrays = {"precision_positions": positions, "precision_values": values}
+            for name in TRUTHS:
+                if (truth := getattr(sample, name)) is not None:
+                    packed = pack_matrix(csr_array(truth))
+                    arrays[f"{name}_positions"], arrays[f"{name}_values"] = packed
         else:
             rng = self.source.rng(self.seed, self.replicate, 1) if self.fold.shuffle else None
             held_out = assign_folds(len(sample.X), self.fold.count, rng) == self.fold.index
@@ -73,11 +79,15 @@ class FactorTask(Task):
         entry = store.read(self.address)
         arrays = entry.arrays
         covariance = Covariance.from_factor(arrays["factor"], entry.facts["n"])
-        precision = None
-        if "precision_values" in arrays:
-            positions, values = arrays["precision_positions"], arrays["precision_values"]
-            precision = unpack_matrix(positions, values, covariance.p)
-        return Prepared(covariance, precision, arrays.get("held_out"))
+        truth = {
+            name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], covariance.p)
+            for name in TRUTHS
+            if f"{name}_values" in arrays
+        }
+        options = {
+            k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")
+        }
+        return Prepared(covariance, truth, options, arrays.get("held_out"))
 
 
 @dataclass(frozen=True)

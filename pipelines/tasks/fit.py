@@ -48,16 +48,17 @@ class FitTask(Task):
 
     def compute(self, store: Store) -> Entry:
         grid = self.grid.load(store) if isinstance(self.grid, GridTask) else np.array(self.grid)
-        covariance = self.factor.load(store).covariance
+        data = self.factor.load(store)
+        covariance = data.covariance
         self.solver.warm_up()
         set_up = self.spectrum.attach(covariance, store) if self.spectrum else 0.0
         started = perf_counter()
-        problem = self.solver.problem(covariance)
+        problem = self.solver.problem(covariance, data.options)
         set_up += perf_counter() - started
         block = grid[self.block.start : self.block.stop]
         fits = self.solver.fit(problem, block, self.max_seconds or np.inf)
         fits[0] = replace(fits[0], seconds=fits[0].seconds + set_up)
-        return pack_path(fits, covariance.p)
+        return pack_path(fits, covariance.p, duals=self.factor.fold is None)
 
 
 def load_path(blocks: Sequence[FitTask], store: Store) -> list[Fit]:

@@ -90,7 +90,7 @@ class GridTask(Task):
             assert grid.pretest is not None
             stop = _pretest(data, grid.pretest)
             return _spaced(grid, grid.start or stop + (grid_size(grid) - 1) * grid.pretest, stop)
-        problem = self.solver.problem(data.covariance)
+        problem = self.solver.problem(data.covariance, data.options)
         if grid.start is None or grid.stop is None:
             return problem.default_grid(grid_size(grid))
         return problem.lambda_max() * _spaced(grid, grid.start, grid.stop)
@@ -98,11 +98,11 @@ class GridTask(Task):
 
 def _pretest(data: Prepared, step: float) -> float:
     """Step down from lambda_max until the D-trace estimate has more edges than the truth."""
-    if data.precision is None:
+    if "precision" not in data.truth:
         raise ValueError("The pretest needs the true matrix, which this data does not have.")
     settings = Settings.parse("dtrace", {})
     problem = settings.problem(data.covariance)
-    oracle, last = count_large(data.precision), step
+    oracle, last = count_large(data.truth["precision"]), step
     for fit in descend(
         problem, settings, step * np.arange(1, ceil(problem.lambda_max() / step) + 1)
     ):

@@ -25,18 +25,25 @@ def unpack_matrix(positions: np.ndarray, values: np.ndarray, p: int) -> csr_arra
     return csr_array((values, np.divmod(positions, p)), shape=(p, p))
 
 
-def pack_path(fits: Sequence[Fit], p: int) -> Entry:
+def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
+    """`duals` keeps the dual points, which the evaluator needs to confirm a certificate."""
     packed = [pack_matrix(fit.matrix) for fit in fits if fit.matrix is not None]
-    described = [
-        {name: to_json(getattr(fit, name)) for name in SCALARS}
-        | {"entries": None if fit.matrix is None else int(fit.matrix.nnz)}
-        for fit in fits
-    ]
     arrays = {
         "positions": np.concatenate([np.empty(0, np.int64), *(each[0] for each in packed)]),
         "values": np.concatenate([np.empty(0), *(each[1] for each in packed)]),
     }
-    return Entry(arrays, {"p": p, "fits": described})
+    described = []
+    points: list[np.ndarray] = []
+    for fit in fits:
+        details = dict(fit.details)
+        if (point := details.pop("dual", None)) is not None and duals:
+            details["dual"] = len(points)
+            points.append(point)
+        scalars = {name: getattr(fit, name) for name in SCALARS} | {"details": details}
+        described.append(scalars | {"entries": None if fit.matrix is None else fit.matrix.nnz})
+    if points:
+        arrays["duals"] = np.array(points)
+    return Entry(arrays, {"p": p, "fits": to_json(described)})
 
 
 def unpack_path(entry: Entry) -> list[Fit]:
@@ -48,6 +55,8 @@ def unpack_path(entry: Entry) -> list[Fit]:
             positions, values = entry.arrays["positions"][part], entry.arrays["values"][part]
             matrix = unpack_matrix(positions, values, entry.facts["p"])
         scalars: Any = {k: np.nan if described[k] is None else described[k] for k in SCALARS}
+        if "dual" in (details := scalars["details"]):
+            scalars["details"] = details | {"dual": entry.arrays["duals"][details["dual"]]}
         fits.append(Fit(**scalars | {"status": Status(described["status"]), "matrix": matrix}))
     return fits
 

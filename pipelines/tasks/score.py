@@ -50,7 +50,7 @@ class ScoreTask(Task):
 
     def compute(self, store: Store) -> Entry:
         data, solver = self.path[0].factor.load(store), self.path[0].solver
-        problem = solver.problem(data.covariance)
+        problem = solver.problem(data.covariance, data.options)
         solutions = load_path(self.path, store)
         fits = [problem.present(fit) for fit in solutions]
         records = [_described(index, fit) for index, fit in enumerate(fits)]
@@ -59,9 +59,16 @@ class ScoreTask(Task):
         for solution, fit, record in zip(solutions, fits, records, strict=True):
             record.update(n=data.covariance.n, p=data.covariance.p)
             if fit.matrix is not None and (record["selected"] or not self.selected_only):
-                record.update(vars(solver.settings.evaluate(problem, solution.matrix, fit.tuning)))
+                dual = fit.details.get("dual")
+                judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
+                record.update(vars(judged))
                 record.update(
-                    {name: METRICS[name](fit.matrix, data.precision) for name in self.metrics}
+                    {
+                        name: METRICS[name](
+                            fit.matrix, data.truth.get(solver.settings.method.estimates)
+                        )
+                        for name in self.metrics
+                    }
                 )
         return Entry({}, {"records": to_json(records)})
 
@@ -71,7 +78,7 @@ class ScoreTask(Task):
     def _select(
         self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
     ) -> None:
-        loss = LOSSES[str(self.loss)]
+        loss = LOSSES[self.path[0].solver.settings.method.estimates][str(self.loss)]
         losses = np.full((len(self.folds), len(fits)), np.nan)
         for fold, blocks in enumerate(self.folds):
             held_out = blocks[0].factor.load(store).held_out

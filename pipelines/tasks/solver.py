@@ -62,8 +62,13 @@ class Solver:
         own = [settings.problem_options, settings.solver_options, vars(settings.refinement)]
         return [self.method, settings.method.version, limits, settings.warm_start, own]
 
-    def problem(self, covariance: Covariance) -> Problem:
-        return self.settings.problem(covariance)
+    def problem(self, covariance: Covariance, known: Mapping[str, Any] | None = None) -> Problem:
+        """`known` is what the data brings. It fills the options that the problem has and lacks."""
+        settings = self.settings
+        usable = options_of(settings.method.problem_class)
+        options = {key: value for key, value in (known or {}).items() if key in usable}
+        options |= settings.problem_options
+        return replace(settings, problem_options=options).problem(covariance)
 
     def fit(self, problem: Problem, grid: Floats, seconds: float) -> list[Fit]:
         """The solutions, before `Problem.present`: the evaluator judges them as they are."""

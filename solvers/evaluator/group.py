@@ -33,7 +33,9 @@ def evaluate_group(
 
 def _feasible(penalty: GroupPenalty, dual: Floats) -> Floats:
     labels = penalty.labels
-    return np.append(penalty.project(dual[: labels.size].reshape(labels.shape)), dual[labels.size :])
+    return np.append(
+        penalty.project(dual[: labels.size].reshape(labels.shape)), dual[labels.size :]
+    )
 
 
 def _dual(problem: GroupProblem, dual: Floats) -> tuple[float, Floats]:
@@ -49,7 +51,9 @@ def _search(problem: GroupProblem, penalty: GroupPenalty, M: Floats) -> float:
     constraints = problem.constraints
     target = np.append(problem.S - np.linalg.inv(M), np.zeros(len(constraints)))
     ridge = np.append(-np.eye(M.shape[-1]) * problem.S, np.zeros(len(constraints)))
-    guesses = (share * _feasible(penalty, each) for each in (target, ridge) for share in (1, 0.5, 0.05))
+    guesses = (
+        share * _feasible(penalty, each) for each in (target, ridge) for share in (1, 0.5, 0.05)
+    )
     point = max(guesses, key=lambda each: _dual(problem, each)[0])
     (best, Z), length, last = _dual(problem, point), 1 / np.abs(M).max() ** 2, None
     for _ in range(ASCENT * np.isfinite(best)):

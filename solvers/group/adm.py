@@ -24,7 +24,9 @@ def adm_step(owner: GroupIteration, state: Iterate, sigma: float) -> Iterate:
     Y = target + y / sigma
     values, vectors = np.linalg.eigh(owner.slack(Y, v) - state.X / sigma)
     roots = positive_root(values, 1 / sigma)
-    return Iterate(stack.from_spectrum(vectors, 1 / roots), y, Y, v, stack.from_spectrum(vectors, roots))
+    return Iterate(
+        stack.from_spectrum(vectors, 1 / roots), y, Y, v, stack.from_spectrum(vectors, roots)
+    )
 
 
 class Adm(GroupIteration):

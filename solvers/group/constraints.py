@@ -1,6 +1,7 @@
 """General linear constraints, A vec(M) = b, and whether a positive definite matrix meets them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,9 @@ class Constraints:
         """Relative to the size of the terms, so that it has no units."""
         sizes = abs(self.matrix) @ np.abs(matrix).ravel() + np.abs(self.values)
         floor = matrix.diagonal(axis1=1, axis2=2).min()
-        return float(np.max(np.abs(self(matrix) - self.values) / np.maximum(sizes, floor), initial=0))
+        return float(
+            np.max(np.abs(self(matrix) - self.values) / np.maximum(sizes, floor), initial=0)
+        )
 
     def project(self, matrix: Floats, support: Mask) -> Floats:
         """The nearest matrix that meets the constraints best, changed on `support` only."""
@@ -90,15 +93,17 @@ class Constraints:
             matrix[zeros] = step[m:]
             return stack.symmetric_part(matrix)
 
+        def curvature(X: Floats, step: Floats) -> Floats:
+            return gather(X @ spread(step) @ X)
+
         for _ in range(200):
             X = stack.invert(Z)
             slope = np.append(values, np.zeros(zeros.sum())) - gather(X)
             roots = X.diagonal(axis1=1, axis2=2)
             sizes = roots[:, :, None] * roots[:, None, :]
             sizes = np.append(self.matrix**2 @ sizes.ravel(), sizes[zeros])
-            step, _ = conjugate_gradients(
-                lambda v, X=X: gather(X @ spread(v) @ X), lambda v, d=sizes: v / d, slope, 1e-6, 500  # type: ignore[misc]
-            )
+            hessian, scaled = partial(curvature, X), partial(np.multiply, 1 / sizes)
+            step, _ = conjugate_gradients(hessian, scaled, slope, 1e-6, 500)
             move = spread(step)
             candidate = scale * stack.symmetric_part(X + X @ move @ X) * ~zeros
             candidate = self.project(candidate, ~zeros)
@@ -106,7 +111,9 @@ class Constraints:
             if spectrum.min() > SINGULAR and step @ slope < 0.5:
                 return
             for length in 0.5 ** np.arange(60):
-                gain = stack.logdet(Z - length * move) - stack.logdet(Z) + length * values @ step[:m]
+                gain = (
+                    stack.logdet(Z - length * move) - stack.logdet(Z) + length * values @ step[:m]
+                )
                 if gain >= 0.1 * length * step @ slope:
                     Z = Z - length * move
                     break
@@ -122,7 +129,10 @@ def _unit_diagonal(matrix: Floats) -> Floats:
 
 def _checked(matrix: Any, values: Any, size: int) -> tuple[csr_array, Floats]:
     dense = None if issparse(matrix) else np.atleast_2d(checks.numbers("constraint_matrix", matrix))
-    given, b = matrix if dense is None else dense, checks.numbers("constraint_values", values).ravel()
+    given, b = (
+        matrix if dense is None else dense,
+        checks.numbers("constraint_values", values).ravel(),
+    )
     if given.shape != (len(b), size):
         raise ValueError(
             f"constraint_matrix must have a row per value and a column per entry, "

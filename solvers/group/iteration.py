@@ -69,7 +69,9 @@ class GroupIteration(ABC):
             if stopping.paper and np.isfinite(certificate.primal):
                 residual = res
             if status := stopping.verdict(residual):
-                return Solution(status, stack.joined(M), certificate.primal, residual, self._details())
+                return Solution(
+                    status, stack.joined(M), certificate.primal, residual, self._details()
+                )
 
     def pose(self, penalty: GroupPenalty) -> None:
         problem = self.problem
@@ -81,7 +83,9 @@ class GroupIteration(ABC):
             self.scale, eye = _scale(problem.S, penalty.level), stack.identity(problem.S.shape)
             self.state = Iterate(eye, eye, 0 * eye, np.zeros(len(problem.constraints)), eye)
         self.S, self.penalty = problem.S / self.scale, penalty.at(penalty.level / self.scale)
-        self.constraints = replace(problem.constraints, values=problem.constraints.values * self.scale)
+        self.constraints = replace(
+            problem.constraints, values=problem.constraints.values * self.scale
+        )
         self.offset = problem.covariance.p * np.log(self.scale)
 
     def slack(self, Y: Floats, v: Floats) -> Floats:

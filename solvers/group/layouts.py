@@ -15,7 +15,9 @@ def block_groups(variables: int | ArrayLike, size: int | None = None) -> Ints:
     if size is not None or np.ndim(variables) == 0:
         variables = np.arange(checks.integer("p", variables, 1)) // checks.integer("size", size, 1)
     if np.ndim(variables) != 1:
-        raise ValueError(f"block_groups needs a label per variable, not shape {np.shape(variables)}.")
+        raise ValueError(
+            f"block_groups needs a label per variable, not shape {np.shape(variables)}."
+        )
     names, labels = np.unique(np.asarray(variables).astype(str), return_inverse=True)
     return labels[:, None] * len(names) + labels
 

@@ -22,8 +22,8 @@ class Jacobian:
     extra: Floats
 
     def __call__(self, matrix: Floats) -> Floats:
-        flat = (each.ravel() for each in (self.labels, self.diagonal, self.u, matrix))
-        return _apply(*flat, self.extra).reshape(matrix.shape)
+        labels, diagonal, u = self.labels.ravel(), self.diagonal.ravel(), self.u.ravel()
+        return _apply(labels, diagonal, u, matrix.ravel(), self.extra).reshape(matrix.shape)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> "Jacobian":
         """A function of a proximal map's Jacobian, whose eigenvalue along each unit u is 1."""
@@ -52,7 +52,9 @@ class GroupPenalty:
     @cached_property
     def radii(self) -> Floats:
         """lambda w: the dual variable's bound in each group. Infinity stays so at lambda = 0."""
-        return np.where(np.isinf(self.weights), np.inf, self.level * np.nan_to_num(self.weights, posinf=0))
+        return np.where(
+            np.isinf(self.weights), np.inf, self.level * np.nan_to_num(self.weights, posinf=0)
+        )
 
     @property
     def dual_norm(self) -> float:

@@ -34,7 +34,9 @@ class Point:
         self.gradient = np.append(self.X - self.y, owner.constraints(self.X) - b)
         """F, in (3.19): the gradient of `value`."""
         terms = np.vdot(slack, self.X) + np.vdot(self.Y, self.y) + owner.penalty.value(self.y)
-        self.value = float(np.log(self.roots).sum() - terms - b @ self.v - self.moved**2 / (2 * beta))
+        self.value = float(
+            np.log(self.roots).sum() - terms - b @ self.v - self.moved**2 / (2 * beta)
+        )
         """Minus the paper's theta, in a form that does not cancel for large beta."""
 
     def at(self, dual: Floats) -> "Point":

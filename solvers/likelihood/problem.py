@@ -19,20 +19,10 @@ class LikelihoodProblem(L1Problem):
     ) -> None:
         self.covariance = covariance
         self.penalty = L1.from_options(covariance.p, weights, penalize_diagonal)
-        for i in np.flatnonzero(np.isinf(self.penalty.diagonal))[:1]:
-            raise ValueError(
-                f"weights is infinite at ({i}, {i}), but a positive definite matrix has no zero "
-                "on its diagonal."
-            )
+        self.penalty.check_finite_diagonal()
 
     def lambda_max(self) -> float:
-        largest = 0.0
-        for rows in row_blocks(self.covariance.p):
-            weights = self.penalty.dense_bounds(rows)
-            np.fill_diagonal(weights[:, rows], 0)
-            weights[weights == 0] = np.inf
-            largest = max(largest, (np.abs(self.covariance.block(rows)) / weights).max())
-        return float(largest)
+        return self.penalty.reach(self.covariance.block)
 
     def components(self, penalty: L1) -> Ints:
         """A label per variable. The solution joins exactly those that |S| > lambda W connects."""

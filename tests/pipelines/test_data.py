@@ -58,3 +58,25 @@ def test_a_data_sets_key_follows_its_content(tmp_path, monkeypatch):
         np.savez(tmp_path / "prostate.npz", X=value * np.eye(3), y=["control"] * 3)
         keys.append(source("prostate_control").identity)
     assert keys[0] == keys[1] != keys[2]
+
+
+@pytest.mark.parametrize("name", ["ar2", "ar4", "decay", "random_blocks"])
+def test_half_of_the_zeros_are_known(name):
+    sample = source(name, n=100_000, p=25).draw(0, 0)
+    truth, known = sample.precision.toarray(), sample.options["zeros"]
+    np.testing.assert_allclose(np.linalg.inv(np.cov(sample.X.T)), truth, atol=0.02 * truth.max())
+    assert not truth[known].any()
+    assert abs(known.sum() - (truth == 0).sum() / 2) <= 1
+
+
+def test_the_papers_counts_of_known_zeros():
+    for name, m in (("ar1", 62126), ("ar2", 61877), ("decay", 57961), ("circle", 62125)):
+        assert source(name, n=2, p=500).draw(0, 0).options["zeros"].sum() == 2 * m
+
+
+@pytest.mark.parametrize("name", ["random_covariance", "independent", "moving_average", "cliques"])
+def test_sparse_covariances_have_condition_number_p(name):
+    sample = source(name, n=100_000, p=25).draw(0, 0)
+    truth = sample.covariance.toarray()
+    np.testing.assert_allclose(np.cov(sample.X.T), truth, atol=0.02 * truth.max())
+    assert np.linalg.cond(truth) == pytest.approx(25)

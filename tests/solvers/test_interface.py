@@ -124,13 +124,14 @@ def test_a_singular_covariance_rounded_to_single_precision_is_accepted():
     assert near.objective == pytest.approx(exact.objective, rel=1e-5)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if "threshold" not in name])
 @pytest.mark.parametrize(
     ("limit", "status"), [({"max_iter": 1}, "max_iter"), ({"max_seconds": 1e-9}, "timeout")]
 )
 def test_a_limit_is_reported_with_the_last_iterate(method, limit, status):
+    tuning = 50 if method == "proxdist" else 0.1
     with pytest.warns(ConvergenceWarning, match=status):
-        (fit,) = fit_path(samples(60, 40), method, [0.1], tol=1e-9, **limit)
+        (fit,) = fit_path(samples(60, 40), method, [tuning], tol=1e-9, **limit)
     assert fit.status == status
     assert fit.iterations <= 1
     assert fit.residual > 1e-9

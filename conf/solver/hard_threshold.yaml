@@ -1,0 +1,1 @@
+name: hard_threshold

@@ -1,0 +1,1 @@
+"""Sparse covariance matrices, whose zeros are marginal independences."""
