@@ -40,6 +40,13 @@ def _parser() -> argparse.ArgumentParser:
     for each in (run, listing):
         each.add_argument("--config-dir", type=Path, metavar="DIR", help="your own config groups")
 
+    report = command("report", "draw all tables and figures again, and write an HTML report")
+    report.add_argument("--out", type=Path, metavar="DIR", help="default: the results' folder")
+
+    data = command("data", "download the public data sets to your cache, and check them")
+    data.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+    data.add_argument("--mirror", metavar="URL", help="a folder that serves the same files")
+
     ui = command("ui", "serve MLflow's UI for the results, on this machine only")
     ui.add_argument("--port", type=int, help="default: 5000 or, if that is taken, a free one")
 
@@ -48,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     benchmark.add_argument("--peers", action="store_true", help="time other packages too (slow)")
     benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
 
-    for each in (run, ui):
+    for each in (run, report, ui):
         each.add_argument(
             "--results-dir",
             type=Path,

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
+from covlab.solvers import Covariance
+
 
 def digest(content: Any) -> str:
     """128 bits that stand for plain values and arrays, whatever the order of a mapping's keys."""
@@ -21,6 +23,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         content = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
         return [value.dtype.str, value.shape, content]
+    if isinstance(value, Covariance):
+        return [value.matrix, value.n]
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a {type(value).__name__} cannot be part of a key")

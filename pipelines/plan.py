@@ -13,9 +13,10 @@ from covlab.solvers.selection import LOSSES
 from . import peers
 from .config.design import Arm, Design
 from .config.schema import Config, DataConfig, GridConfig, SolverConfig
+from .data.datasets import MissingData
 from .data.source import Source
 from .metrics import METRICS
-from .report.tables import check_table, metric_of
+from .report.tables import check_figure, check_table, metric_of, shown_by
 from .tasks.base import Task
 from .tasks.factor import FactorTask, Fold
 from .tasks.fit import FitTask
@@ -23,7 +24,7 @@ from .tasks.grid import GridTask, check_grid, fixed_values, grid_size
 from .tasks.score import MEASURED, Blocks, ScoreTask
 from .tasks.solver import Solver
 
-LABELS = ("case", "data", "n", "p", "solver", "replicate")
+LABELS = ("case", "entry", "data", "n", "p", "solver", "replicate")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Plan:
     config: Config
     paths: list[PlannedPath]
     skipped: list[str]
-    """Why solvers were left out."""
+    """Why solvers or cases were left out."""
 
     @classmethod
     def of(cls, design: Design) -> "Plan":
@@ -47,7 +48,15 @@ class Plan:
         reasons = {arm.label: peers.missing(arm.config.requires or []) for arm in design.solvers}
         skipped = [f"{label}: {reason}" for label, reason in reasons.items() if reason]
         design = replace(design, solvers=[arm for arm in design.solvers if not reasons[arm.label]])
-        paths = [path for case in design.cases for path in _paths(design, case)]
+        paths: list[PlannedPath] = []
+        for case in design.cases:
+            try:
+                paths += _paths(design, case)
+            except MissingData as error:
+                if not case.config.optional:
+                    raise
+                skipped.append(f"{case.label}: {error}")
+        skipped = list(dict.fromkeys(skipped))
         if not paths:
             raise ValueError(" ".join(["No case and solver is left to run.", *skipped]))
         return cls(design.config, paths, skipped)
@@ -70,7 +79,7 @@ class Plan:
 
 def _check(design: Design) -> None:
     config = design.config
-    for name in (config.name, *config.tables):
+    for name in (config.name, *config.tables, *config.figures):
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise ValueError(
                 f"{name!r} names files, so it may hold letters, digits and _ . - only."
@@ -88,8 +97,16 @@ def _check(design: Design) -> None:
     arms: list[Any] = [*design.cases, *design.solvers]
     listed: list[Any] = [*config.cases.values(), *config.solvers.values()]
     varied = {name for arm in arms for name in arm.varied} | {k for e in listed for k in e.vary}
+    labels, metrics = {*LABELS, *varied, "lambda", "index"}, {*METRICS, *MEASURED}
     for table in config.tables.values():
-        check_table(table, {*LABELS, *varied, "lambda", "index"}, {*METRICS, *MEASURED})
+        check_table(table, labels, metrics)
+    for figure in config.figures.values():
+        check_figure(figure, labels, metrics)
+    for arm in design.solvers:
+        for name in arm.config.only:
+            checks.choice("field of `only`", name, labels)
+        if arm.config.versus is not None:
+            checks.choice("versus", arm.config.versus, config.solvers)
 
 
 def _paths(design: Design, case: Arm[DataConfig]) -> Iterator[PlannedPath]:
@@ -101,15 +118,29 @@ def _paths(design: Design, case: Arm[DataConfig]) -> Iterator[PlannedPath]:
     title = _titled(case.label, {**sizes, **case.varied})
     ddof = checks.integer("data.ddof", data.ddof or 0, 0)
     first = FactorTask(title, source, config.seed, 0, bool(data.standardize), ddof)
+    scores: dict[tuple[str, str, int], tuple[Arm[SolverConfig], PlannedPath]] = {}
     for arm in design.solvers:
         solver = _solver(arm)
         grid = design.grid(data, arm.config)
         check_grid(grid)
-        labels = {"case": title, "data": case.label, "solver": arm.label, "arm": solver.label}
-        labels |= {**sizes, **case.varied, **arm.varied}
+        labels = {"case": title, "entry": case.key, "data": case.label, "solver": arm.label}
+        labels |= {"arm": solver.label, **sizes, **case.varied, **arm.varied}
+        if not all(_allows(allowed, labels.get(k)) for k, allowed in arm.config.only.items()):
+            continue
         for replicate in range(design.replicates(data, arm.config)):
-            score = _score(config, replace(first, replicate=replicate), solver, grid)
-            yield PlannedPath({**labels, "replicate": replicate}, score)
+            factor = replace(first, replicate=replicate)
+            score = _score(config, factor, solver, grid, arm.config.select is not False)
+            path = PlannedPath({**labels, "replicate": replicate}, score)
+            scores[arm.key, str(arm.varied), replicate] = arm, path
+    for (_, varied, replicate), (arm, path) in scores.items():
+        # The rival that is varied in the same way, or else the one that is not varied.
+        keys = ((str(arm.config.versus), each, replicate) for each in (varied, "{}"))
+        rival = next((scores[key][1].score.path for key in keys if key in scores), ())
+        yield replace(path, score=replace(path.score, rival=rival))
+
+
+def _allows(allowed: Any, value: Any) -> bool:
+    return value in (allowed if isinstance(allowed, list) else [allowed])
 
 
 def _solver(arm: Arm[SolverConfig]) -> Solver:
@@ -122,7 +153,9 @@ def _titled(label: str, settings: Mapping[str, Any]) -> str:
     return ", ".join([label, *(f"{key}={value}" for key, value in settings.items())])
 
 
-def _score(config: Config, factor: FactorTask, solver: Solver, grid: GridConfig) -> ScoreTask:
+def _score(
+    config: Config, factor: FactorTask, solver: Solver, grid: GridConfig, select: bool
+) -> ScoreTask:
     values: GridTask | tuple[float, ...]
     if (fixed := fixed_values(grid)) is not None:
         values = tuple(fixed.tolist())
@@ -140,13 +173,15 @@ def _score(config: Config, factor: FactorTask, solver: Solver, grid: GridConfig)
             FitTask(own, solver, values, block, config.scale.max_seconds) for block in places
         )
 
-    count = selection.folds if selection.name == "cv" else 0
+    count = selection.folds if selection.name == "cv" and select else 0
     folds = tuple(blocks(Fold(index, count, selection.shuffle)) for index in range(count))
     method = solver.settings.method
     loss = selection.loss or FAMILIES[method.family].loss
-    checks.choice(f"selection.loss for {solver.label}", loss, LOSSES[method.estimates])
-    tables = config.tables.values()
+    if folds:
+        checks.choice(f"selection.loss for {solver.label}", loss, LOSSES[method.estimates])
+    tables = [*config.tables.values(), *map(shown_by, config.figures.values())]
     wanted = {*config.metrics, *(metric_of(value) for table in tables for value in table.values)}
+    wanted |= {"fpr", "tpr"} if "auc" in wanted else set()
     selected_only = bool(folds and tables) and all(table.selected for table in tables)
     metrics = tuple(sorted(wanted & METRICS.keys()))
     return ScoreTask(blocks(None), folds, loss if folds else None, metrics, selected_only)

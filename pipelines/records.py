@@ -8,7 +8,7 @@ import pandas as pd
 
 from .cluster import Clusters
 from .execute import Failure, execute
-from .plan import Plan
+from .plan import Plan, PlannedPath
 from .store import DamagedEntry, Store
 from .terminal import progress
 
@@ -62,12 +62,19 @@ def _collect(plan: Plan, store: Store, failures: Mapping[str, Failure]) -> pd.Da
             rows.append({**path.labels, **failed})
         else:
             try:
-                rows += [{**path.labels, **record} for record in path.score.load(store)]
+                records = path.score.load(store)
+                rows += [{**path.labels, **r, **_whereabouts(path, r["index"])} for r in records]
             except DamagedEntry as error:
                 damage = error  # Read on, so that one pass replaces all that is damaged.
     if damage:
         raise damage
     return pd.DataFrame(rows)
+
+
+def _whereabouts(path: PlannedPath, index: int) -> dict[str, str]:
+    """Where the store has this estimate and its data."""
+    task = next(task for task in path.score.path if index in task.block)
+    return {"fit": f"{task.address}:{index - task.block.start}", "factor": task.factor.address}
 
 
 def edge_warnings(records: pd.DataFrame) -> list[str]:
@@ -76,11 +83,12 @@ def edge_warnings(records: pd.DataFrame) -> list[str]:
         return []
     usable = records.dropna(subset="cv_loss")
     grids = usable.groupby(["case", "arm", "replicate"], sort=False)["lambda"]
-    ends = (usable["lambda"] == grids.transform("min")) | (
-        usable["lambda"] == grids.transform("max")
-    )
-    counts = usable[ends & usable["selected"]].groupby(["case", "arm"], sort=False).size()
+    low, high = grids.transform("min"), grids.transform("max")
+    ends = usable["lambda"].eq(low) | usable["lambda"].eq(high)
+    choices = usable.assign(end=ends)[usable["selected"] & (low < high)]
+    counts = choices.groupby("arm", sort=False)["end"].agg(["sum", "size"])
     return [
-        f"{arm} on {case}: the chosen lambda is at an end of the grid in {count} of the replicates."
-        for (case, arm), count in counts.items()
+        f"{arm}: the chosen value is at an end of the grid in {count} of {size} choices."
+        for arm, count, size in counts.itertuples()
+        if count
     ]

@@ -2,10 +2,11 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from time import time
 from typing import Any
@@ -18,7 +19,9 @@ from filelock import FileLock
 from .config.design import settings_of
 from .machine import environment
 from .plan import Plan
+from .report.findings import Findings
 
+UNTRACKED = ("tables", "figures", "notes", "description")  # In config.yaml, but no parameters.
 # MLflow reads these when it is imported. Without them it calls home.
 OFFLINE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -58,6 +61,25 @@ class Tracker:
             location = (self.results / "artifacts" / name).as_uri()
             return str(self.client.create_experiment(name, location, tags))
 
+    def findings(self) -> list[Findings]:
+        """Those of the latest complete run of each experiment, or of each point of its sweep."""
+        latest: dict[str, Findings] = {}
+        for experiment in _all_pages(self.client.search_experiments):
+            search = partial(
+                self.client.search_runs,
+                [experiment.experiment_id],
+                "tags.`covlab.findings` LIKE '%'",
+                order_by=["attributes.start_time DESC"],
+            )
+            for run in _all_pages(search):
+                if (stem := run.data.tags["covlab.findings"]) not in latest:
+                    # Not by the stored URI, which would break if the folder were moved.
+                    folder = self.results / "artifacts" / experiment.name / run.info.run_id
+                    latest[stem] = Findings.loads(
+                        (folder / "artifacts/findings.json").read_text("utf-8")
+                    )
+        return [latest[stem] for stem in sorted(latest)]
+
     @contextmanager
     def run(self, plan: Plan, overrides: Sequence[str]) -> Iterator["Run"]:
         config = plan.config
@@ -68,7 +90,9 @@ class Tracker:
         run = Run(self.client, experiment, name, tags)
         status = "FAILED"
         try:
-            run.log(params=_flat(settings_of(config) | {"tables": {}, "description": {}}))
+            run.log(
+                params=_flat({k: v for k, v in settings_of(config).items() if k not in UNTRACKED})
+            )
             self.client.log_text(
                 run.id, yaml.safe_dump(asdict(config), sort_keys=False), "config.yaml"
             )
@@ -79,6 +103,15 @@ class Tracker:
             raise
         finally:
             self.client.set_terminated(run.id, status)
+
+
+def _all_pages(search: Callable[..., Any]) -> Iterator[Any]:
+    token = None
+    while True:
+        page = search(page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
 
 
 class Run:
@@ -101,9 +134,13 @@ class Run:
             [Param(_key(key), str(value)[:500]) for key, value in (params or {}).items()],
         )
 
-    def log_files(self, files: Sequence[Path], folder: str) -> None:
+    def log_files(self, files: Sequence[Path]) -> None:
         for file in files:
-            self.client.log_artifact(self.id, str(file), folder)
+            self.client.log_artifact(self.id, str(file), file.parent.name)
+
+    def log_findings(self, findings: Findings) -> None:
+        self.client.log_text(self.id, findings.dumps(), "findings.json")
+        self.client.set_tag(self.id, "covlab.findings", findings.stem())
 
     def log_records(self, plan: Plan, records: pd.DataFrame) -> None:
         """Every record as a file, and the means over replicates as a child run's curves."""

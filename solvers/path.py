@@ -89,10 +89,16 @@ def checked_grid(grid: ArrayLike) -> Floats:
 
 
 def descend(
-    problem: Problem, settings: Settings, grid: Floats, seconds: float = np.inf
+    problem: Problem,
+    settings: Settings,
+    grid: Floats,
+    seconds: float = np.inf,
+    solver: Solver | None = None,
 ) -> Iterator[Fit]:
-    """The fits at the grid's distinct values, sparsest first, within `seconds` for them all."""
-    solver: Solver | None = None
+    """The fits at the grid's distinct values, sparsest first, within `seconds` for them all.
+
+    A given `solver` goes on from its last fit.
+    """
     failed: float | None = None
     for value in problem.ordered(grid):
         if failed is not None:

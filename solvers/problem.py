@@ -19,6 +19,8 @@ class Problem(ABC):
     symmetric: bool = True
     multitask: bool = False
     """Whether it takes several data sets at once."""
+    counts_pairs: bool = False
+    """Whether its grid holds numbers of pairs, and not lambda."""
 
     @abstractmethod
     def lambda_max(self) -> float: ...

@@ -101,13 +101,17 @@ METHODS = {
     "spcov": Method("covariance_l1", "marginal.spcov:Spcov", "majorisation and generalised gradient descent", 1000, 20, paper_rule=False),
     "log_barrier": Method("log_barrier", "marginal.log_barrier:LogBarrier", "a lasso per column", 10_000, 10, paper_rule=False),
     "soft_threshold": Method("soft_threshold", "marginal.threshold:SoftThreshold", "shrink each covariance by lambda", 1000, paper_rule=False),
-    "hard_threshold": Method("hard_threshold", "marginal.threshold:HardThreshold", "drop the covariances below lambda", 1, paper_rule=False),
+    "hard_threshold": Method("hard_threshold", "marginal.threshold:HardThreshold", "drop the covariances below lambda", 1000, paper_rule=False),
 }
 # fmt: on
 
 
 def find_method(name: str) -> Method:
     return METHODS[checks.choice("method", name, METHODS)]
+
+
+def default_method(family: str) -> str:
+    return next(name for name, method in METHODS.items() if method.family == family)
 
 
 def options_of(cls: Any) -> set[str]:

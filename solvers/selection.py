@@ -63,6 +63,23 @@ LOSSES: dict[str, dict[str, Callable[[csr_array, Floats], float]]] = {
 }
 
 
+def deviance(matrix: csr_array, covariance: Covariance, estimates: str) -> float:
+    """Minus twice the Gaussian log-likelihood, without its constant."""
+    if covariance.n is None:
+        raise ValueError("An information criterion needs n: give Covariance(S, n).")
+    if estimates == "precision" and "matrix" in vars(covariance):  # S may have no factor.
+        return covariance.n * float(
+            matrix.multiply(covariance.matrix).sum() - log_determinant(matrix)
+        )
+    loss = likelihood_loss if estimates == "precision" else entropy_loss
+    return covariance.n * loss(matrix, covariance.root)
+
+
+def edge_price(criterion: str, n: int, p: int, gamma: float = 0.5) -> float:
+    """What AIC, BIC, or Foygel and Drton's extended BIC adds to the deviance for each edge."""
+    return float({"aic": 2, "bic": np.log(n), "ebic": np.log(n) + 4 * gamma * np.log(p)}[criterion])
+
+
 @dataclass(frozen=True)
 class Choice:
     index: int

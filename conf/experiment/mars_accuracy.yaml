@@ -9,23 +9,29 @@ data:
   p: ${scale:60,1000,1000}
   n: ${scale:200,400,400}
   ddof: 1
+# Steps of 0.01 around the cross-validated values. A choice at an end of a grid gets a warning.
 cases:
-  model1: {}
-  model2: {}
-  model3: {}
-  model4: {}
-  model5: {}
+  model1: &usual {grid: {start: 0.16, stop: 0.13, count: 4}}
+  model2: *usual
+  model3: {grid: {start: 0.18, stop: 0.14, count: 5}}
+  model4: {grid: {start: 0.17, stop: 0.14, count: 4}}
+  model5: *usual
 solvers:
   dtrace: {}
-  mars: {stop: paper}
-# Steps of 0.01 around the cross-validated values, which lie near 0.14.
-grid:
-  start: 0.2
-  stop: ${scale:0.05,0.11,0.11}
-  count: ${scale:16,10,10}
+  mars: {stop: paper, replicates: "${scale:2,3,100}"}
+  ssnal: &dense
+    stop: paper
+    replicates: ${scale:1,1,100}
+    only: {entry: "${scale:[model1],[model1],null}"}
+  iadmm: *dense
+  eadmm: *dense
+  scio: {}
+  glasso: {}
 tables:
   table2:
     title: Accuracy at the cross-validated lambda (MARS, Table 2)
     selected: true
     rows: [data, solver]
     values: [lambda, frobenius, spectral, infinity, tp, tn, nonzeros, nonzeros_large]
+    published: mars_table2
+    stands_for: {dtrace: mars}

@@ -1,6 +1,10 @@
 # @package _global_
+defaults:
+  - override /selection: cv
+
 name: mars_prostate
-description: "MARS, Tables 5 and 6: paths on the prostate genes, each group by itself"
+description: "MARS, Tables 5, 6 and 8 and Figures 3 and 4: paths on the prostate genes, by group"
+scale: {max_seconds: "${scale:60,60,null}"}
 data:
   standardize: true
   ddof: 1
@@ -10,20 +14,45 @@ cases:
   prostate_control: {}
   prostate_cancer: {}
 # The paper's grid. Its last values have no usable solution, which the certificate reports as
-# `diverged`, and which the paper's rule passes over.
+# `diverged`, and which the papers' rules pass over.
 grid:
   start: 0.99
   stop: ${scale:0.80,0.62,0.62}
   count: ${scale:20,38,38}
 solvers:
   dtrace: {}
-  mars: {stop: paper}
+  mars: {stop: paper, select: false}
+  scio: {select: false}
+  ssnal: &dense {stop: paper, select: false, only: {entry: "${scale:null,prostate_control,null}"}}
+  equals: {<<: *dense, tol: 1e-6}
+  equals_loose: {<<: *dense, name: equals, tol: 1e-5}
 tables:
   table5:
     title: Objective and residuals along the path (MARS, Table 5)
+    where: {solver: [dtrace, mars, ssnal, scio]}
     rows: [data, solver, lambda]
     values: [objective, eta, kkt, pairs, min_eigenvalue, seconds]
   table6:
     title: Seconds for the path (MARS, Table 6)
     rows: [data, solver]
     values: [sum(seconds), max(eta), max(kkt)]
+    published: mars_table6
+    baseline: {solver: mars}
+  table8:
+    title: EQUAL's own rule at 1e-6, and loosely at 1e-5 (MARS, Table 8)
+    where: {solver: [equals, equals_loose]}
+    rows: [data, solver, lambda]
+    values: [objective, eta]
+    published: mars_table8
+figures:
+  figure3:
+    title: Seconds for each value (MARS, Figure 3)
+    where: {solver: [dtrace, mars, ssnal]}
+    panels: [data]
+    y: seconds
+    log: "y"
+  figure4:
+    title: The networks that cross-validation chooses (MARS, Figure 4)
+    kind: network
+    selected: true
+    panels: [data, lambda]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from covlab.solvers import Covariance, lambda_max
+from covlab.solvers.sparsity import count_pairs
 
 from ..data import datasets, dense_models, models
-from ..metrics import count_pairs
 
 PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge")
 

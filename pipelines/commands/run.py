@@ -1,10 +1,11 @@
 """`covlab run`: check every job of the sweep, then run one after another."""
 
-import re
 import shlex
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
 import yaml
 
 from ..cli import RESULTS_DIR
@@ -13,8 +14,9 @@ from ..config.compose import Job, Library, expand_sweep
 from ..config.design import Design, settings_of
 from ..plan import Plan
 from ..records import complete, edge_warnings
-from ..report.render import Sheet, write_table
-from ..report.tables import summarise
+from ..report.findings import Findings
+from ..report.published import read_published
+from ..report.study import Study
 from ..store import Store
 from ..terminal import console
 from ..tracking import Tracker
@@ -30,20 +32,36 @@ def main(args: Namespace) -> int:
     plans = [Plan.of(Design.of(config, library)) for config in configs]
     for config in configs:
         check_cluster(config.cluster)
+    names = {table.published for c in configs for table in c.tables.values() if table.published}
+    published = {name: read_published(library.file("published", name, ".csv")) for name in names}
     failed = False
     with Clusters() as clusters:
         for job, plan in zip(jobs, plans, strict=True):
-            results = args.results_dir or Path(plan.config.results_dir or RESULTS_DIR)
-            failed |= not _run(job, plan, results, clusters)
+            config = plan.config
+            results = args.results_dir or Path(config.results_dir or RESULTS_DIR)
+            console().print(
+                " ".join([config.name, f"({config.scale.name})", *job.swept]), style="bold"
+            )
+            for reason in plan.skipped:
+                console(stderr=True).print(f"skipped {reason}", style="yellow")
+            if config.dry_run:
+                _count(plan, results)
+            else:
+                failed |= not _run(job, plan, published, results, clusters)
     return int(failed)
 
 
-def _run(job: Job, plan: Plan, results: Path, clusters: Clusters) -> bool:
+def _count(plan: Plan, results: Path) -> None:
+    store = Store(results / "store")  # Not opened, since that would create it.
+    stored = [store.has(task.address) for task in plan.tasks if task.kind == "fits"]
+    console().print(f"{len(stored)} tasks: {sum(stored)} stored, {stored.count(False)} to solve.")
+
+
+def _run(
+    job: Job, plan: Plan, published: Mapping[str, pd.DataFrame], results: Path, clusters: Clusters
+) -> bool:
     """Whether every task succeeded."""
     config, out, errors = plan.config, console(), console(stderr=True)
-    out.print(" ".join([config.name, f"({config.scale.name})", *job.swept]), style="bold")
-    for reason in plan.skipped:
-        errors.print(f"skipped {reason}", style="yellow")
     results.mkdir(parents=True, exist_ok=True)
     tracker = Tracker(results)
     with tracker.lock:
@@ -53,18 +71,24 @@ def _run(job: Job, plan: Plan, results: Path, clusters: Clusters) -> bool:
         records, failures = outcome.records, outcome.failures
         run.log([(name, value, 0) for name, value in outcome.counts.items()])
         run.log_records(plan, records)
-        for key, table in config.tables.items():
-            summary = summarise(records, table)
-            if not summary.empty:
-                sheet = Sheet.of(summary, table)
-                sheet.show()
-                name = re.sub(r"[^\w.=-]+", "_", "_".join([config.name, key, *job.swept]))
-                run.log_files(write_table(summary, sheet, results / "tables" / name), "tables")
+        own = {t.published: published[t.published] for t in config.tables.values() if t.published}
+        findings = Findings(config, job.overrides, job.swept, records, own, plan.skipped)
+        run.log_findings(findings)
+        study = Study.write(findings, store, results)
+        run.log_files(study.files)
+        run.log([(name, count, 0) for name, count in study.verdicts.items()])
         run.failed = bool(failures)
+    for sheet in study.sheets.values():
+        sheet.show()
+    for note in config.notes:
+        out.print(f"\n{note}", soft_wrap=False)
     summary_line = "\nSolved {tasks_solved} of {tasks} tasks in {wall_seconds:.1f} s"
     out.print((summary_line + "; {tasks_stored} were already stored.").format(**outcome.counts))
-    out.print(f"Tables are in {results / 'tables'}. For MLflow: covlab ui{_where(results)}\n")
-    for warning in edge_warnings(records):
+    figures = f", and figures in {results / 'figures'}" if study.pictures else ""
+    out.print(
+        f"Tables are in {results / 'tables'}{figures}. For MLflow: covlab ui{_where(results)}\n"
+    )
+    for warning in edge_warnings(records) + study.problems:
         errors.print(f"warning: {warning}", style="yellow")
     for failure in failures:
         errors.print(f"failed: {failure.title}: {failure.cause}", style="red")

@@ -1,6 +1,7 @@
 """Compose configs with Hydra, and explain what it refuses."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
@@ -24,7 +25,7 @@ from .schema import Config
 GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
 SCALES = ("smoke", "desk", "paper")
 # Keys below these are checked later, against a function's signature, and need no leading +.
-OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary)\.\w+=")
+OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only)\.\w+=")
 
 
 def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
@@ -72,19 +73,24 @@ class Library:
             if not user_dir.is_dir():
                 raise ValueError(f"--config-dir {user_dir} is not a folder.")
             self.folders.append(user_dir.resolve())
+            # For its `_target_` modules. Last, so that none can hide a package. Workers inherit it.
+            sys.path.append(str(user_dir.resolve()))
             quoted = str(user_dir.resolve()).replace("'", r"\'")
             self.search = [f"hydra.searchpath=['file://{quoted}']"]
 
     def names(self, group: str) -> list[str]:
         return sorted({file.stem for each in self.folders for file in each.glob(f"{group}/*.yaml")})
 
+    def file(self, group: str, name: str, suffix: str) -> Path:
+        names = {file.stem for each in self.folders for file in each.glob(f"{group}/*{suffix}")}
+        checks.choice(group, name, names)
+        return next(filter(Path.exists, (each / group / (name + suffix) for each in self.folders)))
+
     def entry(self, group: str, name: str) -> Any:
         """What one file of `data` or `solver` sets."""
         if (group, name) not in self.entries:
-            checks.choice(group, name, self.names(group))
-            files = (folder / group / f"{name}.yaml" for folder in self.folders)
             with explained():
-                loaded = OmegaConf.load(next(filter(Path.exists, files)))
+                loaded = OmegaConf.load(self.file(group, name, ".yaml"))
             self.entries[group, name] = OmegaConf.to_container(loaded)
         return self.entries[group, name]
 
@@ -136,6 +142,7 @@ def explained() -> Iterator[None]:
         if not isinstance(cause, OmegaConfBaseException):
             raise ValueError(" ".join(str(error).split("\n\n")[0].split())) from None
         owner, key = cause.object_type, cause.key
-        if is_dataclass(owner) and key not in (valid := [each.name for each in fields(owner)]):
+        valid = [each.name for each in fields(owner)] if is_dataclass(owner) else []
+        if valid and key is not None and key not in valid:
             raise checks.unknown("key", key, valid) from None
-        raise ValueError(f"{cause.full_key}: {str(cause).splitlines()[0]}") from None
+        raise ValueError(f"{cause.full_key or 'config'}: {str(cause).splitlines()[0]}") from None

@@ -8,12 +8,13 @@ from typing import Any
 class GridConfig:
     """Either `values`, or `count` values from `start` to `stop`, or the solver's own grid."""
 
-    values: list[float] | None = None
+    values: Any = None  # A list. Typed as one, it could not depend on the scale.
     start: float | None = None
     stop: float | None = None
     count: int | None = None
     spacing: str | None = None  # linear (the default) or log
-    unit: str | None = None  # What start and stop multiply: absolute (the default) or lambda_max.
+    unit: str | None = None  # What the values count in: absolute (the default), lambda_max, ...
+    rate: bool | None = None  # Multiply `stop` by sqrt(log p / n).
     pretest: float | None = None  # Find `stop` in steps of this size, by the MARS paper's pretest.
 
 
@@ -26,6 +27,7 @@ class DataConfig:
     params: dict[str, Any] = field(default_factory=dict)  # Its arguments.
     p: int | None = None  # A simulation's size. A data set has its own.
     n: int | None = None
+    optional: bool | None = None  # Skip the case if its file is missing.
     standardize: bool | None = None
     ddof: int | None = None
     grid: GridConfig = field(default_factory=GridConfig)
@@ -49,6 +51,11 @@ class SolverConfig:
     options: dict[str, Any] = field(default_factory=dict)  # The other options of `fit_path`.
     grid: GridConfig = field(default_factory=GridConfig)
     replicates: int | None = None  # At most this many; 0 leaves the solver out.
+    only: dict[str, Any] = field(
+        default_factory=dict
+    )  # Run just where the labels have these values.
+    select: bool | None = None  # False fits the path, and leaves out the experiment's selection.
+    versus: str | None = None  # The entry that `hamming` and its like compare with.
     vary: dict[str, list[Any]] = field(default_factory=dict)  # One solver per combination.
 
 
@@ -81,6 +88,23 @@ class TableConfig:
     values: list[str] = field(default_factory=list)  # metric, or sum(metric), max(...), min(...)
     where: dict[str, Any] = field(default_factory=dict)
     selected: bool = False  # Only the lambda that the selection chose.
+    published: str | None = None  # A file in conf/published, to compare with.
+    baseline: dict[str, Any] = field(default_factory=dict)  # Times are compared as ratios to this.
+    stands_for: dict[str, str] = field(default_factory=dict)  # Our solver: the published one.
+
+
+@dataclass
+class FigureConfig:
+    title: str = ""
+    kind: str = "lines"  # lines, trace, network or pattern
+    panels: list[str] = field(default_factory=list)  # Fields whose values get a panel each.
+    lines: list[str] = field(default_factory=lambda: ["solver"])
+    x: str = "lambda"  # A field, or a metric along the path.
+    y: str = ""  # As a table's value.
+    log: str = ""  # The axes that are logarithmic: x, y or xy.
+    variables: list[str] = field(default_factory=list)  # A pattern shows these alone, with values.
+    where: dict[str, Any] = field(default_factory=dict)
+    selected: bool = False
 
 
 @dataclass
@@ -99,6 +123,9 @@ class Config:
     block_size: int | None = None  # Lambda values per task; by default the whole path.
     metrics: list[str] = field(default_factory=list)  # Beyond those that the tables show.
     tables: dict[str, TableConfig] = field(default_factory=dict)
+    figures: dict[str, FigureConfig] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # For the reader of the tables.
+    dry_run: bool = False  # Count the tasks, and run nothing.
     scale: ScaleConfig = field(default_factory=ScaleConfig)
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     results_dir: str | None = None

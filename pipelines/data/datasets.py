@@ -6,13 +6,19 @@ from zipfile import BadZipFile
 
 import numpy as np
 from platformdirs import user_cache_path
+from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers import checks
+from covlab.solvers import Covariance, checks
 from covlab.solvers.arrays import Floats
 
+from .catalogue import CATALOGUE
 from .sample import Sample
 
 GENE_MATRICES = ("lymph", "er", "leukemia_rebuilt", "hereditarybc_rebuilt")
+
+
+class MissingData(ValueError):
+    pass
 
 
 def find(dataset: str) -> Path:
@@ -22,9 +28,10 @@ def find(dataset: str) -> Path:
     for folder in folders:
         if (path := folder / f"{dataset}.npz").is_file():
             return path
-    raise ValueError(
+    fetch = f", or run `covlab data {dataset}`" if dataset in CATALOGUE else ""
+    raise MissingData(
         f"{dataset}.npz is not in {' or '.join(map(str, folders))}. "
-        "Set COVLAB_DATA to the folder that holds it."
+        f"Set COVLAB_DATA to the folder that holds it{fetch}."
     )
 
 
@@ -45,7 +52,40 @@ def load(dataset: str, group: str | None = None, variables: int | None = None) -
     X = found["X"]
     if group:
         X = X[found["y"] == checks.choice("group", group, map(str, np.unique(found["y"])))]
-    return Sample(X[:, :variables])
+    names = found["variables"][:variables].tolist() if "variables" in found else None
+    return Sample(X[:, :variables], names=names)
+
+
+def matrix(dataset: str, samples: int, variables: int | None = None) -> Sample:
+    """The correlation matrix of the first `variables`."""
+    return Sample(Covariance(correlation(dataset)[:variables, :variables], samples))
+
+
+def significant(dataset: str, variables: int, log: bool = False) -> Sample:
+    """The variables with the largest two-sample t statistics, centred within each class."""
+    found = arrays(dataset)
+    X = np.log2(1 + found["X"]) if log else found["X"].astype(float)
+    first = found["y"] == found["y"][0]
+    apart = X[first].mean(axis=0) - X[~first].mean(axis=0)
+    for rows in (first, ~first):
+        X[rows] -= X[rows].mean(axis=0)
+    return Sample(X[:, np.argsort(-np.abs(apart) / X.std(axis=0), kind="stable")[:variables]])
+
+
+def largest_component(dataset: str, threshold: float) -> Sample:
+    """The variables that correlations above `threshold` connect."""
+    labels = connected_components(np.abs(correlation(dataset)) > threshold)[1]
+    return Sample(arrays(dataset)["X"][:, labels == np.bincount(labels).argmax()])
+
+
+def forecast_errors(dataset: str, variables: int | None = None) -> Sample:
+    """The residuals of each variable's own AR(1) fit, for the variables that have any."""
+    found = arrays(dataset)
+    before, after = (X - X.mean(axis=0) for X in (found["X"][:-1], found["X"][1:]))
+    slopes = np.sum(before * after, axis=0) / np.maximum(np.sum(before**2, axis=0), 1e-300)
+    errors = after - slopes * before
+    kept = np.flatnonzero(errors.std(axis=0) > 1e-9)[:variables]
+    return Sample(errors[:, kept], names=found["variables"][kept].tolist())
 
 
 def correlation(dataset: str) -> Floats:

@@ -33,6 +33,12 @@ def geometric(rng: Rng, n: int, p: int, ratio: float) -> Sample:
     return banded(rng, n, p, [ratio**k for k in range(1, ceil(log(1e-16) / log(ratio)))])
 
 
+def autoregressive(rng: Rng, n: int, p: int, ratio: float) -> Sample:
+    """The covariance is ratio^|i - j|, so the precision is tridiagonal."""
+    diagonal = np.r_[1, np.full(p - 2, 1 + ratio**2), 1] / (1 - ratio**2)
+    return _draw(rng, n, p, {1: np.full(p - 1, -ratio / (1 - ratio**2))}, diagonal)
+
+
 def lattice(rng: Rng, n: int, p: int, value: float) -> Sample:
     """`value` between neighbours on a square grid. p is rounded up to a square."""
     side = isqrt(p - 1) + 1
@@ -40,10 +46,12 @@ def lattice(rng: Rng, n: int, p: int, value: float) -> Sample:
     return _draw(rng, n, side**2, {1: across, side: np.full(side**2 - side, value)})
 
 
-def _draw(rng: Rng, n: int, p: int, bands: dict[int, Floats]) -> Sample:
+def _draw(
+    rng: Rng, n: int, p: int, bands: dict[int, Floats], diagonal: Floats | None = None
+) -> Sample:
     """With precision U'U, the solution of U x = z has the right covariance."""
     packed = np.zeros((max(bands) + 1, p), order="F")
-    packed[-1] = 1.0
+    packed[-1] = diagonal = np.ones(p) if diagonal is None else diagonal
     for k, band in bands.items():
         packed[-1 - k, k:] = band
     try:
@@ -52,6 +60,6 @@ def _draw(rng: Rng, n: int, p: int, bands: dict[int, Floats]) -> Sample:
         raise ValueError("The model's precision matrix is not positive definite.") from None
     samples, _ = dtbtrs(upper, rng.standard_normal((n, p)).T, overwrite_b=True)
     offsets = [0, *bands, *(-k for k in bands)]
-    precision = csr_array(diags_array([np.ones(p), *2 * list(bands.values())], offsets=offsets))
+    precision = csr_array(diags_array([diagonal, *2 * list(bands.values())], offsets=offsets))
     precision.eliminate_zeros()
     return Sample(samples.T, precision)

@@ -1,21 +1,41 @@
 """What a generator or a data set returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from covlab.solvers import Covariance, checks
 from covlab.solvers.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Sample:
-    X: Floats
-    """n x p."""
+    X: Floats | Covariance
+    """n x p samples, or their covariance where that is all there is."""
     precision: csr_array | None = None
     """The truth, where it is known."""
     covariance: csr_array | None = None
     """The truth, for a model whose covariance is the sparse one."""
     options: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Prior knowledge, such as `groups` and `zeros`, for the methods that have that option."""
+    names: Sequence[str] | None = None
+
+    @classmethod
+    def of(cls, given: Any) -> "Sample":
+        """From what a user's function returns: samples, or a dict of the fields."""
+        if isinstance(given, Sample):
+            return given
+        given = dict(given) if isinstance(given, Mapping) else {"X": given}
+        valid = [each.name for each in fields(cls)]
+        for key in given.keys() - valid:
+            raise checks.unknown("key of a sample", key, valid)
+        if "X" not in given:
+            raise ValueError("A sample needs the key X.")
+        if hasattr(given["X"], "columns"):
+            given.setdefault("names", [str(name) for name in given["X"].columns])
+        if not isinstance(given["X"], Covariance):
+            given["X"] = checks.numbers("X", given["X"])
+        return cls(**given)

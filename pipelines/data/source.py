@@ -11,7 +11,7 @@ from covlab.solvers import checks
 
 from ..config.schema import DataConfig
 from ..keys import digest
-from ..targets import function_named
+from ..targets import function_named, own_code
 from .sample import Sample
 
 DEFAULT_SIZE = {"n": 100, "p": 200}
@@ -38,8 +38,8 @@ class Source:
             if parameters[name].default is parameters[name].empty:
                 raise ValueError(f"{config.name} needs params.{name}.")
         if "rng" in parameters:
-            return cls(target, arguments, digest([target, arguments]))
-        return cls(target, arguments, digest(vars(function_named(target)(**arguments))))
+            return cls(target, arguments, digest([target, arguments, *own_code(target)]))
+        return cls(target, arguments, digest(vars(Sample.of(function_named(target)(**arguments)))))
 
     def rng(self, seed: int, *stream: int) -> np.random.Generator:
         """Random numbers that depend on the key alone, and never on the order of work."""
@@ -51,5 +51,4 @@ class Source:
         random = (
             {"rng": self.rng(seed, replicate, 0)} if "rng" in signature(function).parameters else {}
         )
-        sample: Sample = function(**random, **self.arguments)
-        return sample
+        return Sample.of(function(**random, **self.arguments))

@@ -1,4 +1,4 @@
-"""A summary as people read it: in the terminal, as Markdown, and as CSV."""
+"""A summary as people read it: in the terminal, and as Markdown, LaTeX and CSV."""
 
 import re
 from dataclasses import dataclass
@@ -12,11 +12,33 @@ from rich.text import Text
 
 from ..config.schema import TableConfig
 from ..terminal import console
+from .published import RESIDUALS, label_columns
 from .tables import metric_of
 
-DIGITS = {"objective": ".6f", "seconds": ".3g", "lambda": ".4g"}
-RESIDUALS = ("residual", "kkt", "eta", "gap")
-COUNTS = ("pairs", "nonzeros", "nonzeros_large", "iterations")
+DIGITS = {
+    "objective": ".6f",
+    "seconds": ".3g",
+    "cv_seconds": ".3g",
+    "lambda": ".4g",
+    "time ratio": ".3g",
+}
+DIGITS |= dict.fromkeys(("mean_cg_steps", "nll", "aic", "bic", "ebic", "ebic_binomial"), ".1f")
+DIGITS |= dict.fromkeys(
+    ("fp_percent", "fn_percent", "definite", "sensitivity", "specificity"), ".2f"
+)
+DIGITS |= dict.fromkeys(("worst_increase", "difference"), ".1e")
+MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
+COUNTS = (
+    "pairs",
+    "nonzeros",
+    "nonzeros_large",
+    "iterations",
+    "hamming",
+    "shared_pairs",
+    "newton_systems",
+    "accelerations",
+    "steps_to_1e_3",
+)
 
 
 @dataclass(frozen=True)
@@ -41,11 +63,13 @@ class Sheet:
             line = lines.setdefault(tuple(label_text(key, cell[key]) for key in labels), {})
             for value in values:
                 text = _figure(metric_of(value), cell[value], cell[f"{value}_sd"])
+                text = _capped(text, metric_of(value), cell["status"])
                 if table.columns is None:
                     line[value] = text
                     continue
                 column = label_text(table.columns, cell[table.columns], named=True)
-                status = "" if cell["status"] == "converged" else f" [{cell['status']}]"
+                plain = cell["status"] == "converged" or value != values[0]
+                status = "" if plain else f" [{cell['status']}]"
                 line[column if len(values) == 1 else f"{column} {value}"] = text + status
             if troubled and table.columns is None:
                 line["status"] = cell["status"]
@@ -55,6 +79,62 @@ class Sheet:
         count = str(high) if low == high else f"{low} to {high}"
         note = f"Mean (standard deviation) over {count} replicates." if high > 1 else ""
         return cls(table.title, labels + columns, rows, len(labels), note)
+
+    @classmethod
+    def beside(cls, compared: pd.DataFrame, table: TableConfig) -> "Sheet":
+        """A comparison with published figures. Only a short one shows rows that were not run."""
+        keys = label_columns(compared)
+        across = (
+            table.columns if table.columns in keys and compared["value"].nunique() == 1 else "value"
+        )
+        labels = [key for key in keys if key != across]
+        lines: dict[tuple[str, ...], dict[str, str]] = {}
+        counts: dict[tuple[str, ...], int] = {}
+        for cell in compared.to_dict("records"):
+            if not cell["replicates"] and len(compared) > 16:
+                continue
+            metric, key = metric_of(cell["value"]), tuple(label_text(k, cell[k]) for k in labels)
+            ours = _capped(_figure(metric, cell["ours"], cell["sd"]), metric, cell["status"])
+            text = f"{ours} vs {_figure(metric, cell['published'], cell['published_sd'], True)}"
+            column = label_text(across, cell[across], named=True)
+            lines.setdefault(key, {})[column] = f"{text} {MARKS[cell['verdict']]}"
+            counts[key] = max(counts.get(key, 0), cell["replicates"])
+        columns = list(dict.fromkeys(column for line in lines.values() for column in line))
+        rows = [
+            [*k, str(counts[k]), *(line.get(c, "") for c in columns)] for k, line in lines.items()
+        ]
+        totals = compared["verdict"].value_counts()
+        note = "Ours vs published, as mean (standard deviation). "
+        note += (
+            ", ".join(f"{mark} {name}: {totals.get(name, 0)}" for name, mark in MARKS.items()) + "."
+        )
+        if table.baseline:
+            note += (
+                f" Times are ratios to {', '.join(f'{k} {v}' for k, v in table.baseline.items())}."
+            )
+        source = f"{compared['paper'].iloc[0]}, {', '.join(compared['table'].unique())}"
+        return cls(f"Beside {source}", [*labels, "replicates", *columns], rows, len(labels), note)
+
+    def latex(self) -> str:
+        """It needs the packages booktabs and amssymb."""
+        header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        caption = _latex(f"{self.title}. {self.note}".strip())
+        opening = [
+            r"\begin{table}",
+            r"\centering\small",
+            rf"\caption{{{caption}}}",
+            rf"\begin{{tabular}}{{{columns}}}",
+        ]
+        # Without \relax, a row that starts with [ or * would be read as an argument of the last.
+        body = [
+            r"\toprule",
+            *(
+                rf"\relax {line}" if line[0] in "[*" else line
+                for line in (header, r"\midrule", *rows)
+            ),
+        ]
+        return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
 
     def show(self) -> None:
         screen = console()
@@ -73,17 +153,18 @@ class Sheet:
 
     def markdown(self) -> str:
         rule = ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels)
-        header, *rows = ([_escaped(cell) for cell in row] for row in (self.header, *self.rows))
+        header, *rows = ([escaped(cell) for cell in row] for row in (self.header, *self.rows))
         grid = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-        return "\n\n".join(filter(None, (f"## {_escaped(self.title)}", grid, self.note))) + "\n"
+        return "\n\n".join(filter(None, (f"## {escaped(self.title)}", grid, self.note))) + "\n"
 
 
 def write_table(summary: pd.DataFrame, sheet: Sheet, stem: Path) -> list[Path]:
     stem.parent.mkdir(parents=True, exist_ok=True)
-    csv, markdown = (stem.with_name(stem.name + suffix) for suffix in (".csv", ".md"))
+    csv, markdown, latex = (stem.with_name(stem.name + end) for end in (".csv", ".md", ".tex"))
     summary.map(inert).to_csv(csv, index=False)
     markdown.write_text(sheet.markdown(), encoding="utf-8")
-    return [csv, markdown]
+    latex.write_text(sheet.latex(), encoding="utf-8")
+    return [csv, markdown, latex]
 
 
 def inert(value: Any) -> Any:
@@ -103,15 +184,34 @@ def label_text(key: str, value: Any, named: bool = False) -> str:
     return f"{key}={text}" if named else text
 
 
-def _figure(metric: str, mean: float, deviation: float) -> str:
+def _capped(text: str, metric: str, status: str) -> str:
+    """A time that a limit cut off is only a lower bound."""
+    timed = metric.endswith("seconds") or metric == "time ratio"
+    return f"> {text}" if timed and "timeout" in status and text != "-" else text
+
+
+def _figure(metric: str, mean: float, deviation: float, printed: bool = False) -> str:
     if pd.isna(mean):
         return "-"
     style = DIGITS.get(
         metric, ".1e" if metric in RESIDUALS else ".0f" if metric in COUNTS else ".4f"
     )
-    spread = ".2g" if style.endswith("g") else style
-    return f"{mean:{style}}" + ("" if pd.isna(deviation) else f" ({deviation:{spread}})")
+    if printed and style.endswith("f"):
+        style = ".10g"  # No digit that the paper does not have.
+    spread = ".2g" if style == ".3g" else style
+    return _number(mean, style) + ("" if pd.isna(deviation) else f" ({_number(deviation, spread)})")
 
 
-def _escaped(text: str) -> str:
+def _number(value: float, style: str) -> str:
+    return f"{value:.0f}" if style in (".2g", ".3g") and value >= 99.5 else f"{value:{style}}"
+
+
+def _latex(text: str) -> str:
+    words = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "|": "textbar"}
+    words |= {"<": "textless", ">": "textgreater", "✓": "checkmark"}
+    table = {c: rf"\{word}{{}}" for c, word in words.items()} | {c: rf"\{c}" for c in "&%$#_{}"}
+    return " ".join(text.split()).translate(str.maketrans(table | {"✗": r"$\times$"}))
+
+
+def escaped(text: str) -> str:
     return re.sub(r"([\\`*|<>\[\]$&~]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))

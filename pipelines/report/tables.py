@@ -7,10 +7,11 @@ import pandas as pd
 
 from covlab.solvers import checks
 
-from ..config.schema import TableConfig
+from ..config.schema import FigureConfig, TableConfig
 
 REDUCED = re.compile(r"(\w+)\((\w+)\)")
 REDUCTIONS = ("mean", "sum", "min", "max")
+ACROSS_PATHS = ("p", "n")
 PATH = ["case", "arm", "replicate"]
 
 
@@ -31,35 +32,65 @@ def keys_of(table: TableConfig) -> list[str]:
 def check_table(table: TableConfig, labels: Collection[str], metrics: Collection[str]) -> None:
     if not table.rows or not table.values:
         raise ValueError("A table needs rows and values.")
-    for name in (*keys_of(table), *table.where):
+    for name in (*keys_of(table), *table.where, *table.baseline):
         checks.choice("table field", name, labels)
     for reduction, metric in map(_parse, table.values):
         checks.choice("reduction", reduction, REDUCTIONS)
         checks.choice("metric", metric, metrics)
 
 
-def summarise(records: pd.DataFrame, table: TableConfig) -> pd.DataFrame:
-    """One row per cell: its keys, replicates and status, and each value's mean and deviation."""
+def shown_by(figure: FigureConfig) -> TableConfig:
+    """The table that holds a figure's points."""
+    rows, values = list(figure.panels), ["pairs"]
+    if figure.kind == "lines":
+        along = figure.x if figure.x in ACROSS_PATHS else "index"
+        rows, values = list(dict.fromkeys([*rows, *figure.lines, along])), [figure.x, figure.y]
+    values = [value for value in values if value not in rows]
+    return TableConfig(
+        rows=rows or ["data"], values=values, where=figure.where, selected=figure.selected
+    )
+
+
+def check_figure(figure: FigureConfig, labels: Collection[str], metrics: Collection[str]) -> None:
+    checks.choice("figure kind", figure.kind, ("lines", "trace", "network", "pattern"))
+    checks.choice("figure log", figure.log, ("", "x", "y", "xy"))
+    check_table(shown_by(figure), labels, metrics)
+
+
+def _has_choices(records: pd.DataFrame) -> bool:
+    return bool((records["selected"] & (records["status"] != "failed")).any())
+
+
+def chosen(records: pd.DataFrame, table: TableConfig, strict: bool = False) -> pd.DataFrame:
+    """The records that a table is about, with every column that it names."""
     keys = keys_of(table)
-    if table.selected and "cv_loss" not in records and "lambda" not in keys:
-        keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
-    wanted = [*keys, *table.where, *map(metric_of, table.values)]
+    wanted = [*keys, "lambda", *table.where, *map(metric_of, table.values)]
     records = records.reindex(columns=list(dict.fromkeys([*records.columns, *wanted])))
-    if table.selected and "cv_loss" in records:
+    if table.selected and _has_choices(records):
         records = records[records["selected"]]
     for name, allowed in table.where.items():
         kept = records[name].isin(allowed if isinstance(allowed, list) else [allowed])
         # A run narrowed to other cases or solvers still gets its table.
-        if kept.any() or name not in keys:
+        if kept.any() or name not in keys or strict:
             records = records[kept | records[name].isna()]
+    return records
+
+
+def summarise(records: pd.DataFrame, table: TableConfig) -> pd.DataFrame:
+    """One row per cell: its keys, replicates and status, and each value's mean and deviation."""
+    keys = keys_of(table)
+    if table.selected and not _has_choices(records) and "lambda" not in keys:
+        keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
+    records = chosen(records, table)
     rows = [
-        dict(zip(keys, key, strict=True)) | _cell(cell, [v for v in table.values if v not in keys])
+        dict(zip(keys, key, strict=True))
+        | cell_of(cell, [v for v in table.values if v not in keys])
         for key, cell in records.groupby(keys, sort=False, dropna=False)
     ]
     return _ordered(pd.DataFrame(rows), keys) if rows else pd.DataFrame()
 
 
-def _cell(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
+def cell_of(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
     paths = records[records["status"] != "failed"].groupby(PATH, sort=False)
     counts = records["status"].value_counts()
     mixed = ", ".join(f"{count} {status}" for status, count in counts.items())

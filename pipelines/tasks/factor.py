@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from covlab.solvers import Covariance
 from covlab.solvers.arrays import Floats
+from covlab.solvers.covariance import as_covariance
 from covlab.solvers.selection import assign_folds, split
 
 from ..data.source import Source
@@ -62,32 +63,37 @@ class FactorTask(Task):
         sample = self.source.draw(self.seed, self.replicate)
         arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
         if self.fold is None:
-            covariance = Covariance.from_samples(
-                sample.X, standardize=self.standardize, ddof=self.ddof
-            )
+            ddof = 0 if isinstance(sample.X, Covariance) else self.ddof
+            covariance = as_covariance(sample.X, self.standardize, ddof)
             for name in TRUTHS:
                 if (truth := getattr(sample, name)) is not None:
                     packed = pack_matrix(csr_array(truth))
                     arrays[f"{name}_positions"], arrays[f"{name}_values"] = packed
+        elif isinstance(sample.X, Covariance):
+            raise ValueError("Cross-validation needs samples, and this data is a covariance.")
         else:
             rng = self.source.rng(self.seed, self.replicate, 1) if self.fold.shuffle else None
             held_out = assign_folds(len(sample.X), self.fold.count, rng) == self.fold.index
             covariance, arrays["held_out"] = split(sample.X, held_out, self.standardize, self.ddof)
-        return Entry({"factor": covariance.root, **arrays}, {"n": covariance.n})
+        return Entry(
+            {"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names}
+        )
 
     def load(self, store: Store) -> Prepared:
-        entry = store.read(self.address)
-        arrays = entry.arrays
-        covariance = Covariance.from_factor(arrays["factor"], entry.facts["n"])
-        truth = {
-            name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], covariance.p)
-            for name in TRUTHS
-            if f"{name}_values" in arrays
-        }
-        options = {
-            k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")
-        }
-        return Prepared(covariance, truth, options, arrays.get("held_out"))
+        return load_factor(store, self.address)
+
+
+def load_factor(store: Store, address: str) -> Prepared:
+    entry = store.read(address)
+    arrays = entry.arrays
+    covariance = Covariance.from_factor(arrays["factor"], entry.facts["n"], entry.facts["names"])
+    truth = {
+        name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], covariance.p)
+        for name in TRUTHS
+        if f"{name}_values" in arrays
+    }
+    options = {k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")}
+    return Prepared(covariance, truth, options, arrays.get("held_out"))
 
 
 @dataclass(frozen=True)

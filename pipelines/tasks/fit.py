@@ -57,7 +57,7 @@ class FitTask(Task):
         set_up += perf_counter() - started
         block = grid[self.block.start : self.block.stop]
         fits = self.solver.fit(problem, block, self.max_seconds or np.inf)
-        fits[0] = replace(fits[0], seconds=fits[0].seconds + set_up)
+        fits[:1] = [replace(fit, seconds=fit.seconds + set_up) for fit in fits[:1]]
         return pack_path(fits, covariance.p, duals=self.factor.fold is None)
 
 

@@ -7,24 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers import checks
+from covlab.solvers import checks, lambda_max
 from covlab.solvers.arrays import Floats
 from covlab.solvers.path import checked_grid, descend
-from covlab.solvers.registry import GRID_SIZE
+from covlab.solvers.registry import GRID_SIZE, default_method
 from covlab.solvers.settings import Settings
+from covlab.solvers.sparsity import count_large, count_pairs, search_pairs
 
 from ..config.design import settings_of
 from ..config.schema import GridConfig
-from ..metrics import count_large
+from ..metrics import LARGE
 from ..store import Entry, Store
 from .base import Task
 from .factor import FactorTask, Prepared
 from .solver import Solver
 
+UNITS = ("absolute", "lambda_max", "max_covariance", "pairs", "true_pairs")
+
 
 def check_grid(grid: GridConfig) -> None:
     checks.choice("grid.spacing", grid.spacing or "linear", ("linear", "log"))
-    checks.choice("grid.unit", grid.unit or "absolute", ("absolute", "lambda_max"))
+    checks.choice("grid.unit", grid.unit or "absolute", UNITS)
     if grid.values is not None:
         checked_grid(grid.values)
         return
@@ -38,17 +41,22 @@ def check_grid(grid: GridConfig) -> None:
 
 def grid_size(grid: GridConfig) -> int:
     if grid.values is not None:
-        return len(set(grid.values))
+        return len(set(checked_grid(grid.values)))
     return GRID_SIZE if grid.count is None else grid.count
 
 
 def fixed_values(grid: GridConfig) -> Floats | None:
     """The values, if they do not depend on the data."""
+    return _multiples(grid) if grid.unit in (None, "absolute") and not grid.rate else None
+
+
+def _multiples(grid: GridConfig, depth: float = 1.0) -> Floats | None:
+    """Of the grid's unit."""
     if grid.values is not None:
-        return np.array(list(dict.fromkeys(grid.values)))
-    if grid.start is None or grid.stop is None or grid.unit == "lambda_max":
+        return np.array(list(dict.fromkeys(checked_grid(grid.values))))
+    if grid.start is None or grid.stop is None:
         return None
-    return _spaced(grid, grid.start, grid.stop)
+    return _spaced(grid, grid.start, grid.stop * depth)
 
 
 def _spaced(grid: GridConfig, start: float, stop: float) -> Floats:
@@ -91,9 +99,26 @@ class GridTask(Task):
             stop = _pretest(data, grid.pretest)
             return _spaced(grid, grid.start or stop + (grid_size(grid) - 1) * grid.pretest, stop)
         problem = self.solver.problem(data.covariance, data.options)
-        if grid.start is None or grid.stop is None:
+        p, n = data.covariance.p, data.covariance.n or 1
+        multiples = _multiples(grid, np.sqrt(np.log(p) / n) if grid.rate else 1.0)
+        if multiples is None:
             return problem.default_grid(grid_size(grid))
-        return problem.lambda_max() * _spaced(grid, grid.start, grid.stop)
+        if grid.unit == "lambda_max":
+            return problem.lambda_max() * multiples
+        if grid.unit == "max_covariance":
+            return lambda_max(data.covariance, "soft_threshold") * multiples
+        if grid.unit not in ("pairs", "true_pairs"):
+            return multiples
+        if grid.unit == "true_pairs":
+            if not data.truth:
+                raise ValueError("true_pairs needs the true matrix, which this data does not have.")
+            multiples = multiples * count_pairs(next(iter(data.truth.values())))
+        if problem.counts_pairs:
+            return multiples.round()
+        # The family's tuned method searches, so that all its methods get the same values.
+        settings = self.solver.settings
+        tuned = Settings.parse(default_method(settings.method.family), settings.problem_options)
+        return np.array([search_pairs(problem, tuned, round(k), 1e-3)[0].tuning for k in multiples])
 
 
 def _pretest(data: Prepared, step: float) -> float:
@@ -102,13 +127,13 @@ def _pretest(data: Prepared, step: float) -> float:
         raise ValueError("The pretest needs the true matrix, which this data does not have.")
     settings = Settings.parse("dtrace", {})
     problem = settings.problem(data.covariance)
-    oracle, last = count_large(data.truth["precision"]), step
+    oracle, last = count_large(data.truth["precision"], LARGE), step
     for fit in descend(
         problem, settings, step * np.arange(1, ceil(problem.lambda_max() / step) + 1)
     ):
         if fit.matrix is None:
             break
         last = fit.tuning
-        if count_large(fit.matrix) > oracle:
+        if count_large(fit.matrix, LARGE) > oracle:
             break
     return last

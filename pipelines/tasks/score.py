@@ -1,6 +1,6 @@
 """Choose lambda for one path, and measure its estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,8 +10,9 @@ import numpy as np
 from covlab.solvers import Fit, Status
 from covlab.solvers.problem import Problem
 from covlab.solvers.selection import LOSSES, choose
+from covlab.solvers.sparsity import count_pairs
 
-from ..metrics import METRICS, VERSION, count_pairs
+from ..metrics import VERSION, Estimate, Truth, area_under
 from ..store import Entry, Store
 from .base import Task
 from .fit import FitTask, load_path
@@ -22,8 +23,9 @@ Record = dict[str, Any]
 
 # What a record holds besides its path's labels and the metrics that were asked for.
 MEASURED = (
-    *("lambda", "index", "seconds", "iterations", "pairs", "cv_loss", "cv_error"),
-    *("objective", "residual", "kkt", "eta", "gap"),
+    *("lambda", "index", "seconds", "cv_seconds", "iterations", "pairs", "cv_loss", "cv_error"),
+    *("objective", "residual", "kkt", "eta", "gap", "auc", "worst_increase", "least_eigenvalue"),
+    *("newton_systems", "mean_cg_steps", "accelerations", "rp", "rd", "rg", "steps_to_1e_3"),
 )
 
 
@@ -36,6 +38,8 @@ class ScoreTask(Task):
     metrics: tuple[str, ...]
     selected_only: bool
     """Evaluate and measure at the chosen lambda alone."""
+    rival: Blocks = ()
+    """Another solver's path on the same data, to compare with."""
 
     @property
     def title(self) -> str:
@@ -43,10 +47,17 @@ class ScoreTask(Task):
 
     @property
     def needs(self) -> Sequence[Task]:
-        return [block for blocks in (self.path, *self.folds) for block in blocks]
+        return [block for blocks in (self.path, *self.folds, self.rival) for block in blocks]
 
     def identity(self) -> Any:
-        return [VERSION, len(self.folds), self.loss, self.metrics, self.selected_only]
+        return [
+            VERSION,
+            len(self.folds),
+            len(self.rival),
+            self.loss,
+            self.metrics,
+            self.selected_only,
+        ]
 
     def compute(self, store: Store) -> Entry:
         data, solver = self.path[0].factor.load(store), self.path[0].solver
@@ -56,20 +67,23 @@ class ScoreTask(Task):
         records = [_described(index, fit) for index, fit in enumerate(fits)]
         if self.folds:
             self._select(store, problem, fits, records)
+        rivals = {}
+        if self.rival:
+            theirs = self.rival[0].solver.problem(data.covariance, data.options)
+            rivals = dict(enumerate(theirs.present(f).matrix for f in load_path(self.rival, store)))
+        truth = Truth(data.truth, solver.settings.method.estimates)
         for solution, fit, record in zip(solutions, fits, records, strict=True):
             record.update(n=data.covariance.n, p=data.covariance.p)
             if fit.matrix is not None and (record["selected"] or not self.selected_only):
                 dual = fit.details.get("dual")
                 judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
-                record.update(vars(judged))
+                estimate = Estimate(fit.matrix, truth, data.covariance, rivals.get(record["index"]))
                 record.update(
-                    {
-                        name: METRICS[name](
-                            fit.matrix, data.truth.get(solver.settings.method.estimates)
-                        )
-                        for name in self.metrics
-                    }
+                    vars(judged), **{name: estimate.measure(name) for name in self.metrics}
                 )
+        if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
+            area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])
+            records = [record | {"auc": area} for record in records]
         return Entry({}, {"records": to_json(records)})
 
     def load(self, store: Store) -> list[Record]:
@@ -83,18 +97,42 @@ class ScoreTask(Task):
         for fold, blocks in enumerate(self.folds):
             held_out = blocks[0].factor.load(store).held_out
             for index, fit in enumerate(load_path(blocks, store)):
+                records[index]["cv_seconds"] += fit.seconds
                 if fit.status != Status.CONVERGED:
                     records[index]["message"] = f"not eligible: {fit.status} in fold {fold + 1}"
                 elif fits[index].status == Status.CONVERGED:
                     assert held_out is not None
                     losses[fold, index] = loss(problem.present(fit).matrix, held_out)
+        if not np.isfinite(losses).all(axis=0).any() and _timed_out(records):
+            # A time limit is a result, and no fault.
+            records[0].update(selected=True, status=str(Status.TIMEOUT))
+            return
         choice = choose(losses)
         for record, mean, error in zip(records, choice.means, choice.errors, strict=True):
             record.update(cv_loss=mean, cv_error=error, selected=record["index"] == choice.index)
 
 
+def _timed_out(records: list[Record]) -> bool:
+    return any(Status.TIMEOUT in record["status"] + record["message"] for record in records)
+
+
+def _traced(details: Mapping[str, Any]) -> Record:
+    """What a fit's iterates show."""
+    record = {}
+    if "objective_trace" in details:
+        objectives = np.array(details["objective_trace"], float)
+        # The store keeps no infinity, which is the objective of an indefinite iterate.
+        record["worst_increase"] = np.diff(objectives[~np.isnan(objectives)]).max(initial=0)
+        record["least_eigenvalue"] = min(details["min_eigenvalue_trace"])
+    for step in reversed(details.get("history", [])):
+        if max(step["rp"], step["rd"], step["rg"]) < 1e-3:
+            record["steps_to_1e_3"] = step["iteration"]
+    return record
+
+
 def _described(index: int, fit: Fit) -> Record:
     return {
+        **_traced(fit.details),
         **{key: value for key, value in fit.details.items() if isinstance(value, Real)},
         "index": index,
         "lambda": fit.tuning,
@@ -102,6 +140,7 @@ def _described(index: int, fit: Fit) -> Record:
         "message": fit.message,
         "selected": False,
         "seconds": fit.seconds,
+        "cv_seconds": fit.seconds,
         "iterations": fit.iterations,
         "pairs": np.nan if fit.matrix is None else count_pairs(fit.matrix),
     }

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from inspect import getsource
 from time import perf_counter
 from typing import Any
 
@@ -19,7 +18,8 @@ from covlab.solvers.settings import COMMON, Settings
 
 from .. import peers
 from ..config.schema import SolverConfig
-from ..targets import function_named
+from ..keys import digest
+from ..targets import function_named, own_code
 
 _warm: set[str] = set()
 
@@ -80,13 +80,18 @@ class Solver:
 
     def warm_up(self) -> None:
         """Compile or load the kernels, once per process, so that no timing holds that."""
-        if self.label not in _warm:
-            _warm.add(self.label)
+        if (key := digest([self.method, self.options])) not in _warm:
+            _warm.add(key)
             # Collinear columns and a tight tolerance lead a solver through all its branches.
             rng = np.random.default_rng(0)
             X = rng.standard_normal((14, 3)) @ rng.standard_normal((3, 16))
             X += 0.01 * rng.standard_normal(X.shape)
-            options = {**self.settings.solver_options, "tol": 1e-7, "max_iter": 300}
+            options = {
+                **self.settings.solver_options,
+                "tol": 1e-7,
+                "max_iter": self.settings.method.max_iter // 30,
+            }
+            options |= {k: v for k, v in self.options.items() if k == "norm"}  # It picks a kernel.
             settings = Settings.parse(self.method, options)
             problem = settings.problem(Covariance.from_samples(X, standardize=True))
             list(descend(problem, settings, problem.default_grid(4), seconds=60))
@@ -120,7 +125,7 @@ class OutsideSolver(Solver):
 
     def identity(self) -> Any:
         versions = [peers.installed(each) for each in self.requires]
-        return [self.target, getsource(self.function), versions, self.method, self.options]
+        return [self.target, own_code(self.target), versions, self.method, self.options]
 
     def warm_up(self) -> None:
         if self.target not in _warm:

@@ -41,6 +41,8 @@ def _penalty(p: int, weights: ArrayLike | None, penalize_diagonal: bool) -> L1:
 class PairsProblem(Problem):
     """min logdet C + tr(inv(C) S) with at most k pairs. The grid holds k."""
 
+    counts_pairs = True
+
     def __init__(
         self, covariance: Covariance, *, correlation: bool = False, ridge: float | None = None
     ) -> None:

@@ -74,6 +74,7 @@ class ProximalDistance:
 
     def solve(self, pairs: int, stopping: Stopping) -> Solution:
         iterate, change = self._anneal(pairs, stopping)
+        cut_short = stopping.limit
         details = {"distance_steps": stopping.iterations}
         loss, p = self._definite(iterate.projection / self.units), len(self.S)
         if stopping.paper:
@@ -82,6 +83,8 @@ class ProximalDistance:
             diagonal = np.arange(0 if self.unit else p) * (p + 1)
             rows, cols = np.divmod(np.union1d(iterate.support, diagonal), p)
             loss, residual, status = polish(loss, rows, cols, stopping)
+            if cut_short:  # A support that was never searched for is stationary too.
+                residual, status = np.inf, cut_short
         matrix = sparse(loss.C * np.outer(self.scales, self.scales))
         objective = loss.value + 2 * float(np.log(self.scales).sum())
         return Solution(status, matrix, objective, residual, details)

@@ -1,0 +1,30 @@
+# @package _global_
+defaults:
+  - override /selection: cv
+
+name: equal_accuracy
+description: "EQUAL, Table 2: estimation error with five-fold cross-validation"
+replicates: ${scale:1,1,10}
+selection: {shuffle: false}
+data:
+  n: 200
+  ddof: 1
+  vary: {p: "${scale:[40],[500],[500,1000,2000]}"}
+cases:
+  sparse: {}
+  asymptotically_sparse: {}
+grid: {unit: max_covariance, start: 1, stop: 1, rate: true, spacing: log, count: "${scale:8,50,50}"}
+solvers:
+  equal: &admm {stop: paper, tol: 1e-5, options: {rho: 1}}
+  equals: *admm
+  glasso: {}
+  dtrace: {}
+  scio: {}
+tables:
+  table2:
+    title: The paper's losses 1 to 4 at the cross-validated lambda (EQUAL, Table 2)
+    selected: true
+    rows: [data, p, solver]
+    values: [lambda, frobenius_scaled, spectral, stein, quadratic, min_eigenvalue]
+    published: equal_table2
+    stands_for: {dtrace: equals, scio: equal}

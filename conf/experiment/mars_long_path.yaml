@@ -1,0 +1,40 @@
+# @package _global_
+name: mars_long_path
+description: "MARS, Tables 4 and 10: time and residual along 50 values, for p up to 5000"
+scale: {max_seconds: "${scale:60,60,null}"}
+replicates: ${scale:1,1,10}
+data:
+  standardize: true
+  ddof: 1
+# Each path ends where the pretest ends it.
+grid: {start: 1, pretest: 0.01, count: "${scale:10,50,50}"}
+cases:
+  model1: {vary: {p: "${scale:[150],[2000,3000,5000],[2000,3000,5000]}", n: "${scale:[100],[100],[50,100]}"}}
+  model2: &others {vary: {p: "${scale:[150],[2000],[2000,3000,5000]}", n: "${scale:[100],[100],[50,100]}"}}
+  model3: *others
+  model4: *others
+  model5: *others
+solvers:
+  dtrace: {}
+  mars: {stop: paper}
+  mars_tight: {name: mars, stop: paper, tol: 1e-8}
+  ssnal: {stop: paper, only: {entry: &one "${scale:[model1],[model1],null}", p: "${scale:null,2000,null}"}}
+  iadmm: &small {stop: paper, only: {entry: *one, p: [150, 2000]}}
+  eadmm: *small
+  scio: {only: {p: [150, 2000]}}
+  equals: {stop: paper, tol: 1e-6, only: &medium {entry: *one, p: "${scale:null,2000,[2000,3000]}"}}
+  glasso: {only: *medium}
+  glasso_tight: {name: glasso, tol: 1e-8, only: *medium}
+  quic: *small
+tables:
+  table4:
+    title: Seconds for the 50 values, and the worst residual (MARS, Table 4)
+    rows: [data, p, n, solver]
+    values: [sum(seconds), max(residual)]
+    published: mars_table4
+    baseline: {solver: mars}
+  table10:
+    title: Mean relative KKT residual, eta (MARS, Table 10)
+    rows: [data, p, n, solver]
+    values: [eta]
+    published: mars_table10

@@ -1,0 +1,40 @@
+# @package _global_
+name: proxdist_entropy
+description: "Proximal distance, Figures 1 and 5: entropy loss and ROC curves along the path"
+replicates: ${scale:1,2,5}
+data: {p: "${scale:15,100,100}", n: "${scale:30,50,50}"}
+cases:
+  independent: {}
+  moving_average: {}
+  cliques: {}
+grid: {count: "${scale:4,10,20}", spacing: log}
+solvers:
+  proxdist: {grid: {unit: true_pairs, start: 0.1, stop: 2}}
+  soft_threshold: {grid: {unit: lambda_max, start: 0.9, stop: 0.25}}
+  spcov: &spcov
+    tol: 1e-2
+    max_seconds: ${scale:5,3,null}
+    replicates: ${scale:1,1,5}
+    grid: {unit: lambda_max, start: 1, stop: 0.75}
+  spcov_adaptive:
+    <<: *spcov
+    name: spcov
+    options: {adaptive: true}
+    grid: {unit: lambda_max, start: 0.9, stop: 0.15}
+tables:
+  best:
+    title: The least entropy loss along the path
+    rows: [data, solver]
+    values: [min(entropy), max(pairs), auc, max(residual)]
+figures:
+  figure1:
+    title: Entropy loss against sparsity (proximal distance, Figure 1)
+    panels: [data]
+    x: nonzeros
+    y: entropy
+    log: x
+  figure5:
+    title: ROC curves (proximal distance, Figure 5)
+    panels: [data]
+    x: fpr
+    y: tpr

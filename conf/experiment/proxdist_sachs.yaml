@@ -1,0 +1,21 @@
+# @package _global_
+name: proxdist_sachs
+description: "Proximal distance, Figure 4: covariance graphs and Markov graphs of the Sachs proteins"
+data: {standardize: true}
+cases:
+  sachs: {}
+grid: {unit: pairs, values: [1, 9, 16]}
+solvers:
+  spcov: {versus: glasso, tol: "${scale:1e-2,1e-4,1e-4}"}
+  glasso: {}
+  proxdist: {versus: glasso}
+tables:
+  edges:
+    title: Edges, and those in common with the Markov graph, for k = 1, 9 and 16
+    rows: [index, solver]
+    values: [pairs, shared_pairs, residual]
+figures:
+  figure4:
+    title: Graphs with about 1, 9 and 16 edges (proximal distance, Figure 4)
+    kind: network
+    panels: [index, solver]

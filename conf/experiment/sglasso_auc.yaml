@@ -1,0 +1,46 @@
+# @package _global_
+name: sglasso_auc
+description: "S-GLasso, Tables 2 and 3 and Figures 1, 4 and 7: AUC and sweeps along 20 values"
+scale: {max_seconds: "${scale:60,60,null}"}
+data: {ddof: 1}
+cases:
+  random_200: {name: random_graph, vary: {p: "${scale:[20],[200],[200]}", n: "${scale:[500],[50,200,500],[50,200,500]}"}}
+  random_500: {name: random_graph, vary: {p: [500], n: "${scale:[500],[500],[200,500,800]}"}, replicates: "${scale:0,1,1}"}
+  random_800: {name: random_graph, vary: {p: [800], n: [500, 800, 1000]}, replicates: &paper "${scale:0,0,1}"}
+  random_1000: {name: random_graph, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
+  ar2_500: {name: ar2, vary: {p: "${scale:[20],[500],[500]}", n: "${scale:[200],[800],[200,500,800]}"}}
+  ar2_1000: {name: ar2, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
+# 0.9 lambda_max times 0.8^i, for i from 1 to 20.
+grid: {unit: lambda_max, start: 0.72, stop: 0.0103762935, count: 20, spacing: log}
+solver: {options: {penalize_diagonal: true}}
+solvers:
+  sglasso: {stop: paper, versus: dpglasso, vary: &starts {warm_start: [false, true]}}
+  dpglasso: {stop: paper, vary: *starts}
+tables:
+  table2:
+    title: AUC on random graphs, and the most edges in which the two differ (S-GLasso, Table 2)
+    where: {data: random graph, warm_start: false}
+    rows: &rows [data, p, n, solver]
+    values: &values [auc, max(hamming), sum(iterations), max(gap)]
+    published: sglasso_table2
+  table3:
+    title: The same on AR(2) (S-GLasso, Table 3)
+    where: {data: ar2, warm_start: false}
+    rows: *rows
+    values: *values
+    published: sglasso_table3
+figures:
+  figure1: &sweeps
+    title: Sweeps on random graphs, from a cold start (S-GLasso, Figure 1)
+    where: {data: random graph, warm_start: false}
+    panels: [p, n]
+    y: iterations
+    log: x
+  figure4:
+    <<: *sweeps
+    title: Sweeps on random graphs, with warm starts (S-GLasso, Figure 4)
+    where: {data: random graph, warm_start: true}
+  figure7:
+    <<: *sweeps
+    title: Sweeps on AR(2), from a cold start (S-GLasso, Figure 7)
+    where: {data: ar2, warm_start: false}

@@ -1,0 +1,22 @@
+# @package _global_
+name: sglasso_colon
+description: "S-GLasso, Figure 8: sweeps on the colon genes"
+data: {standardize: true}
+cases:
+  colon: {params: {threshold: "${scale:0.945,0.865,0.865}"}}
+# The paper does not print its 15 values. These end at the threshold that picked the genes.
+grid: {start: 0.98, stop: 0.865, count: 15}
+solver: {options: {penalize_diagonal: true}}
+solvers:
+  sglasso: {stop: paper, versus: dpglasso, vary: &starts {warm_start: [false, true]}}
+  dpglasso: {stop: paper, vary: *starts}
+tables:
+  sweeps:
+    title: Mean sweeps over the 15 values, and the most edges in which the two differ
+    rows: [p, warm_start, solver]
+    values: [iterations, max(hamming), sum(seconds), max(gap)]
+figures:
+  figure8:
+    title: Sweeps on the colon genes (S-GLasso, Figure 8)
+    panels: [warm_start]
+    y: iterations

@@ -1,0 +1,59 @@
+"""The index of all studies, and the self-contained report."""
+
+import shlex
+from base64 import b64encode
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from .published import RULE, VERDICTS
+from .render import Sheet, escaped
+from .study import Study
+
+
+def page(template: str, **values: Any) -> str:
+    """Every value is escaped, so users' text stays text."""
+    environment = Environment(
+        loader=PackageLoader("covlab.pipelines.report"), autoescape=True, undefined=StrictUndefined
+    )
+    return environment.get_template(template).render(**values)
+
+
+def overview(studies: Sequence[Study]) -> Sheet:
+    def counts(verdicts: Counter[str]) -> list[str]:
+        return [str(verdicts[name]) if verdicts else "-" for name in VERDICTS]
+
+    rows = [[s.findings.stem(), s.findings.config.scale.name, *counts(s.verdicts)] for s in studies]
+    rows.append(["all", "", *counts(sum((study.verdicts for study in studies), Counter()))])
+    return Sheet("Published figures", ["experiment", "scale", *VERDICTS], rows, 2, "")
+
+
+def command(study: Study) -> str:
+    return shlex.join(["covlab", "run", *study.findings.overrides])
+
+
+def write_index(studies: Sequence[Study], file: Path) -> None:
+    parts = [
+        "# Results",
+        "`covlab report` writes this page.",
+        overview(studies).markdown().strip(),
+        RULE,
+    ]
+    for study in studies:
+        config = study.findings.config
+        parts += [f"## {escaped(study.findings.stem())}", escaped(config.description)]
+        parts.append("    " + " ".join(command(study).split()))
+        links = {f"tables/{name}.md": sheet.title for name, sheet in study.sheets.items()}
+        links |= {f"figures/{png.name}": title for png, title in study.pictures.items()}
+        parts.append("\n".join(f"- [{escaped(title or to)}]({to})" for to, title in links.items()))
+        parts += map(escaped, config.notes)
+    file.write_text("\n\n".join(filter(None, parts)) + "\n", encoding="utf-8")
+
+
+def write_report(studies: Sequence[Study], file: Path) -> None:
+    values = {"studies": studies, "overview": overview(studies), "rule": RULE, "command": command}
+    text = page("studies.html", embed=lambda png: b64encode(png.read_bytes()).decode(), **values)
+    file.write_text(text, encoding="utf-8")

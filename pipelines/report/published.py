@@ -1,0 +1,120 @@
+"""Our figures beside the published ones, with a verdict. Nothing here feeds back into ours."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..config.schema import TableConfig
+from .tables import cell_of, chosen, metric_of
+
+VERDICTS = ("reproduces", "differs", "not run")
+RULE = (
+    "A figure reproduces if ours differs from it by no more than two standard deviations (the "
+    "paper's, or else ours), the printed rounding, and a margin. The margin is 2% for a measure of "
+    "the estimate (of the smaller of r and 1 - r for a rate), and 0.5% for an objective. Times, as "
+    "ratios to a baseline, and counts of steps may differ by a factor of 2. A residual may be any "
+    "amount smaller, or 10 times larger. A figure cut off by a time limit counts as not run."
+)
+COSTS = ("seconds", "cv_seconds", "iterations", "newton_systems", "mean_cg_steps")
+RESIDUALS = ("residual", "kkt", "eta", "gap", "rp", "rd", "rg")
+RATES = ("tp", "tn", "sensitivity", "specificity")
+FIXED = ["paper", "table", "value", "published", "published_sd"]
+
+
+def read_published(file: Path) -> pd.DataFrame:
+    """A row per figure. Its columns beyond `FIXED` are labels of our records."""
+    rows = pd.read_csv(file, dtype={"published": str, "table": str}, comment="#")
+    if missing := [name for name in FIXED if name not in rows]:
+        raise ValueError(f"{file} lacks the column {missing[0]}.")
+    return rows
+
+
+def label_columns(rows: pd.DataFrame) -> list[str]:
+    names = list(rows.columns)
+    return [name for name in names[: names.index("value")] if name not in FIXED]
+
+
+def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) -> pd.DataFrame:
+    keys = label_columns(published)
+    records = chosen(records, table, strict=True)
+    records = records.reindex(columns=list(dict.fromkeys([*records.columns, *keys])))
+    cells = dict(iter(records.groupby([records[key].map(_plain) for key in keys], sort=False)))
+    printed = {(_place(row, keys), row["value"]): row for row in published.to_dict("records")}
+    compared = []
+    for row in printed.values():
+        value = row["value"]
+        stand_ins = [
+            ours for ours, theirs in table.stands_for.items() if theirs == row.get("solver")
+        ]
+        for labels in (row, *(row | {"solver": name} for name in stand_ins)):
+            ours, theirs = _ours(cells.get(_place(labels, keys)), value), _theirs(row)
+            name = value
+            if metric_of(value).endswith("seconds"):
+                base = _place(row | table.baseline, keys)
+                if labels is not row or base == _place(row, keys) or (base, value) not in printed:
+                    continue
+                ours = _ratio(ours, _ours(cells.get(base), value))
+                unit = float(printed[base, value]["published"])
+                theirs = {name: figure / unit for name, figure in theirs.items()}
+                name = "time ratio"
+            verdict = _verdict(metric_of(value), ours, theirs)
+            theirs.pop("rounding")
+            place = {key: labels[key] for key in ("paper", "table", *keys)}
+            compared.append(place | {"value": name, **ours, **theirs, "verdict": verdict})
+    return pd.DataFrame(compared)
+
+
+def _plain(label: Any) -> str:
+    """The same text for 2 and 2.0, which a CSV file does not tell apart."""
+    try:
+        return f"{float(label):.10g}"
+    except (TypeError, ValueError):
+        return str(label)
+
+
+def _place(labels: Any, keys: list[str]) -> tuple[str, ...]:
+    return tuple(_plain(labels[key]) for key in keys)
+
+
+def _ours(records: pd.DataFrame | None, value: str) -> dict[str, Any]:
+    if records is None:
+        return {"ours": np.nan, "sd": np.nan, "replicates": 0, "status": ""}
+    cell = cell_of(records, [value])
+    return {"ours": cell[value], "sd": cell[f"{value}_sd"]} | {
+        k: cell[k] for k in ("replicates", "status")
+    }
+
+
+def _theirs(row: Any) -> dict[str, float]:
+    rounding = 10.0 ** int(Decimal(row["published"]).as_tuple().exponent) / 2
+    return {
+        "published": float(row["published"]),
+        "published_sd": row["published_sd"],
+        "rounding": rounding,
+    }
+
+
+def _ratio(ours: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
+    unit = np.nan if "timeout" in base["status"] else base["ours"]
+    return ours | {"ours": ours["ours"] / unit, "sd": ours["sd"] / unit}
+
+
+def _verdict(metric: str, ours: dict[str, Any], theirs: dict[str, float]) -> str:
+    found, printed = ours["ours"], theirs["published"]
+    if "diverged" in ours["status"] and np.isnan(found):
+        return "differs"
+    if np.isnan(found) or "timeout" in ours["status"]:
+        return "not run"
+    spread = next((sd for sd in (theirs["published_sd"], ours["sd"]) if not np.isnan(sd)), 0.0)
+    slack = 2 * spread + theirs["rounding"]
+    if metric in RESIDUALS:
+        agrees = found <= 10 * printed + slack
+    elif metric in COSTS:
+        agrees = printed / 2 - slack <= found <= 2 * printed + slack
+    else:
+        size = min(printed, 1 - printed) if metric in RATES else abs(printed)
+        agrees = abs(found - printed) <= slack + size * (0.005 if metric == "objective" else 0.02)
+    return "reproduces" if agrees else "differs"
