@@ -57,7 +57,7 @@ def test_mlflow_holds_parameters_curves_and_files(first):
         table(first[0], "quickstart_accuracy")["frobenius"][0]
     )
     files = {each.path for each in client.list_artifacts(parent.info.run_id)}
-    assert files == {"config.yaml", "records.csv", "tables"}
+    assert files == {"config.yaml", "findings.json", "records.csv", "tables"}
 
 
 def test_cross_validation_picks_the_least_held_out_loss(first):
