@@ -1,10 +1,13 @@
 """The `covlab` command. A subcommand's module is imported only when it runs."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+
+from .own import arguments
 
 RESULTS_DIR = "results/runs"
 RUN_EXAMPLES = """examples:
@@ -35,6 +38,12 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b values")
     run.add_argument("--cfg", action="store_true", help="print the config, and run nothing")
     run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+
+    run.add_argument("--data-file", type=Path, metavar="FILE", help="the same as data=FILE")
+
+    arguments.add_arguments(
+        command("fit", "find the network of your own table", arguments.EXAMPLES)
+    )
 
     listing = command("list", "list the experiments, solvers and data sets")
     for each in (run, listing):
@@ -67,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
     # A path is no Hydra value: it may hold commas, brackets or any letter.
-    words = [_as_flag(word) for word in words]
+    words = list(words) if words[:1] == ["fit"] else [_as_flag(word) for word in words]
     args, rest = parser.parse_known_args(words)
     if rest and (args.command != "run" or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
@@ -78,15 +87,19 @@ def _parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Na
 
 def _as_flag(word: str) -> str:
     key, _, path = word.partition("=")
-    if key != "results_dir" or not path:
+    # A config's name has no suffix and no folder.
+    if not path or not (key == "results_dir" or (key == "data" and {*"./\\"} & {*path})):
         return word
+    flag = "--data-file" if key == "data" else "--results-dir"
     quoted = len(path) > 1 and path[0] == path[-1] and path[0] in "'\""
-    return f"--results-dir={Path(path[1:-1] if quoted else path).expanduser()}"
+    return f"{flag}={Path(path[1:-1] if quoted else path).expanduser()}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
-    args = _parse(parser, sys.argv[1:] if argv is None else argv)
+    args = _parse(parser, list(sys.argv[1:] if argv is None else argv))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     if args.version:
         print(f"covlab {import_module('importlib.metadata').version('covlab')}")
         return 0
@@ -97,6 +110,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = import_module(f".commands.{args.command}", __package__).main(args)
     except (ValueError, OSError) as error:
         print(f"covlab: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("covlab: error: The machine has run out of memory.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("covlab: interrupted", file=sys.stderr)

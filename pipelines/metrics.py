@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, triu
 
 from covlab.solvers import Covariance
 from covlab.solvers.arrays import Floats
-from covlab.solvers.selection import deviance, edge_price
+from covlab.solvers.selection.losses import deviance, edge_price
 from covlab.solvers.sparsity import count_large, count_pairs
 from covlab.solvers.spectrum import smallest_eigenvalue, spectral_norm
 

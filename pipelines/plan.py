@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from covlab.solvers import checks
-from covlab.solvers.registry import FAMILIES
-from covlab.solvers.selection import LOSSES
+from covlab.solvers.selection.resampling import Resample
+from covlab.solvers.selection.rules import RULES, Rule
 
 from . import peers
 from .config.design import Arm, Design
@@ -17,8 +17,8 @@ from .data.datasets import MissingData
 from .data.source import Source
 from .metrics import METRICS
 from .report.tables import check_figure, check_table, metric_of, shown_by
-from .tasks.base import Task
-from .tasks.factor import FactorTask, Fold
+from .tasks.base import Task, in_order
+from .tasks.factor import FactorTask
 from .tasks.fit import FitTask
 from .tasks.grid import GridTask, check_grid, fixed_values, grid_size
 from .tasks.score import MEASURED, Blocks, ScoreTask
@@ -63,18 +63,7 @@ class Plan:
 
     @cached_property
     def tasks(self) -> list[Task]:
-        """Each distinct task, after those that it needs."""
-        found: dict[str, Task] = {}
-
-        def visit(task: Task) -> None:
-            if task.address not in found:
-                for need in task.needs:
-                    visit(need)
-                found[task.address] = task
-
-        for path in self.paths:
-            visit(path.score)
-        return list(found.values())
+        return in_order(path.score for path in self.paths)
 
 
 def _check(design: Design) -> None:
@@ -87,7 +76,7 @@ def _check(design: Design) -> None:
     checks.integer("replicates", config.replicates, 1)
     checks.integer("seed", config.seed, 0)
     checks.integer("selection.folds", config.selection.folds, 2)
-    checks.choice("selection", config.selection.name, ("none", "cv"))
+    checks.choice("selection", config.selection.name, ("none", *RULES))
     if config.block_size is not None:
         checks.integer("block_size", config.block_size, 1)
     if config.scale.max_seconds is not None:
@@ -166,22 +155,19 @@ def _score(
     size, selection = grid_size(grid), config.selection
     step = config.block_size or size
 
-    def blocks(fold: Fold | None) -> Blocks:
-        own = replace(factor, fold=fold)
+    def blocks(resample: Resample | None) -> Blocks:
+        own = replace(factor, resample=resample)
         places = (range(start, min(start + step, size)) for start in range(0, size, step))
         return tuple(
             FitTask(own, solver, values, block, config.scale.max_seconds) for block in places
         )
 
-    count = selection.folds if selection.name == "cv" and select else 0
-    folds = tuple(blocks(Fold(index, count, selection.shuffle)) for index in range(count))
-    method = solver.settings.method
-    loss = selection.loss or FAMILIES[method.family].loss
-    if folds:
-        checks.choice(f"selection.loss for {solver.label}", loss, LOSSES[method.estimates])
+    rule = Rule(**vars(selection)) if select and selection.name != "none" else None
+    rule = rule and replace(rule, loss=rule.loss_for(solver.settings.method))
+    folds = tuple(map(blocks, rule.resamples if rule else ()))
     tables = [*config.tables.values(), *map(shown_by, config.figures.values())]
     wanted = {*config.metrics, *(metric_of(value) for table in tables for value in table.values)}
     wanted |= {"fpr", "tpr"} if "auc" in wanted else set()
-    selected_only = bool(folds and tables) and all(table.selected for table in tables)
+    selected_only = bool(rule and tables) and all(table.selected for table in tables)
     metrics = tuple(sorted(wanted & METRICS.keys()))
-    return ScoreTask(blocks(None), folds, loss if folds else None, metrics, selected_only)
+    return ScoreTask(blocks(None), folds, rule, metrics, selected_only)

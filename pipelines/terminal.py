@@ -7,7 +7,14 @@ from datetime import timedelta
 from time import monotonic
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
 LOG_INTERVAL = 30  # Seconds between lines of progress where there is no terminal.
 
@@ -48,3 +55,22 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 
     with bar:
         yield advance
+
+
+@contextmanager
+def activity() -> Iterator[Callable[[str], None]]:
+    """For work of unknown length: a line with the time so far. Yields what sets its text."""
+    screen = console(stderr=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    line = Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal)
+    row, logged = line.add_task("starting", total=None), monotonic()
+
+    def show(text: str) -> None:
+        nonlocal logged
+        line.update(row, description=text)
+        if line.disable and monotonic() - logged > LOG_INTERVAL / 3:
+            logged = monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    with line:
+        yield show

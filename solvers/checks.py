@@ -20,7 +20,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
     names = sorted(valid)
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return ValueError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names) or 'none'}.")
+    listed = (", ".join(names[:80]) or "none") + f", and {len(names) - 80} more" * (len(names) > 80)
+    return ValueError(f"Unknown {kind} {name!r}.{hint} Valid: {listed}.")
 
 
 def choice(name: str, value: object, valid: Iterable[str]) -> str:

@@ -48,9 +48,16 @@ class Covariance:
         return self
 
     @classmethod
-    def from_samples(cls, X: ArrayLike, *, standardize: bool = False, ddof: int = 0) -> Self:
+    def from_samples(
+        cls,
+        X: ArrayLike,
+        *,
+        standardize: bool = False,
+        ddof: int = 0,
+        names: Sequence[str] | None = None,
+    ) -> Self:
         """X'X / (n - ddof) for the centred n x p samples X, or their correlation matrix."""
-        samples, names = checks.numbers("The data", X), _column_names(X)
+        samples, names = checks.numbers("The data", X), names or _column_names(X)
         if samples.ndim != 2:
             raise ValueError(f"The data must be n x p samples, but its shape is {samples.shape}.")
         n = len(samples)
@@ -138,7 +145,8 @@ class Covariance:
             return None
         return ValueError(
             "The problem has no solution, since the covariance is not positive semidefinite "
-            f"(smallest eigenvalue {self.smallest_eigenvalue():.3g}). repair=True mends that."
+            f"(smallest eigenvalue {self.smallest_eigenvalue():.3g}). "
+            "repair=True, or --repair, mends that."
         )
 
     @property

@@ -13,7 +13,7 @@ solvers:
     name: proxdist
     stop: paper
     tol: 1e-6
-    options: {rho: 0.1, ridge: 0.01}
+    options: {rho: 0.3, ridge: 0.01}
     only: {p: "${scale:null,[200,500,1000],null}"}
 tables:
   time:

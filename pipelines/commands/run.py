@@ -1,9 +1,11 @@
 """`covlab run`: check every job of the sweep, then run one after another."""
 
+import re
 import shlex
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
+from urllib.parse import quote
 
 import pandas as pd
 import yaml
@@ -24,7 +26,7 @@ from ..tracking import Tracker
 
 def main(args: Namespace) -> int:
     library = Library(args.config_dir)
-    jobs = expand_sweep(args.overrides, args.multirun)
+    jobs = expand_sweep([*_own_file(args.data_file), *args.overrides], args.multirun)
     configs = [library.compose(job.overrides) for job in jobs]
     if args.cfg:
         print(yaml.safe_dump_all(map(settings_of, configs), sort_keys=False), end="")
@@ -49,6 +51,18 @@ def main(args: Namespace) -> int:
             else:
                 failed |= not _run(job, plan, published, results, clusters)
     return int(failed)
+
+
+def _own_file(path: Path | None) -> list[str]:
+    """The overrides for `data=FILE`. A path is no Hydra value, so it goes encoded."""
+    if path is None:
+        return []
+    label = re.sub(r"[^\w .-]", "_", path.name)
+    return [
+        "data=file",
+        f"data.params.path='{quote(str(path.resolve()))}'",
+        f"data.label='{label}'",
+    ]
 
 
 def _count(plan: Plan, results: Path) -> None:

@@ -65,6 +65,9 @@ class SelectionConfig:
     folds: int = 5
     shuffle: bool = True  # Otherwise samples go to the folds in rotation.
     loss: str | None = None  # By default, that of the solver's family.
+    gamma: float = 0.5  # EBIC's.
+    subsamples: int = 20  # StARS's, as is the next.
+    instability: float = 0.05
 
 
 @dataclass

@@ -5,21 +5,11 @@ from base64 import b64encode
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .published import RULE, VERDICTS
 from .render import Sheet, escaped
 from .study import Study
-
-
-def page(template: str, **values: Any) -> str:
-    """Every value is escaped, so users' text stays text."""
-    environment = Environment(
-        loader=PackageLoader("covlab.pipelines.report"), autoescape=True, undefined=StrictUndefined
-    )
-    return environment.get_template(template).render(**values)
+from .text import page
 
 
 def overview(studies: Sequence[Study]) -> Sheet:

@@ -14,6 +14,7 @@ from ..config.schema import TableConfig
 from ..terminal import console
 from .published import RESIDUALS, label_columns
 from .tables import metric_of
+from .text import inert
 
 DIGITS = {
     "objective": ".6f",
@@ -165,12 +166,6 @@ def write_table(summary: pd.DataFrame, sheet: Sheet, stem: Path) -> list[Path]:
     markdown.write_text(sheet.markdown(), encoding="utf-8")
     latex.write_text(sheet.latex(), encoding="utf-8")
     return [csv, markdown, latex]
-
-
-def inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if formula else value
 
 
 def label_text(key: str, value: Any, named: bool = False) -> str:

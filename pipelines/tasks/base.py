@@ -1,7 +1,7 @@
 """What every task is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -34,3 +34,18 @@ class Task(ABC):
     @cached_property
     def address(self) -> str:
         return f"{self.kind}/{digest([self.identity(), [need.address for need in self.needs]])}"
+
+
+def in_order(tasks: Iterable[Task]) -> list[Task]:
+    """These and all that they need, each once, and after those that it needs."""
+    found: dict[str, Task] = {}
+
+    def visit(task: Task) -> None:
+        if task.address not in found:
+            for need in task.needs:
+                visit(need)
+            found[task.address] = task
+
+    for task in tasks:
+        visit(task)
+    return list(found.values())

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from covlab.solvers import Covariance
 from covlab.solvers.arrays import Floats
 from covlab.solvers.covariance import as_covariance
-from covlab.solvers.selection import assign_folds, split
+from covlab.solvers.selection.resampling import Preparation, Resample
 
 from ..data.source import Source
 from ..store import Entry, Store
@@ -19,13 +19,6 @@ from .base import Task
 from .packing import pack_matrix, unpack_matrix
 
 TRUTHS = ("precision", "covariance")
-
-
-@dataclass(frozen=True)
-class Fold:
-    index: int
-    count: int
-    shuffle: bool
 
 
 @dataclass(frozen=True)
@@ -48,21 +41,27 @@ class FactorTask(Task):
     replicate: int
     standardize: bool
     ddof: int
-    fold: Fold | None = None
+    resample: Resample | None = None
+    correlation: str = "pearson"
 
     @property
     def title(self) -> str:
-        fold = f", fold {self.fold.index + 1}" if self.fold else ""
-        return f"{self.case}, replicate {self.replicate + 1}{fold}"
+        part = f", {self.resample.kind} {self.resample.index + 1}" if self.resample else ""
+        return f"{self.case}, replicate {self.replicate + 1}{part}"
 
     def identity(self) -> Any:
-        fold = self.fold and vars(self.fold)
-        return [self.source.identity, self.seed, self.replicate, self.standardize, self.ddof, fold]
+        # What has its usual value is left out, so that a new setting changes no stored key.
+        part = self.resample and {k: v for k, v in vars(self.resample).items() if v != "fold"}
+        preparation = [self.standardize, self.ddof, part, *{self.correlation} - {"pearson"}]
+        return [self.source.identity, self.seed, self.replicate, *preparation]
+
+    def rng(self, resample: Resample) -> np.random.Generator:
+        return self.source.rng(self.seed, self.replicate, *resample.stream)
 
     def compute(self, store: Store) -> Entry:
         sample = self.source.draw(self.seed, self.replicate)
         arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
-        if self.fold is None:
+        if self.resample is None:
             ddof = 0 if isinstance(sample.X, Covariance) else self.ddof
             covariance = as_covariance(sample.X, self.standardize, ddof)
             for name in TRUTHS:
@@ -70,11 +69,13 @@ class FactorTask(Task):
                     packed = pack_matrix(csr_array(truth))
                     arrays[f"{name}_positions"], arrays[f"{name}_values"] = packed
         elif isinstance(sample.X, Covariance):
-            raise ValueError("Cross-validation needs samples, and this data is a covariance.")
+            raise ValueError(
+                "Cross-validation and StARS need samples, and this data is a covariance."
+            )
         else:
-            rng = self.source.rng(self.seed, self.replicate, 1) if self.fold.shuffle else None
-            held_out = assign_folds(len(sample.X), self.fold.count, rng) == self.fold.index
-            covariance, arrays["held_out"] = split(sample.X, held_out, self.standardize, self.ddof)
+            preparation = Preparation(self.standardize, self.ddof, self.correlation)
+            rows = self.resample.rows(len(sample.X), self.rng(self.resample))
+            covariance, arrays["held_out"] = preparation.part(sample.X, *rows)
         return Entry(
             {"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names}
         )

@@ -58,7 +58,7 @@ class FitTask(Task):
         block = grid[self.block.start : self.block.stop]
         fits = self.solver.fit(problem, block, self.max_seconds or np.inf)
         fits[:1] = [replace(fit, seconds=fit.seconds + set_up) for fit in fits[:1]]
-        return pack_path(fits, covariance.p, duals=self.factor.fold is None)
+        return pack_path(fits, covariance.p, duals=self.factor.resample is None)
 
 
 def load_path(blocks: Sequence[FitTask], store: Store) -> list[Fit]:

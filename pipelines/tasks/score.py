@@ -9,7 +9,7 @@ import numpy as np
 
 from covlab.solvers import Fit, Status
 from covlab.solvers.problem import Problem
-from covlab.solvers.selection import LOSSES, choose
+from covlab.solvers.selection.rules import Rule, Trial
 from covlab.solvers.sparsity import count_pairs
 
 from ..metrics import VERSION, Estimate, Truth, area_under
@@ -34,7 +34,7 @@ class ScoreTask(Task):
     kind = "scores"
     path: Blocks
     folds: tuple[Blocks, ...]
-    loss: str | None
+    rule: Rule | None
     metrics: tuple[str, ...]
     selected_only: bool
     """Evaluate and measure at the chosen lambda alone."""
@@ -50,11 +50,13 @@ class ScoreTask(Task):
         return [block for blocks in (self.path, *self.folds, self.rival) for block in blocks]
 
     def identity(self) -> Any:
+        # Plain cross-validation is decided by its loss and its folds' keys.
+        rule = self.rule and (self.rule.loss if self.rule.name == "cv" else vars(self.rule))
         return [
             VERSION,
             len(self.folds),
             len(self.rival),
-            self.loss,
+            rule,
             self.metrics,
             self.selected_only,
         ]
@@ -65,7 +67,7 @@ class ScoreTask(Task):
         solutions = load_path(self.path, store)
         fits = [problem.present(fit) for fit in solutions]
         records = [_described(index, fit) for index, fit in enumerate(fits)]
-        if self.folds:
+        if self.rule:
             self._select(store, problem, fits, records)
         rivals = {}
         if self.rival:
@@ -92,24 +94,28 @@ class ScoreTask(Task):
     def _select(
         self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
     ) -> None:
-        loss = LOSSES[self.path[0].solver.settings.method.estimates][str(self.loss)]
-        losses = np.full((len(self.folds), len(fits)), np.nan)
-        for fold, blocks in enumerate(self.folds):
-            held_out = blocks[0].factor.load(store).held_out
-            for index, fit in enumerate(load_path(blocks, store)):
-                records[index]["cv_seconds"] += fit.seconds
-                if fit.status != Status.CONVERGED:
-                    records[index]["message"] = f"not eligible: {fit.status} in fold {fold + 1}"
-                elif fits[index].status == Status.CONVERGED:
-                    assert held_out is not None
-                    losses[fold, index] = loss(problem.present(fit).matrix, held_out)
-        if not np.isfinite(losses).all(axis=0).any() and _timed_out(records):
+        assert self.rule is not None
+        trials: list[Trial] = []
+        for blocks in self.folds:
+            path, held_out = load_path(blocks, store), blocks[0].factor.load(store).held_out
+            assert held_out is not None
+            trials.append(([problem.present(fit) for fit in path], held_out))
+            for record, fit in zip(records, path, strict=True):
+                record["cv_seconds"] += fit.seconds
+        scores = self.rule.score(
+            self.path[0].solver.settings.method, problem.covariance, fits, trials
+        )
+        for record, score in zip(records, scores, strict=True):
+            record.update(cv_loss=score.value, cv_error=score.error)
+            if score.fault and not record["message"]:
+                record["message"] = f"not eligible: {score.fault}"
+        if all(score.fault for score in scores) and _timed_out(records):
             # A time limit is a result, and no fault.
             records[0].update(selected=True, status=str(Status.TIMEOUT))
             return
-        choice = choose(losses)
-        for record, mean, error in zip(records, choice.means, choice.errors, strict=True):
-            record.update(cv_loss=mean, cv_error=error, selected=record["index"] == choice.index)
+        tunings = [fit.tuning for fit in fits]
+        order = [tunings.index(value) for value in problem.ordered(np.array(tunings))]
+        records[order[self.rule.choose([scores[index] for index in order])]]["selected"] = True
 
 
 def _timed_out(records: list[Record]) -> bool:

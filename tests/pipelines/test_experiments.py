@@ -13,7 +13,7 @@ from command import covlab
 from covlab.pipelines.config.compose import Library
 from covlab.pipelines.report.published import read_published
 
-STUDIES = [name for name in Library().names("experiment") if name != "quickstart"]
+STUDIES = [name for name in Library().names("experiment") if name not in ("quickstart", "own_data")]
 PUBLIC = {"mars_prostate", "mars_breast_cancer", "equal_prostate", "sglasso_colon", "lgl_genes"}
 PUBLIC |= {"proxdist_migration", "proxdist_sachs"}
 RUNNABLE = [name for name in STUDIES if name not in PUBLIC or os.environ.get("COVLAB_DATA")]
@@ -165,7 +165,9 @@ def test_proxdist_entropy(table):
 
 
 def test_proxdist_accuracy(table):
-    ours, soft = (table("table2", "entropy", solver=s) for s in ("proxdist_default", "soft_threshold"))
+    ours, soft = (
+        table("table2", "entropy", solver=s) for s in ("proxdist_default", "soft_threshold")
+    )
     assert ours < soft
     assert table("table1", "fp_percent", solver="proxdist_default") < 2
     assert (table("table3", "rmse") < 0.15).all()

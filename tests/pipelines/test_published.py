@@ -21,7 +21,9 @@ def compared(value, ours, published, sd=np.nan, status="converged", p=5):
             {**labels, "arm": "b", "solver": "b", value: ours, "status": status},
         ]
     )
-    printed = pd.DataFrame({"paper": "P", "table": "T", "p": 5, "solver": ["a", "b"], "value": value})
+    printed = pd.DataFrame(
+        {"paper": "P", "table": "T", "p": 5, "solver": ["a", "b"], "value": value}
+    )
     printed = printed.assign(published=["50", published], published_sd=[np.nan, sd])
     table = TableConfig(rows=["solver"], values=[value], baseline={"solver": "a"})
     return compare(records, table, printed).iloc[-1]

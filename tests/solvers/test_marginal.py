@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.data.dense_models import random_covariance
 from covlab.solvers import ConvergenceWarning, Covariance, evaluate, fit_path, lambda_max
-from covlab.solvers.selection import entropy_loss, frobenius_loss
+from covlab.solvers.selection.losses import entropy_loss, frobenius_loss
 
 X = samples(60, 10)
 S = covariance(X)

@@ -1,36 +1,15 @@
-"""Choosing a tuning value by cross-validation."""
+"""How well an estimate fits: losses on held-out samples, and the information criteria."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
-from .arrays import Floats, Ints
-from .covariance import Covariance
-from .likelihood.part import cholesky
-from .spectrum import log_determinant
-
-
-def assign_folds(n: int, folds: int, rng: np.random.Generator | None) -> Ints:
-    """Each sample's fold: at random, or in rotation without `rng`."""
-    if not 2 <= folds <= n or n - -(-n // folds) < 2:
-        raise ValueError(f"{n} samples cannot be split into {folds} folds.")
-    labels = np.arange(n) % folds
-    return labels if rng is None else rng.permutation(labels)
-
-
-def split(
-    X: Floats, held_out: np.ndarray, standardize: bool, ddof: int
-) -> tuple[Covariance, Floats]:
-    """The other samples' covariance, and the held-out ones' factor in the same centre and scale."""
-    train = X[~held_out]
-    test = (X[held_out] - train.mean(axis=0)) / np.sqrt(held_out.sum())
-    if standardize:
-        test /= train.std(axis=0, ddof=ddof)
-    covariance = Covariance.from_samples(train, standardize=standardize, ddof=ddof)
-    return covariance, np.ascontiguousarray(test.T)
+from ..arrays import Floats
+from ..covariance import Covariance
+from ..likelihood.part import cholesky
+from ..spectrum import log_determinant
 
 
 def dtrace_loss(matrix: csr_array, factor: Floats) -> float:
@@ -78,21 +57,3 @@ def deviance(matrix: csr_array, covariance: Covariance, estimates: str) -> float
 def edge_price(criterion: str, n: int, p: int, gamma: float = 0.5) -> float:
     """What AIC, BIC, or Foygel and Drton's extended BIC adds to the deviance for each edge."""
     return float({"aic": 2, "bic": np.log(n), "ebic": np.log(n) + 4 * gamma * np.log(p)}[criterion])
-
-
-@dataclass(frozen=True)
-class Choice:
-    index: int
-    means: Floats
-    errors: Floats
-    """The standard errors of `means`."""
-
-
-def choose(losses: Floats) -> Choice:
-    """Pick from folds x grid losses. NaN, for a fit that did not converge, rules a value out."""
-    usable = np.isfinite(losses).all(axis=0)
-    if not usable.any():
-        raise ValueError("No grid value converged in every fold, so none can be chosen.")
-    losses = np.where(usable, losses, np.nan)
-    means = losses.mean(axis=0)
-    return Choice(int(np.nanargmin(means)), means, losses.std(axis=0, ddof=1) / len(losses) ** 0.5)

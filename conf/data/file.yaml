@@ -1,0 +1,3 @@
+name: file
+description: your own table, as data=PATH
+_target_: covlab.pipelines.reading.cleaning.load

@@ -1,0 +1,2 @@
+# Akaike's information criterion.
+name: aic

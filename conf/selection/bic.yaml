@@ -1,0 +1,2 @@
+# The Bayesian information criterion.
+name: bic

@@ -1,0 +1,2 @@
+# Foygel and Drton's extended BIC.
+name: ebic

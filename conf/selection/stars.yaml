@@ -1,0 +1,2 @@
+# The densest estimate that is stable over subsamples.
+name: stars

@@ -1,0 +1,66 @@
+"""The arguments of `covlab fit`. Nothing slow may be imported here, since `--help` loads it."""
+
+import argparse
+from pathlib import Path
+
+EXAMPLES = """examples:
+  covlab fit table.csv
+  covlab fit genes.tsv.gz --transpose --edges 500
+  covlab fit survey.xlsx --missing pairwise --correlation spearman --group-by country"""
+
+
+def add_arguments(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument(
+        "file", type=Path, metavar="FILE", help="CSV, TSV, xlsx, Parquet, npy, npz or Zarr"
+    )
+    fit.add_argument("--out", type=Path, metavar="DIR", help="default: the file's name + _network")
+    fit.add_argument("--force", action="store_true", help="replace earlier results there")
+
+    reading = fit.add_argument_group("reading the table")
+    add = reading.add_argument
+    add("--transpose", action="store_true", help="the variables are in the rows")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
+    add("--separator", type=_separator, metavar="CHAR", help="between cells; tab for a tab")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--sheet", metavar="NAME", help="the sheet or the array to read")
+    add("--exclude", action="append", default=[], metavar="NAME", help="leave this variable out")
+    add("--group-by", metavar="NAME", help="fit one network for each label in this column")
+    add("--missing", choices=("drop", "pairwise"), help="what to do about missing cells")
+    add("--n", type=int, help="the number of samples behind a covariance matrix")
+    add = reading.add_mutually_exclusive_group().add_argument
+    add("--covariance", action="store_const", const=True, help="the table is a covariance matrix")
+    add("--samples", action="store_const", const=False, dest="covariance", help="it is not")
+
+    add = fit.add_argument_group("fitting").add_argument
+    add("--method", metavar="M", help="default: glasso up to 2000 variables, and dtrace beyond")
+    add(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method"
+    )
+    add(
+        "--correlation",
+        default="pearson",
+        choices=("pearson", "nonparanormal", "spearman", "kendall"),
+    )
+    add("--no-standardize", action="store_false", dest="standardize", help="keep the units")
+    add("--repair", action="store_true", help="make an indefinite covariance semidefinite")
+    add("--tol", type=float, default=1e-4, help="of the certificate (default: 1e-4)")
+
+    choosing = fit.add_argument_group("choosing how many edges")
+    add = choosing.add_mutually_exclusive_group().add_argument
+    add("--lambda", type=float, dest="tuning", metavar="X", help="this tuning value")
+    add("--edges", type=int, metavar="K", help="the value that gives K edges")
+    add("--select", choices=("cv", "cv1se", "ebic", "bic", "aic", "stars"), help="default: cv1se, or ebic for a covariance")
+    add = choosing.add_argument
+    add("--folds", type=int, metavar="K", help="for cross-validation (default: 5)")
+    add("--gamma", type=float, default=0.5, help="for EBIC (default: 0.5)")
+    add(
+        "--bootstrap", type=int, default=0, metavar="B", help="each edge's frequency in B resamples"
+    )
+    add("--seed", type=int, default=0, help="for folds and resamples (default: 0)")
+    add("--workers", type=int, metavar="N", help="processes for them (default: as the work needs)")
+
+
+def _separator(text: str) -> str:
+    if len(separator := {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)) != 1:
+        raise argparse.ArgumentTypeError("it must be one character, tab or space")
+    return separator

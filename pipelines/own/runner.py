@@ -1,0 +1,72 @@
+"""Folds and subsamples as the pipeline's tasks, on a cluster and a store that last for one fit."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from covlab.solvers.arrays import Floats
+from covlab.solvers.network import Request
+from covlab.solvers.selection.resampling import Resample
+from covlab.solvers.selection.rules import Trial
+from covlab.solvers.selection.search import seeded
+
+from ..cluster import Clusters
+from ..config.schema import ClusterConfig
+from ..data.source import Source
+from ..execute import execute
+from ..store import Store
+from ..tasks.base import in_order
+from ..tasks.factor import FactorTask
+from ..tasks.fit import FitTask, load_path
+from ..tasks.solver import Solver
+
+
+@dataclass(frozen=True)
+class _Part(FactorTask):
+    def rng(self, resample: Resample) -> np.random.Generator:
+        """That of a fit without a cluster, so that the two agree."""
+        return seeded(self.seed, resample)
+
+
+class ClusterRunner:
+    def __init__(
+        self,
+        X: Floats,
+        request: Request,
+        workers: int | None,
+        stack: ExitStack,
+        done: Callable[[], None],
+    ) -> None:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="covlab-")))
+        np.save(folder / "X.npy", X)
+        source, how = (
+            Source("numpy.load", {"file": str(folder / "X.npy")}, "0"),
+            request.preparation,
+        )
+        self.whole = _Part(
+            "the table", source, request.seed, 0, how.standardize, 0, None, how.correlation
+        )
+        self.store, self.done = Store.open(folder / "store"), done
+        self.client = stack.enter_context(Clusters()).client(ClusterConfig(workers=workers))
+        self.solver = Solver(request.method, request.method, request.options)
+
+    def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
+        parts, grid = (
+            (replace(self.whole, resample=each) for each in resamples),
+            tuple(values.tolist()),
+        )
+        tasks = [FitTask(part, self.solver, grid, range(len(grid)), None) for part in parts]
+        missing = [task for task in in_order(tasks) if not self.store.has(task.address)]
+        for failure in execute(missing, self.store, self.client, self.done).values():
+            raise ValueError(f"{failure.title}: {failure.cause}")
+        trials: list[Trial] = []
+        for task in tasks:
+            data = task.factor.load(self.store)
+            assert data.held_out is not None
+            present = self.solver.problem(data.covariance).present
+            trials.append(([present(fit) for fit in load_path([task], self.store)], data.held_out))
+        return trials

@@ -1,0 +1,173 @@
+"""What a file's cells mean: row names, variables or a covariance, and what is left out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from covlab.solvers import checks
+from covlab.solvers.arrays import Floats
+
+from .cells import Cells
+from .formats import read_cells
+from .grid import Grid, distinct, pick, text
+
+UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # What R and pandas call the row names.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user says about a file. None leaves it to be found out."""
+
+    transpose: bool = False
+    header: bool | None = None
+    covariance: bool | None = None
+    n: int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    exclude: Sequence[str] = ()
+    group_by: str | None = None
+
+
+@dataclass
+class Table:
+    values: Floats
+    """Samples x variables, with NaN where a cell is missing; or a covariance."""
+    names: list[str]
+    places: list[str]
+    """Where each sample is in the file."""
+    covariance: bool = False
+    n: int | None = None
+    groups: np.ndarray | None = None
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Why, by name."""
+    notes: list[str] = field(default_factory=list)
+
+
+def read_table(path: Path, layout: Layout) -> Table:
+    try:
+        return _interpret(read_cells(path, layout.sheet, layout.separator), layout)
+    except (ValueError, OSError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
+        raise ValueError(f"Cannot use {path}: {cause}") from None
+
+
+def _interpret(cells: Cells, layout: Layout) -> Table:
+    notes = list(cells.notes)
+    grid = Grid.of(cells, layout.header, layout.decimal, notes)
+    # Spreadsheets leave empty columns around a table.
+    blank = np.isnan(grid.numbers).all(axis=0) & ~grid.words.any(axis=0)
+    grid = grid.keep(~(blank & np.array([not name for name in grid.header], bool)))
+    if not grid.values.size:
+        raise ValueError("it has no rows of data.")
+    unnamed = grid.named and bool(UNNAMED.fullmatch(grid.header[0]))
+    counts = _counts_rows(grid, layout)
+    row_names = grid.texts(0) if unnamed or counts or grid.wordy[0] else None
+    left_out = {grid.header[0] or "V1": "row numbers"} if counts and not unnamed else {}
+    if unnamed or counts or (layout.transpose and row_names):
+        notes += ["The first column holds row names."] * (not left_out)
+        grid = grid.keep(np.arange(len(grid.header)) > 0)
+    table = _as_covariance(grid, row_names, cells, layout)
+    if table is None and layout.transpose:
+        left_out |= dict.fromkeys(pick(distinct(grid.header), grid.wordy), "text")
+        grid = grid.keep(~grid.wordy).transposed(row_names or [""] * len(grid.rows))
+    table = table or _as_samples(grid, cells, layout)
+    table.notes[:0] = notes
+    table.left_out = left_out | table.left_out | dict.fromkeys(layout.exclude, "excluded")
+    return table
+
+
+def _counts_rows(grid: Grid, layout: Layout) -> bool:
+    """Whether the first column is 1, 2, 3 and so on, or distinct whole numbers called an ID."""
+    column = grid.numbers[:, 0]
+    if len(column) < 4 or grid.header[0] == layout.group_by or not np.isfinite(column).all():
+        return False
+    codes = (column % 1 == 0).all() and len(set(column)) == len(column)
+    called_so = re.fullmatch(r"(\w*[ _.])?id|index", grid.header[0].lower())
+    return bool(codes and (called_so or set(np.diff(column)) == {1}))
+
+
+def _as_covariance(
+    grid: Grid, row_names: list[str] | None, cells: Cells, layout: Layout
+) -> Table | None:
+    if layout.covariance is False:
+        return None
+    stated, grid = layout.covariance or cells.covariance, grid.keep(~grid.wordy)
+    S, square = grid.numbers, len(grid.rows) == len(grid.header) > 1
+    if square and not grid.words.any():  # One triangle is enough.
+        upper = np.triu(np.ones(S.shape, bool), 1)
+        if np.isnan(S[upper]).all() or np.isnan(S.T[upper]).all():
+            S = np.where(np.isnan(S), S.T, S)
+    mirrored = square and _is_symmetric(S)
+    if not (stated or mirrored or (square and row_names == grid.header)):
+        if layout.n is not None:
+            raise ValueError("--n is for a covariance, and this table is not square and symmetric.")
+        return None
+    if not square:
+        raise ValueError(
+            f"a covariance is square, but this has {len(S)} rows and {S.shape[1]} columns."
+        )
+    for i, j in np.argwhere(~np.isfinite(S))[:1]:
+        raise ValueError(
+            f"the covariance at {grid.rows[i]}, {grid.columns[j]} is no finite number."
+        )
+    if layout.group_by is not None:
+        raise ValueError("--group-by needs samples, and this table is a covariance.")
+    names = distinct(grid.header if any(grid.header) or not row_names else row_names)
+    kept = _not_excluded(names, layout)
+    notes = ["The table is square and symmetric, so it is read as a covariance; see --samples."]
+    return Table(
+        S[kept][:, kept],
+        pick(names, kept),
+        [],
+        True,
+        layout.n or cells.n,
+        notes=notes * (not stated),
+    )
+
+
+def _is_symmetric(S: Floats) -> bool:
+    finite = np.nan_to_num(S, posinf=0, neginf=0)
+    return bool(np.allclose(finite, finite.T, 1e-5, 1e-5 * np.abs(finite).mean()))
+
+
+def _as_samples(grid: Grid, cells: Cells, layout: Layout) -> Table:
+    names, groups = distinct(grid.header), None
+    left_out: dict[str, str] = {}
+    kept = _not_excluded(names, layout)
+    if (by := layout.group_by) is not None:
+        checks.choice("column for --group-by", by, [*names, *cells.labels])
+        groups = np.array(grid.texts(names.index(by)), object) if by in names else cells.labels[by]
+        kept &= np.array(names, object) != by
+    for reason, columns in (("text", grid.wordy), ("empty", np.isnan(grid.numbers).all(axis=0))):
+        left_out |= dict.fromkeys(pick(names, columns & kept), reason)
+        kept &= ~columns
+    faults = (grid.words | np.isinf(grid.numbers)) & kept
+    for i, j in np.argwhere(faults)[:1]:
+        place = ", ".join((grid.rows[i], grid.columns[j])[:: -1 if layout.transpose else 1])
+        others = f" There are {faults.sum()} such cells." * (faults.sum() > 1)
+        raise ValueError(
+            f"{place} ({names[j]!r}) holds {text(grid.values[i, j])[:60]!r}, which is not a finite "
+            f"number.{others} Mend it, write NA, or leave the variable out with --exclude."
+        )
+    values = np.ascontiguousarray(grid.keep(kept).numbers)
+    _refuse_totals(values, grid.rows)
+    return Table(values, pick(names, kept), grid.rows, groups=groups, left_out=left_out)
+
+
+def _refuse_totals(values: Floats, rows: list[str]) -> None:
+    """A spreadsheet's last row of sums or means would pass for a sample."""
+    if len(values) > 5 and values.shape[1] > 1 and np.abs(values).max() < 1e100:
+        above, last = values[:-1], values[-1]
+        for name, count in (("sums", len(above)), ("means", 1)):
+            if (np.abs(last / count - above.mean(axis=0)) < 1e-3 * above.std(axis=0)).all():
+                raise ValueError(f"{rows[-1]} holds the {name} of the others. Remove it.")
+
+
+def _not_excluded(names: list[str], layout: Layout) -> np.ndarray:
+    for name in layout.exclude:
+        checks.choice("variable for --exclude", name, names)
+    return np.array([name not in layout.exclude for name in names], bool)

@@ -1,0 +1,19 @@
+"""Keeping users' text as text, in pages and in spreadsheets."""
+
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def page(template: str, **values: Any) -> str:
+    """Every value is escaped, so users' text stays text."""
+    environment = Environment(
+        loader=PackageLoader("covlab.pipelines.report"), autoescape=True, undefined=StrictUndefined
+    )
+    return environment.get_template(template).render(**values)
+
+
+def inert(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if formula else value
