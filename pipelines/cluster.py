@@ -13,6 +13,8 @@ from covlab.solvers import checks
 from .config.schema import ClusterConfig
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+# Dask's own setting makes glibc map every array afresh, which costs a dense solver dearly.
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
 
 
 def check_cluster(config: ClusterConfig) -> None:
@@ -24,10 +26,11 @@ def check_cluster(config: ClusterConfig) -> None:
 
 @contextmanager
 def _local(config: ClusterConfig) -> Iterator[Client]:
-    threads = {f"distributed.nanny.pre-spawn-environ.{v}": config.threads for v in THREAD_VARIABLES}
+    variables = dict.fromkeys(THREAD_VARIABLES, config.threads) | ALLOCATOR
+    environ = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in variables.items()}
     # Compiling a kernel holds the interpreter for seconds, which is no sign of a fault.
     with (
-        dask.config.set({**threads, "distributed.admin.tick.limit": "1h"}),
+        dask.config.set({**environ, "distributed.admin.tick.limit": "1h"}),
         LocalCluster(
             n_workers=config.workers or max(1, CPU_COUNT // config.threads),
             # One task at a time, so that a timing has its cores to itself.

@@ -36,9 +36,11 @@ def search_pairs(
         return [problem.present(fit) for fit in descend(problem, settings, np.array([pairs * 1.0]))]
     if settings.name in ("glasso", "dtrace", "scio"):
         # The last few edges settle only at a tolerance that these methods can afford.
-        settings = replace(settings, stopping=replace(settings.stopping, tol=min(settings.stopping.tol, 1e-9)))
+        settings = replace(
+            settings, stopping=replace(settings.stopping, tol=min(settings.stopping.tol, 1e-9))
+        )
     solver, fits = settings.solver(problem), []
-    high, low = (problem.lambda_max() or 1.0) * (1 + 1e-9), 0.0
+    high, low = (problem.lambda_max() or 1.0) * 1.01, 0.0
     value = largest = high
     while True:
         (fit,) = descend(problem, settings, np.array([value]), solver=solver)

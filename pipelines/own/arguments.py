@@ -49,7 +49,11 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add = choosing.add_mutually_exclusive_group().add_argument
     add("--lambda", type=float, dest="tuning", metavar="X", help="this tuning value")
     add("--edges", type=int, metavar="K", help="the value that gives K edges")
-    add("--select", choices=("cv", "cv1se", "ebic", "bic", "aic", "stars"), help="default: cv1se, or ebic for a covariance")
+    add(
+        "--select",
+        choices=("cv", "cv1se", "ebic", "bic", "aic", "stars"),
+        help="default: cv1se, or ebic for a covariance",
+    )
     add = choosing.add_argument
     add("--folds", type=int, metavar="K", help="for cross-validation (default: 5)")
     add("--gamma", type=float, default=0.5, help="for EBIC (default: 0.5)")

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-PLAIN = str.maketrans("\u2212\u00a0\u202f\u2019", "-  '", "$€£")
+PLAIN: dict[int, Any] = str.maketrans("\u2212\u00a0\u202f\u2019", "-  '", "$€£")
+PLAIN |= {0xFEE0 + ord(each): each for each in "0123456789.,+-%"}  # Their full-width forms.
 
 
 def _bare(text: str) -> tuple[str, float]:

@@ -15,6 +15,7 @@ from .formats import read_cells
 from .grid import Grid, distinct, pick, text
 
 UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # What R and pandas call the row names.
+DATES = re.compile(r"(.*[ _.])?(date|datum|datetime|timestamp)([ _.].*)?")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,12 @@ def _interpret(cells: Cells, layout: Layout) -> Table:
     if table is None and layout.transpose:
         left_out |= dict.fromkeys(pick(distinct(grid.header), grid.wordy), "text")
         grid = grid.keep(~grid.wordy).transposed(row_names or [""] * len(grid.rows))
+    elif (
+        table is None and row_names and row_names[-1].lower() in ("total", "sum", "mean", "average")
+    ):
+        raise ValueError(
+            f"{grid.rows[-1]} is called {row_names[-1]!r}, so it is no sample. Remove it."
+        )
     table = table or _as_samples(grid, cells, layout)
     table.notes[:0] = notes
     table.left_out = left_out | table.left_out | dict.fromkeys(layout.exclude, "excluded")
@@ -142,13 +149,17 @@ def _as_samples(grid: Grid, cells: Cells, layout: Layout) -> Table:
         checks.choice("column for --group-by", by, [*names, *cells.labels])
         groups = np.array(grid.texts(names.index(by)), object) if by in names else cells.labels[by]
         kept &= np.array(names, object) != by
-    for reason, columns in (("text", grid.wordy), ("empty", np.isnan(grid.numbers).all(axis=0))):
+    # A spreadsheet's dates, and 20240131, are numbers. Only their name tells.
+    dated = np.array([bool(DATES.fullmatch(name.lower())) for name in names], bool)
+    dated &= (grid.numbers > 10_000).all(axis=0)
+    empty = np.isnan(grid.numbers).all(axis=0)
+    for reason, columns in (("text", grid.wordy), ("dates", dated), ("empty", empty)):
         left_out |= dict.fromkeys(pick(names, columns & kept), reason)
         kept &= ~columns
     faults = (grid.words | np.isinf(grid.numbers)) & kept
     for i, j in np.argwhere(faults)[:1]:
         place = ", ".join((grid.rows[i], grid.columns[j])[:: -1 if layout.transpose else 1])
-        others = f" There are {faults.sum()} such cells." * (faults.sum() > 1)
+        others = f" There are {faults.sum()} such cells." * int(faults.sum() > 1)
         raise ValueError(
             f"{place} ({names[j]!r}) holds {text(grid.values[i, j])[:60]!r}, which is not a finite "
             f"number.{others} Mend it, write NA, or leave the variable out with --exclude."

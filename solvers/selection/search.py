@@ -103,9 +103,10 @@ def select(path: Path, rule: Rule, runner: Runner, grid: Floats | None = None) -
             values = _extended(problem, values)
         if len(values) == len(fits):
             break
-    return Selection(
-        fits, rule.choose(scores), scores, _warnings(fits, scores, best, grid is not None)
-    )
+    warnings = _warnings(fits, scores, best, grid is not None)
+    if rule.name == "stars" and scores[best].value > rule.instability:
+        warnings = ["No estimate is stable enough for StARS, which needs many variables."]
+    return Selection(fits, rule.choose(scores), scores, warnings)
 
 
 def _lies_behind(rule: Rule, scores: list[Score], best: int) -> bool:
