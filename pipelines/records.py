@@ -63,6 +63,7 @@ def _collect(plan: Plan, store: Store, failures: Mapping[str, Failure]) -> pd.Da
         else:
             try:
                 records = path.score.load(store)
+                records[0]["selected"] |= len(records) == 1
                 rows += [{**path.labels, **r, **_whereabouts(path, r["index"])} for r in records]
             except DamagedEntry as error:
                 damage = error  # Read on, so that one pass replaces all that is damaged.

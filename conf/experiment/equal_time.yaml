@@ -25,3 +25,9 @@ tables:
     values: [sum(seconds), max(residual)]
     published: equal_table1
     baseline: {solver: equal}
+notes:
+  - >-
+    All solvers are covlab's own, so glasso, scio and clime are far quicker beside equal than the R
+    packages were. equal and equals stop by the paper's rule, which leaves the residuals shown. With
+    p above n, the column-wise problem has no solution at the grid's last values: scio reports that,
+    and equal's rule passes over it. covlab has no BigQuic.

@@ -26,3 +26,7 @@ tables:
     values: [objective, iterations, newton_systems, mean_cg_steps, accelerations, seconds, rd, rg, gap]
     published: lgl_table6
     baseline: {solver: lgl}
+notes:
+  - >-
+    The leukemia and hereditarybc matrices are rebuilt from their studies' data, and Arabidopsis
+    could not be had. With the l1 norm this is the graphical lasso, so glasso stands beside the two.

@@ -10,10 +10,10 @@ solver: {stop: paper, tol: 1e-5}
 solvers:
   lgl: &table {vary: {norm: [1, 2, inf]}, only: {entry: [small, large]}}
   lgl_adm: {<<: *table, max_iter: 2000}
-  # The paper's values for its picture.
-  l1: {name: lgl, options: {norm: 1}, grid: {values: [0.03]}, only: &picture {entry: picture}}
-  l2: {name: lgl, options: {norm: 2}, grid: {values: [0.13]}, only: *picture}
-  linf: {name: lgl, options: {norm: inf}, grid: {values: [0.8]}, only: *picture}
+  l1: {name: lgl, options: {norm: 1}, grid: {unit: true_pairs, values: [1]}, only: &picture {entry: picture}}
+  # The true blocks, less their known zeros, hold about 1.4 times the true edges.
+  l2: {name: lgl, options: {norm: 2}, grid: &blocks {unit: true_pairs, values: [1.4]}, only: *picture}
+  linf: {name: lgl, options: {norm: inf}, grid: *blocks, only: *picture}
 tables:
   table1:
     title: Random problems (LGL, Table 6.1)
@@ -29,3 +29,13 @@ figures:
     kind: pattern
     where: {entry: picture}
     panels: [solver]
+notes:
+  - >-
+    The paper's script for the precision matrix gives no symmetric matrix as printed. We use
+    symmetric signs, and the degree plus 1 on the diagonal. That matches its number of known zeros,
+    but the objectives are 2 to 5% higher and the losses larger, so its matrices differ from ours.
+    Step counts differ as in lgl_structured.
+  - >-
+    The paper chose the picture's three values of lambda by trial and error. On our matrix they
+    leave only the diagonal blocks, so we take the values that give about the true number of edges,
+    or of entries in the true blocks.

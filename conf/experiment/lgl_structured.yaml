@@ -45,3 +45,16 @@ tables:
     title: Column groups, norm inf (LGL, Table 6.5)
     where: {groups: columns, norm: inf}
     published: lgl_table5
+notes:
+  - >-
+    With diagonal groups as the paper prints them (lgl_as_printed), the certified optima lie 41 to
+    52 below the printed objectives. For ar1 the true matrix is feasible and already does better
+    than the printed figure, so the paper solved another problem. The difference is about lambda
+    times p, which is what penalising each M_ii by itself adds. So Tables 6.2 and 6.3 use that
+    layout, split_diagonals: a choice made with an eye on the printed numbers. It leaves ar3, ar4
+    and decay 6 to 11 too high with norm 2. Column groups need no such change.
+  - >-
+    Each run has a sample of its own, which moves an objective by a few units. Our step counts are
+    lower because S is scaled and the preconditioner includes the penalty. Our ADM keeps the
+    difference of Y_ij and Y_ji from step to step, and converges on ar2 and decay, where the paper's
+    stalls. The paper does not say how it thresholds for sensitivity and specificity.

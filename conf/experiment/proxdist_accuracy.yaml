@@ -43,3 +43,14 @@ tables:
     title: Root mean squared error (proximal distance, Table 3)
     values: [rmse]
     published: proxdist_table3
+notes:
+  - >-
+    proxdist follows the paper's text: rho starts at 0.1, and k is cross-validated over a wide grid.
+    From p = 100 on that does not reproduce the tables. proxdist_near_truth follows the authors'
+    code, which starts at 0.3 and searches from 0.9 to 1.15 times the true k, so it uses the truth.
+    proxdist_default is covlab's scale-free default on the wide grid. All three are held to the
+    paper's column.
+  - >-
+    The paper's thresholds are chosen by another package's rule, and ours by five folds and the
+    Frobenius loss, so soft thresholding differs. With one replicate, the rates have no standard
+    deviation to be judged by.

@@ -1,7 +1,7 @@
 # @package _global_
 name: proxdist_entropy
 description: "Proximal distance, Figures 1 and 5: entropy loss and ROC curves along the path"
-replicates: ${scale:1,2,5}
+replicates: ${scale:1,1,5}
 data: {p: "${scale:15,100,100}", n: "${scale:30,50,50}"}
 cases:
   independent: {}
@@ -14,7 +14,6 @@ solvers:
   spcov: &spcov
     tol: 1e-2
     max_seconds: ${scale:5,3,null}
-    replicates: ${scale:1,1,5}
     grid: {unit: lambda_max, start: 1, stop: 0.75}
   spcov_adaptive:
     <<: *spcov
@@ -38,3 +37,9 @@ figures:
     panels: [data]
     x: fpr
     y: tpr
+notes:
+  - >-
+    The paper says only that p > n. We take p = 100 and n = 50. With that, proximal distance has the
+    least loss for its sparsity on the moving average, but not on the other two models, where the
+    paper shows a clear advantage. spcov is solved loosely and under a time limit, and its path
+    jumps to dense estimates; the figures leave out the fits that were cut off.

@@ -19,3 +19,8 @@ figures:
     title: Graphs with about 1, 9 and 16 edges (proximal distance, Figure 4)
     kind: network
     panels: [index, solver]
+notes:
+  - >-
+    As in the paper, proximal distance shares more edges with the Markov graph than spcov does, and
+    both it and the graphical lasso start with Raf and Mek. spcov's path jumps, so no lambda gives
+    it 1 or 9 edges, and the nearest is shown.

@@ -28,3 +28,9 @@ figures:
     x: p
     y: seconds
     log: xy
+notes:
+  - >-
+    proxdist_paper starts at rho = 0.3, as the authors' code does. From the 0.1 of their text, the
+    iterate collapses onto the singular S at p = 500 and does not converge. Its estimate is the last
+    iterate's projection, which is not stationary. The published times are compared as ratios to
+    that at p = 500.

@@ -5,8 +5,8 @@ scale: {max_seconds: "${scale:60,60,null}"}
 data: {ddof: 1}
 cases:
   random_200: {name: random_graph, vary: {p: "${scale:[20],[200],[200]}", n: "${scale:[500],[50,200,500],[50,200,500]}"}}
-  random_500: {name: random_graph, vary: {p: [500], n: "${scale:[500],[500],[200,500,800]}"}, replicates: "${scale:0,1,1}"}
-  random_800: {name: random_graph, vary: {p: [800], n: [500, 800, 1000]}, replicates: &paper "${scale:0,0,1}"}
+  random_500: {name: random_graph, vary: {p: [500], n: [200, 500, 800]}, replicates: &paper "${scale:0,0,1}"}
+  random_800: {name: random_graph, vary: {p: [800], n: [500, 800, 1000]}, replicates: *paper}
   random_1000: {name: random_graph, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
   ar2_500: {name: ar2, vary: {p: "${scale:[20],[500],[500]}", n: "${scale:[200],[800],[200,500,800]}"}}
   ar2_1000: {name: ar2, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
@@ -44,3 +44,9 @@ figures:
     <<: *sweeps
     title: Sweeps on AR(2), from a cold start (S-GLasso, Figure 7)
     where: {data: ar2, warm_start: false}
+notes:
+  - >-
+    The paper does not say how it takes the AUC from 20 points, and its Table 3 falls as n grows.
+    Ours is the area under straight lines through (0, 0), the path's points and (1, 1), over the
+    pairs. What must hold is that both methods give the same graph, and max(hamming) shows how
+    nearly they do at the paper's stopping rule.

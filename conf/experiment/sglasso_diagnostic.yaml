@@ -23,3 +23,8 @@ figures:
     title: The iterates at 0.009 lambda_max, from the fit at 0.9 (S-GLasso, Figure 5)
     kind: trace
     where: {index: 1, solver: [sglasso, dpglasso]}
+notes:
+  - >-
+    From this warm start the textbook method loses positive definiteness, which is reported as
+    diverged. From a cold start it converges. The two primal methods descend and stay positive
+    definite, as Table 1 claims.

@@ -26,3 +26,8 @@ figures:
     <<: *sweeps
     title: Sweeps from a warm start (S-GLasso, Figure 3)
     where: {index: 1, warm_start: true}
+notes:
+  - >-
+    The two methods minimise over the same blocks, so here they take the same number of sweeps. The
+    paper's packages differed. At the paper's stopping rule, an edge near 1e-6 can fall on either
+    side of the threshold.

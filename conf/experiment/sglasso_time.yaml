@@ -24,3 +24,6 @@ figures:
     x: p
     y: seconds
     log: xy
+notes:
+  - >-
+    The paper reports 50 seconds at p = 1000. Seconds are not compared across machines.

@@ -1,5 +1,6 @@
 """Figures, from the records and the stored estimates."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -130,8 +131,9 @@ def _axes(axes: Axes, x: str, y: str, log: str) -> None:
             axis.set_major_locator(LogLocator(subs=steps) if steps else MaxNLocator(5))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
-        elif label in ("index", "iterations", "sweep"):
-            axis.set_major_locator(MaxNLocator(6, integer=True))
+        else:
+            whole = label in ("index", "iterations", "sweep")
+            axis.set_major_locator(MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10]))
     axes.grid(linewidth=0.3, alpha=0.6)
 
 
@@ -148,7 +150,7 @@ def _stored(
     records = records[(records["replicate"] == 0) & (records["status"] != "timeout")]
     records = records.sort_values("index", kind="stable") if keys[:1] == ["index"] else records
     for title, group in _groups(records, keys):
-        record = group.iloc[-1]
+        record, title = group.iloc[-1], re.sub(r"index=\d+, ", "", title)
         address, _, index = record["fit"].partition(":")
         yield title, record, unpack_path(store.read(address))[int(index)]
 
