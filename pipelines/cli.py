@@ -2,6 +2,8 @@
 
 import argparse
 import io
+import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -10,6 +12,12 @@ from pathlib import Path
 from .own import arguments
 
 RESULTS_DIR = "results/runs"
+PLACES = {
+    "data": "data-file",
+    "results_dir": "results-dir",
+    "store": "store",
+    "tracking": "tracking",
+}
 RUN_EXAMPLES = """examples:
   covlab run experiment=mars_accuracy scale=smoke
   covlab run -m experiment=mars_accuracy,mars_path_time solver=dtrace
@@ -71,6 +79,9 @@ def _parser() -> argparse.ArgumentParser:
             metavar="DIR",
             help=f"the same as results_dir=DIR (default: {RESULTS_DIR})",
         )
+    for each in (run, report):
+        each.add_argument("--store", metavar="URL", help="the same as store=URL (default: in DIR)")
+        each.add_argument("--tracking", metavar="URL", help="the same as tracking=URL, MLflow's")
     return parser
 
 
@@ -88,11 +99,10 @@ def _parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Na
 def _as_flag(word: str) -> str:
     key, _, path = word.partition("=")
     # A config's name has no suffix and no folder.
-    if not path or not (key == "results_dir" or (key == "data" and {*"./\\"} & {*path})):
+    if not path or key not in PLACES or (key == "data" and not {*"./\\"} & {*path}):
         return word
-    flag = "--data-file" if key == "data" else "--results-dir"
     quoted = len(path) > 1 and path[0] == path[-1] and path[0] in "'\""
-    return f"{flag}={Path(path[1:-1] if quoted else path).expanduser()}"
+    return f"--{PLACES[key]}={os.path.expanduser(path[1:-1] if quoted else path)}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -106,6 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return 2
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # To tidy up as after Ctrl-C.
     try:
         status: int = import_module(f".commands.{args.command}", __package__).main(args)
     except (ValueError, OSError) as error:

@@ -8,7 +8,7 @@ from math import lgamma, nan
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from covlab.solvers import Covariance
+from covlab.solvers import Covariance, checks
 from covlab.solvers.arrays import Floats
 from covlab.solvers.selection.losses import deviance, edge_price
 from covlab.solvers.sparsity import count_large, count_pairs
@@ -32,19 +32,18 @@ class Truth:
         """Of the estimate's kind."""
         if not self.known:
             raise Unknown
-        return (
-            self.known[self.estimates]
-            if self.estimates in self.known
-            else csr_array(self._inverted)
-        )
+        if self.estimates in self.known:
+            return self.known[self.estimates]
+        return csr_array(_inverted(next(iter(self.known.values()))))
 
     @cached_property
     def inverse(self) -> Floats:
-        return np.linalg.inv(self.matrix.toarray())
+        return _inverted(self.matrix)
 
-    @property
-    def _inverted(self) -> Floats:
-        return np.linalg.inv(next(iter(self.known.values())).toarray())
+
+def _inverted(matrix: csr_array) -> Floats:
+    checks.memory("A measure that inverts the truth", matrix.shape[0], 4)
+    return np.linalg.inv(matrix.toarray())
 
 
 @dataclass
@@ -103,9 +102,8 @@ class Estimate:
             found, true, total = triu(found, 1), triu(true, 1), (total - self.p) // 2
         hits = found.multiply(true).count_nonzero()
         positives, wrong = true.count_nonzero(), found.count_nonzero() - hits
-        return hits / positives if positives else nan, 1 - wrong / (
-            total - positives
-        ) if total > positives else nan
+        zeros = total - positives
+        return hits / (positives or nan), 1 - wrong / (zeros or nan)
 
     @cached_property
     def cleaned_rates(self) -> tuple[float, float]:

@@ -170,4 +170,4 @@ def _score(
     wanted |= {"fpr", "tpr"} if "auc" in wanted else set()
     selected_only = bool(rule and tables) and all(table.selected for table in tables)
     metrics = tuple(sorted(wanted & METRICS.keys()))
-    return ScoreTask(blocks(None), folds, rule, metrics, selected_only)
+    return ScoreTask(blocks(None), folds, rule, metrics, selected_only, evaluate=config.evaluate)

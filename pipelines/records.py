@@ -6,8 +6,9 @@ from time import perf_counter
 
 import pandas as pd
 
-from .cluster import Clusters
-from .execute import Failure, execute
+from .cluster.execute import execute
+from .cluster.schedule import Failure
+from .cluster.start import Clusters
 from .plan import Plan, PlannedPath
 from .store import DamagedEntry, Store
 from .terminal import progress
@@ -29,13 +30,14 @@ def complete(plan: Plan, store: Store, clusters: Clusters) -> Outcome:
     fits = {task.address for task in plan.tasks if task.kind == "fits"}
     lacking: set[str] = set()
     for passes_left in reversed(range(PASSES)):
-        missing = [task for task in plan.tasks if not store.has(task.address)]
-        lacking |= fits & {task.address for task in missing}
+        absent = store.lacking(task.address for task in plan.tasks)
+        missing = [task for task in plan.tasks if task.address in absent]
+        lacking |= fits & absent
         failures = {}
         if missing:
             client = clusters.client(plan.config.cluster)
             with progress(plan.config.name, len(missing)) as advance:
-                failures = execute(missing, store, client, advance)
+                failures = execute(missing, store, client, plan.config.cluster, advance)
         if passes_left and any(failure.damaged for failure in failures.values()):
             continue
         try:

@@ -2,17 +2,20 @@
 
 import logging
 import os
+import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import time
 from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
+import psutil
 import yaml
 from filelock import FileLock
 
@@ -28,6 +31,12 @@ OFFLINE = {
     "DO_NOT_TRACK": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
+# For a server: no links or bars among the tables, and no minutes of retries.
+QUIET = {
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+}
 
 
 def database_uri(results: Path) -> str:
@@ -37,17 +46,39 @@ def database_uri(results: Path) -> str:
 class Tracker:
     """Only the driver logs, and in batches."""
 
-    def __init__(self, results: Path) -> None:
+    def __init__(self, results: Path, server: str | None = None) -> None:
         os.environ.update(OFFLINE)
+        for name, value in QUIET.items():
+            os.environ.setdefault(name, value)
         from mlflow import MlflowClient
 
-        for name in ("mlflow", "alembic"):
-            logging.getLogger(name).setLevel(logging.ERROR)
-        self.results = results.resolve()
+        for name in ("mlflow", "alembic", "urllib3"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        self.results, self.server = results.resolve(), server
         # Two processes that create the database, or an experiment, at once would crash.
         self.lock = FileLock(self.results / "mlflow.lock")
-        with self.lock:
-            self.client = MlflowClient(database_uri(results), database_uri(results))
+        uri = server or database_uri(results)
+        with self._explained(), self.lock:
+            self.client = MlflowClient(uri, uri)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from mlflow.exceptions import MlflowException
+        from sqlalchemy.exc import SQLAlchemyError
+
+        try:
+            yield
+        except (MlflowException, SQLAlchemyError) as error:
+            cause: BaseException = error
+            while deeper := cause.__cause__ or (
+                not cause.__suppress_context__ and cause.__context__
+            ):
+                cause = deeper
+            where, why = (
+                self.server or self.results / "mlflow.db",
+                str(cause).strip().partition("\n"),
+            )
+            raise OSError(f"MLflow at {where} failed: {why[0][:300]}") from None
 
     def _experiment(self, name: str, description: str) -> str:
         with self.lock:
@@ -58,51 +89,67 @@ class Tracker:
             # Without a kind, the UI asks for one.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             tags["mlflow.note.content"] = description
-            location = (self.results / "artifacts" / name).as_uri()
+            location = None if self.server else (self.results / "artifacts" / name).as_uri()
             return str(self.client.create_experiment(name, location, tags))
+
+    def _runs(self, experiment: str, condition: str) -> Iterator[Any]:
+        """The latest first."""
+        order = ["attributes.start_time DESC"]
+        return _all_pages(partial(self.client.search_runs, [experiment], condition, order_by=order))
 
     def findings(self) -> list[Findings]:
         """Those of the latest complete run of each experiment, or of each point of its sweep."""
         latest: dict[str, Findings] = {}
-        for experiment in _all_pages(self.client.search_experiments):
-            search = partial(
-                self.client.search_runs,
-                [experiment.experiment_id],
-                "tags.`covlab.findings` LIKE '%'",
-                order_by=["attributes.start_time DESC"],
-            )
-            for run in _all_pages(search):
-                if (stem := run.data.tags["covlab.findings"]) not in latest:
-                    # Not by the stored URI, which would break if the folder were moved.
-                    folder = self.results / "artifacts" / experiment.name / run.info.run_id
-                    latest[stem] = Findings.loads(
-                        (folder / "artifacts/findings.json").read_text("utf-8")
-                    )
+        with self._explained():
+            for experiment in _all_pages(self.client.search_experiments):
+                for run in self._runs(experiment.experiment_id, "tags.`covlab.findings` LIKE '%'"):
+                    if (stem := run.data.tags["covlab.findings"]) not in latest:
+                        latest[stem] = Findings.loads(self._text(experiment.name, run.info.run_id))
         return [latest[stem] for stem in sorted(latest)]
+
+    def _text(self, experiment: str, run: str) -> str:
+        if self.server:
+            from mlflow.artifacts import download_artifacts
+
+            with TemporaryDirectory() as folder:
+                file = download_artifacts(None, run, "findings.json", folder, self.server)
+                return Path(file).read_text("utf-8")
+        # Not by the stored URI, which would break if the folder were moved.
+        folder = str(self.results / "artifacts" / experiment / run)
+        return Path(folder, "artifacts/findings.json").read_text("utf-8")
+
+    def _mark_abandoned(self, experiment: str) -> None:
+        """A driver that was killed outright could not end its own run."""
+        for run in list(self._runs(experiment, "attributes.status = 'RUNNING'")):
+            host, _, pid = run.data.tags.get("covlab.driver", "").rpartition(":")
+            if host == platform.node() and not psutil.pid_exists(int(pid)):
+                self.client.set_terminated(run.info.run_id, "KILLED")
 
     @contextmanager
     def run(self, plan: Plan, overrides: Sequence[str]) -> Iterator["Run"]:
         config = plan.config
-        experiment = self._experiment(config.name, config.description)
         own = [each for each in overrides if not each.startswith(("experiment=", "scale="))]
         name = " ".join([config.name, config.scale.name, *own, f"{datetime.now():%Y-%m-%d %H:%M}"])
         tags = {"covlab.overrides": " ".join(overrides), **environment()}
-        run = Run(self.client, experiment, name, tags)
-        status = "FAILED"
-        try:
-            run.log(
-                params=_flat({k: v for k, v in settings_of(config).items() if k not in UNTRACKED})
-            )
-            self.client.log_text(
-                run.id, yaml.safe_dump(asdict(config), sort_keys=False), "config.yaml"
-            )
-            yield run
-            status = "FAILED" if run.failed else "FINISHED"
-        except KeyboardInterrupt:
-            status = "KILLED"
-            raise
-        finally:
-            self.client.set_terminated(run.id, status)
+        tags["covlab.driver"] = f"{platform.node()}:{os.getpid()}"
+        with self._explained():
+            experiment = self._experiment(config.name, config.description)
+            self._mark_abandoned(experiment)
+            run = Run(self.client, experiment, name, tags)
+            try:
+                tracked = {k: v for k, v in settings_of(config).items() if k not in UNTRACKED}
+                run.log(params=_flat(tracked))
+                text = yaml.safe_dump(asdict(config), sort_keys=False)
+                self.client.log_text(run.id, text, "config.yaml")
+                yield run
+            except BaseException as error:
+                status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
+                with suppress(
+                    Exception
+                ):  # On a full disk this fails too, and would hide the cause.
+                    self.client.set_terminated(run.id, status)
+                raise
+            self.client.set_terminated(run.id, "FAILED" if run.failed else "FINISHED")
 
 
 def _all_pages(search: Callable[..., Any]) -> Iterator[Any]:

@@ -27,6 +27,13 @@ def row_blocks(p: int) -> Iterator[slice]:
     return (slice(first, min(first + height, p)) for first in range(0, p, height))
 
 
+def tiles(p: int, upper: bool = True) -> Iterator[tuple[slice, slice]]:
+    """Square tiles of a p x p matrix, or of its upper triangle. Unlike rows, they suit any p."""
+    size = min(512, -(-p // 4))
+    spans = [slice(first, min(first + size, p)) for first in range(0, p, size)]
+    return ((rows, cols) for at, rows in enumerate(spans) for cols in spans[at * upper :])
+
+
 def kernel(function: F) -> F:
     """Compile a serial kernel. It may call only its own file's: Numba's cache sees no other."""
     from numba import njit

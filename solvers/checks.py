@@ -101,5 +101,5 @@ def memory(who: str, order: int, squares: int) -> None:
     if needed > present:
         raise ValueError(
             f"{who} needs about {needed / 2**30:.0f} GB for dense matrices of order {order}, and "
-            f"this machine has {present / 2**30:.0f} GB. The methods dtrace and scio need none."
+            f"this machine has {present / 2**30:.0f} GB. dtrace, scio and bigquic need none."
         )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from . import checks
-from .arrays import Floats, Ints, Mask, row_blocks
+from .arrays import Floats, Ints, Mask, tiles
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,17 @@ class L1:
                 "on its diagonal."
             )
 
-    def reach(self, block: Callable[[slice], Floats]) -> float:
-        """The largest |entry| / W over the penalised pairs of a matrix that comes by rows."""
+    def reach(self, block: Callable[[slice, slice], Floats]) -> float:
+        """The largest |entry| / W over the penalised pairs of a symmetric matrix, tile by tile."""
         largest = 0.0
-        for rows in row_blocks(len(self.diagonal)):
-            weights = self.dense_bounds(rows)
-            np.fill_diagonal(weights[:, rows], 0)
-            weights[weights == 0] = np.inf
-            largest = max(largest, (np.abs(block(rows)) / weights).max())
+        for rows, cols in tiles(len(self.diagonal)):
+            sizes = np.abs(block(rows, cols))
+            if self.weights is not None:
+                weights = self.weights[rows, cols]
+                sizes /= np.where(weights > 0, weights, np.inf)
+            if rows == cols:
+                np.fill_diagonal(sizes, 0)
+            largest = max(largest, sizes.max())
         return float(largest)
 
     def bounds(self, rows: Ints, cols: Ints) -> Floats:
@@ -93,12 +96,16 @@ class L1:
         bounds[listed] *= factors
         return np.where(listed, bounds, np.inf) if self.discounts.exclusive else bounds
 
-    def dense_bounds(self, rows: slice | Ints = slice(None), cols: Ints | None = None) -> Floats:
-        """These rows of lambda W, in all columns or in `cols`, which must be sorted."""
-        everything = np.arange(len(self.diagonal))
-        rows, cols = everything[rows], everything if cols is None else cols
+    def dense_bounds(
+        self, rows: slice | Ints = slice(None), cols: slice | Ints = slice(None)
+    ) -> Floats:
+        """A block of lambda W."""
+        rows, cols = (
+            np.arange(*each.indices(len(self.diagonal))) if isinstance(each, slice) else each
+            for each in (rows, cols)
+        )
         if self.weights is not None:
-            block = self._scaled(self.weights[rows][:, cols])
+            block = self._scaled(self.weights[np.ix_(rows, cols)])
         else:
             block = np.full((len(rows), len(cols)), self.level)
             own, i, j = np.intersect1d(rows, cols, assume_unique=True, return_indices=True)

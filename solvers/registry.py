@@ -94,6 +94,7 @@ METHODS = {
     "sglasso": Method("likelihood", "likelihood.primal:SGlasso", "primal block coordinate descent", 10_000, 10),
     "dpglasso": Method("likelihood", "likelihood.primal:DpGlasso", "primal block coordinate descent by box QPs", 10_000, 10),
     "quic": Method("likelihood", "likelihood.quic:Quic", "Newton steps on a free set", 1000, 11),
+    "bigquic": Method("likelihood", "likelihood.bigquic:BigQuic", "QUIC by blocks, with no p x p array", 1000),
     "glasso_admm": Method("likelihood", "likelihood.admm:LikelihoodAdmm", "ADMM, an eigendecomposition a step", 20_000, 12),
     "lgl": Method("group", "group.proximal_point:Lgl", "proximal points by semismooth Newton-CG", 300, 45),
     "lgl_adm": Method("group", "group.adm:Adm", "alternating directions on the dual", 20_000, 25),

@@ -7,9 +7,11 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, row_blocks
+from .sparse_factor import factorise
 
 DENSE = 600  # Up to this order, LAPACK is about as quick as Lanczos, and surer.
+LARGEST_DENSE = 5000  # Beyond this order, a sparse matrix is never made dense.
 
 
 def spectral_norm(matrix: csr_array) -> float:
@@ -51,11 +53,28 @@ def log_determinant(matrix: csr_array) -> float:
     _, labels = connected_components(matrix, directed=False)
     total = 0.0
     for index in batches(labels):
-        factor, failed = dpotrf(matrix[index][:, index].toarray(), clean=False, overwrite_a=True)
-        if failed:
-            return -np.inf
-        total += 2 * np.log(factor.diagonal()).sum()
+        block = matrix[index][:, index]
+        if len(index) > DENSE and (len(index) > LARGEST_DENSE or block.nnz < 8 * len(index)):
+            total += factorise(block)[1]
+        else:
+            factor, failed = dpotrf(block.toarray(), clean=False, overwrite_a=True)
+            total += -np.inf if failed else 2 * np.log(factor.diagonal()).sum()
     return float(total)
+
+
+def logdet_gain(M: csr_array, E: csr_array) -> float:
+    """A lower bound on logdet(inv(M) + E) - logdet(inv(M)), from sparse products alone.
+
+    The gain is the sum of log(1 + x) over the eigenvalues x of ME, which are real. Where none is
+    larger than r < 1 in size, log(1 + x) >= x - x^2 / (2 (1 - r)).
+    """
+    squares = row_sum = 0.0
+    for rows in row_blocks(M.shape[0]):
+        product = M[rows] @ E
+        squares += product.multiply(E[rows] @ M).sum()
+        row_sum = max(row_sum, abs(product).sum(axis=1).max())
+    radius = min(row_sum, abs(squares) ** 0.5)
+    return float(M.multiply(E).sum() - squares / (2 * (1 - radius))) if radius < 1 else -np.inf
 
 
 def batches(labels: Ints, size: int = 64) -> list[Ints]:

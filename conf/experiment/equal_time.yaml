@@ -16,6 +16,7 @@ solvers:
   scio: {}
   clime: {only: *slow}
   glasso: {}
+  bigquic: {stop: paper, tol: 1e-3, only: *slow}
   glasso_admm: {stop: paper, tol: 1e-5, only: *slow}
 tables:
   table1:
@@ -30,4 +31,4 @@ notes:
     All solvers are covlab's own, so glasso, scio and clime are far quicker beside equal than the R
     packages were. equal and equals stop by the paper's rule, which leaves the residuals shown. With
     p above n, the column-wise problem has no solution at the grid's last values: scio reports that,
-    and equal's rule passes over it. covlab has no BigQuic.
+    and equal's rule passes over it.

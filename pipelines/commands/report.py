@@ -1,22 +1,25 @@
 """`covlab report`: draw every experiment's latest run again, from MLflow and the store alone."""
 
 from argparse import Namespace
-from pathlib import Path
 
-from ..cli import RESULTS_DIR
+from ..config.schema import Config
+from ..places import Places
 from ..report.pages import overview, write_index, write_report
 from ..report.study import Study
-from ..store import Store
 from ..terminal import console, progress
 from ..tracking import Tracker
 
 
 def main(args: Namespace) -> int:
-    results = args.results_dir or Path(RESULTS_DIR)
-    found = Tracker(results).findings() if (results / "mlflow.db").exists() else []
+    places = Places.of(args, Config())
+    results, found = places.results, []
+    if places.server or (results / "mlflow.db").exists():
+        results.mkdir(parents=True, exist_ok=True)
+        found = Tracker(results, places.server).findings()
     if not found:
-        raise ValueError(f"{results} holds no finished run. Start one with `covlab run`.")
-    store, out, studies = Store.open(results / "store"), args.out or results, []
+        where = places.server or results
+        raise ValueError(f"{where} holds no finished run. Start one with `covlab run`.")
+    store, out, studies = places.store.open(), args.out or results, []
     out.mkdir(parents=True, exist_ok=True)
     with progress("report", len(found)) as advance:
         for findings in found:

@@ -11,15 +11,15 @@ import pandas as pd
 import yaml
 
 from ..cli import RESULTS_DIR
-from ..cluster import Clusters, check_cluster
+from ..cluster.start import Clusters, check_cluster
 from ..config.compose import Job, Library, expand_sweep
 from ..config.design import Design, settings_of
+from ..places import Places
 from ..plan import Plan
 from ..records import complete, edge_warnings
 from ..report.findings import Findings
 from ..report.published import read_published
 from ..report.study import Study
-from ..store import Store
 from ..terminal import console
 from ..tracking import Tracker
 
@@ -34,22 +34,22 @@ def main(args: Namespace) -> int:
     plans = [Plan.of(Design.of(config, library)) for config in configs]
     for config in configs:
         check_cluster(config.cluster)
+    targets = [Places.of(args, config) for config in configs]
     names = {table.published for c in configs for table in c.tables.values() if table.published}
     published = {name: read_published(library.file("published", name, ".csv")) for name in names}
     failed = False
     with Clusters() as clusters:
-        for job, plan in zip(jobs, plans, strict=True):
+        for job, plan, places in zip(jobs, plans, targets, strict=True):
             config = plan.config
-            results = args.results_dir or Path(config.results_dir or RESULTS_DIR)
             console().print(
                 " ".join([config.name, f"({config.scale.name})", *job.swept]), style="bold"
             )
             for reason in plan.skipped:
                 console(stderr=True).print(f"skipped {reason}", style="yellow")
             if config.dry_run:
-                _count(plan, results)
+                _count(plan, places)
             else:
-                failed |= not _run(job, plan, published, results, clusters)
+                failed |= not _run(job, plan, published, places, clusters)
     return int(failed)
 
 
@@ -65,21 +65,22 @@ def _own_file(path: Path | None) -> list[str]:
     ]
 
 
-def _count(plan: Plan, results: Path) -> None:
-    store = Store(results / "store")  # Not opened, since that would create it.
-    stored = [store.has(task.address) for task in plan.tasks if task.kind == "fits"]
-    console().print(f"{len(stored)} tasks: {sum(stored)} stored, {stored.count(False)} to solve.")
+def _count(plan: Plan, places: Places) -> None:
+    places.store.check_format()  # It is not opened, since that would create it.
+    fits = [task.address for task in plan.tasks if task.kind == "fits"]
+    lacking = len(places.store.lacking(fits))
+    console().print(f"{len(fits)} tasks: {len(fits) - lacking} stored, {lacking} to solve.")
 
 
 def _run(
-    job: Job, plan: Plan, published: Mapping[str, pd.DataFrame], results: Path, clusters: Clusters
+    job: Job, plan: Plan, published: Mapping[str, pd.DataFrame], places: Places, clusters: Clusters
 ) -> bool:
     """Whether every task succeeded."""
     config, out, errors = plan.config, console(), console(stderr=True)
-    results.mkdir(parents=True, exist_ok=True)
-    tracker = Tracker(results)
+    (results := places.results).mkdir(parents=True, exist_ok=True)
+    tracker = Tracker(results, places.server)
     with tracker.lock:
-        store = Store.open(results / "store")
+        store = places.store.open()
     with tracker.run(plan, job.overrides) as run:
         outcome = complete(plan, store, clusters)
         records, failures = outcome.records, outcome.failures
@@ -88,8 +89,9 @@ def _run(
         own = {t.published: published[t.published] for t in config.tables.values() if t.published}
         findings = Findings(config, job.overrides, job.swept, records, own, plan.skipped)
         run.log_findings(findings)
-        study = Study.write(findings, store, results)
-        run.log_files(study.files)
+        with tracker.lock:  # Another sweep may be writing files of the same names.
+            study = Study.write(findings, store, results)
+            run.log_files(study.files)
         run.log([(name, count, 0) for name, count in study.verdicts.items()])
         run.failed = bool(failures)
     for sheet in study.sheets.values():
@@ -99,9 +101,8 @@ def _run(
     summary_line = "\nSolved {tasks_solved} of {tasks} tasks in {wall_seconds:.1f} s"
     out.print((summary_line + "; {tasks_stored} were already stored.").format(**outcome.counts))
     figures = f", and figures in {results / 'figures'}" if study.pictures else ""
-    out.print(
-        f"Tables are in {results / 'tables'}{figures}. For MLflow: covlab ui{_where(results)}\n"
-    )
+    ui = places.server or f"covlab ui{_where(results)}"
+    out.print(f"Tables are in {results / 'tables'}{figures}. For MLflow: {ui}\n")
     for warning in edge_warnings(records) + study.problems:
         errors.print(f"warning: {warning}", style="yellow")
     for failure in failures:

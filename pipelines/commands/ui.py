@@ -30,7 +30,6 @@ def main(args: Namespace) -> int:
     command += ["--artifacts-destination", (results / "artifacts").resolve().as_uri()]
     environment = {**os.environ, **OFFLINE, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     print("Starting MLflow's UI...", flush=True)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with TemporaryFile("w+") as log:
         server = subprocess.Popen(
             command, env=environment, stdout=log, stderr=log, start_new_session=True

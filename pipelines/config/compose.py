@@ -25,7 +25,7 @@ from .schema import Config
 GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
 SCALES = ("smoke", "desk", "paper")
 # Keys below these are checked later, against a function's signature, and need no leading +.
-OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only)\.\w+=")
+OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm)\.\w+=")
 
 
 def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:

@@ -77,10 +77,26 @@ class ScaleConfig:
 
 
 @dataclass
+class TlsConfig:
+    """PEM files."""
+
+    ca: str | None = None
+    cert: str | None = None
+    key: str | None = None
+
+
+@dataclass
 class ClusterConfig:
     name: str = "local"
-    workers: int | None = None  # By default, as many as the cores allow.
+    workers: int | None = None  # To start (locally, as the cores allow), or to wait for.
     threads: int = 1  # That each worker's one task may use.
+    memory: str | None = None  # Each worker's limit, such as 4GB.
+    spread: bool = False  # Run one task at a time, and share its scans among the workers.
+    address: str | None = None  # Of the scheduler to join.
+    host: str | None = None  # Where a scheduler that covlab starts listens; locally, loopback.
+    tls: TlsConfig = field(default_factory=TlsConfig)
+    timeout: float = 60  # Seconds to wait for workers.
+    slurm: dict[str, Any] = field(default_factory=dict)  # For dask_jobqueue.SLURMCluster.
 
 
 @dataclass
@@ -125,6 +141,7 @@ class Config:
     seed: int = 0
     block_size: int | None = None  # Lambda values per task; by default the whole path.
     metrics: list[str] = field(default_factory=list)  # Beyond those that the tables show.
+    evaluate: bool = True  # False reports the solver's own certificate, and spares a pass over p^2.
     tables: dict[str, TableConfig] = field(default_factory=dict)
     figures: dict[str, FigureConfig] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # For the reader of the tables.
@@ -132,3 +149,5 @@ class Config:
     scale: ScaleConfig = field(default_factory=ScaleConfig)
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     results_dir: str | None = None
+    store: str | None = None  # A folder or an fsspec URL; by default in results_dir.
+    tracking: str | None = None  # An MLflow server's URL; by default a database in results_dir.

@@ -44,12 +44,14 @@ def arrays(dataset: str) -> dict[str, np.ndarray]:
         raise ValueError(f"{path} is damaged, or is not covlab's file: {error}") from None
 
 
-def load(dataset: str, group: str | None = None, variables: int | None = None) -> Sample:
-    """The samples with the label `group`, and the first `variables` columns."""
+def load(
+    dataset: str, group: str | None = None, variables: int | None = None, log: bool = False
+) -> Sample:
+    """The samples labelled `group`, and the first `variables` columns; log2(1 + X) if `log`."""
     found = arrays(dataset)
     for name in sorted({"X", *(["y"] if group else [])} - found.keys()):
         raise ValueError(f"{find(dataset)} has no array {name}.")
-    X = found["X"]
+    X = np.log2(1 + found["X"].astype(float)) if log else found["X"]
     if group:
         X = X[found["y"] == checks.choice("group", group, map(str, np.unique(found["y"])))]
     names = found["variables"][:variables].tolist() if "variables" in found else None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import ceil, isqrt, log
 
 import numpy as np
+from scipy.fft import dstn
 from scipy.linalg import LinAlgError, cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 from scipy.sparse import csr_array, diags_array
@@ -13,6 +14,7 @@ from covlab.solvers.arrays import Floats
 from .sample import Sample
 
 Rng = np.random.Generator
+INDEFINITE = "The model's precision matrix is not positive definite."
 
 
 def banded(rng: Rng, n: int, p: int, bands: Sequence[float]) -> Sample:
@@ -42,8 +44,17 @@ def autoregressive(rng: Rng, n: int, p: int, ratio: float) -> Sample:
 def lattice(rng: Rng, n: int, p: int, value: float) -> Sample:
     """`value` between neighbours on a square grid. p is rounded up to a square."""
     side = isqrt(p - 1) + 1
+    # Products of sines are its eigenvectors. A banded factor would take p^1.5 numbers.
+    waves = 2 * value * np.cos(np.pi * np.arange(1, side + 1) / (side + 1))
+    eigenvalues = 1 + waves[:, None] + waves
+    if eigenvalues.min() <= 0:
+        raise ValueError(INDEFINITE)
+    noise = rng.standard_normal((n, side, side))
+    noise /= np.sqrt(eigenvalues)
+    samples = dstn(noise, type=1, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(n, -1)
     across = value * (np.arange(1, side**2) % side != 0)
-    return _draw(rng, n, side**2, {1: across, side: np.full(side**2 - side, value)})
+    bands = {1: across, side: np.full(side**2 - side, value)}
+    return Sample(samples, _matrix(np.ones(side**2), bands))
 
 
 def _draw(
@@ -57,9 +68,13 @@ def _draw(
     try:
         upper = cholesky_banded(packed, overwrite_ab=True, check_finite=False)
     except LinAlgError:
-        raise ValueError("The model's precision matrix is not positive definite.") from None
+        raise ValueError(INDEFINITE) from None
     samples, _ = dtbtrs(upper, rng.standard_normal((n, p)).T, overwrite_b=True)
+    return Sample(samples.T, _matrix(diagonal, bands))
+
+
+def _matrix(diagonal: Floats, bands: dict[int, Floats]) -> csr_array:
     offsets = [0, *bands, *(-k for k in bands)]
     precision = csr_array(diags_array([diagonal, *2 * list(bands.values())], offsets=offsets))
     precision.eliminate_zeros()
-    return Sample(samples.T, precision)
+    return precision

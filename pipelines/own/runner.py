@@ -14,11 +14,11 @@ from covlab.solvers.selection.resampling import Resample
 from covlab.solvers.selection.rules import Trial
 from covlab.solvers.selection.search import seeded
 
-from ..cluster import Clusters
+from ..cluster.execute import execute
+from ..cluster.start import Clusters
 from ..config.schema import ClusterConfig
 from ..data.source import Source
-from ..execute import execute
-from ..store import Store
+from ..store import store_at
 from ..tasks.base import in_order
 from ..tasks.factor import FactorTask
 from ..tasks.fit import FitTask, load_path
@@ -50,8 +50,9 @@ class ClusterRunner:
         self.whole = _Part(
             "the table", source, request.seed, 0, how.standardize, 0, None, how.correlation
         )
-        self.store, self.done = Store.open(folder / "store"), done
-        self.client = stack.enter_context(Clusters()).client(ClusterConfig(workers=workers))
+        self.store, self.done = store_at(folder / "store").open(), done
+        self.cluster = ClusterConfig(workers=workers)
+        self.client = stack.enter_context(Clusters()).client(self.cluster)
         self.solver = Solver(request.method, request.method, request.options)
 
     def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
@@ -61,12 +62,11 @@ class ClusterRunner:
         )
         tasks = [FitTask(part, self.solver, grid, range(len(grid)), None) for part in parts]
         missing = [task for task in in_order(tasks) if not self.store.has(task.address)]
-        for failure in execute(missing, self.store, self.client, self.done).values():
+        for failure in execute(missing, self.store, self.client, self.cluster, self.done).values():
             raise ValueError(f"{failure.title}: {failure.cause}")
         trials: list[Trial] = []
         for task in tasks:
-            data = task.factor.load(self.store)
-            assert data.held_out is not None
-            present = self.solver.problem(data.covariance).present
-            trials.append(([present(fit) for fit in load_path([task], self.store)], data.held_out))
+            present = self.solver.problem(task.factor.load(self.store).covariance).present
+            fits = [present(fit) for fit in load_path([task], self.store)]
+            trials.append((fits, task.factor.load_held_out(self.store)))
         return trials

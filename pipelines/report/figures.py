@@ -36,7 +36,7 @@ STYLE: Any = {
     "axes.spines.right": False,
 }
 STYLE |= {"text.parse_math": False, "pdf.fonttype": 42}  # Users' names stay text.
-MOST_EDGES = 6000
+MOST_EDGES, MOST_PIXELS = 6000, 1000
 TRACES = {"objective_trace": "objective", "min_eigenvalue_trace": "smallest eigenvalue"}
 
 Panel = tuple[str, Callable[[Axes], None]]
@@ -49,15 +49,7 @@ def draw(records: pd.DataFrame, config: FigureConfig, store: Store, stem: Path) 
     panels = list(kinds[config.kind](records, config, store)) if len(records) else []
     if not panels:
         return []
-    across = (
-        len(panels)
-        if len(panels) < 4
-        else 2
-        if len(panels) == 4
-        else 5
-        if len(panels) % 5 == 0
-        else 3
-    )
+    across = 5 if len(panels) % 5 == 0 else 2 if len(panels) == 4 else min(len(panels), 3)
     down, square = -(-len(panels) // across), config.kind in ("network", "pattern")
     width = min(3.6, 10 / across)
     with rc_context(STYLE):
@@ -236,7 +228,10 @@ def _patterns(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iter
 
 
 def _spy(matrix: Any, axes: Axes) -> None:
-    axes.imshow(matrix.toarray() != 0, cmap="Greys", vmin=0, vmax=1)
+    p = matrix.shape[0]
+    pixels = np.zeros((min(p, MOST_PIXELS),) * 2, bool)
+    pixels[tuple(each.astype(np.int64) * len(pixels) // p for each in matrix.nonzero())] = True
+    axes.imshow(pixels, cmap="Greys", vmin=0, vmax=1, extent=(-0.5, p - 0.5, p - 0.5, -0.5))
     axes.spines[:].set_visible(True)
 
 

@@ -28,8 +28,6 @@ class Prepared:
     """The true `precision` or `covariance`, where one is known."""
     options: Mapping[str, np.ndarray]
     """What the sample brings for a method's options."""
-    held_out: Floats | None
-    """The factor of a fold's own samples."""
 
 
 @dataclass(frozen=True)
@@ -83,18 +81,29 @@ class FactorTask(Task):
     def load(self, store: Store) -> Prepared:
         return load_factor(store, self.address)
 
+    def load_held_out(self, store: Store) -> Floats:
+        """The factor of a fold's own samples."""
+        return store.read(self.address, ["held_out"]).arrays["held_out"]
+
+
+def _covariance(entry: Entry) -> Covariance:
+    return Covariance.from_factor(entry.arrays["factor"], entry.facts["n"], entry.facts["names"])
+
+
+def load_covariance(store: Store, address: str) -> Covariance:
+    return _covariance(store.read(address, ["factor"]))
+
 
 def load_factor(store: Store, address: str) -> Prepared:
     entry = store.read(address)
-    arrays = entry.arrays
-    covariance = Covariance.from_factor(arrays["factor"], entry.facts["n"], entry.facts["names"])
+    arrays, covariance = entry.arrays, _covariance(entry)
     truth = {
         name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], covariance.p)
         for name in TRUTHS
         if f"{name}_values" in arrays
     }
     options = {k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")}
-    return Prepared(covariance, truth, options, arrays.get("held_out"))
+    return Prepared(covariance, truth, options)
 
 
 @dataclass(frozen=True)
@@ -116,7 +125,7 @@ class SpectrumTask(Task):
         return self.kind
 
     def compute(self, store: Store) -> Entry:
-        covariance = self.factor.load(store).covariance
+        covariance = load_covariance(store, self.factor.address)
         started = perf_counter()
         vectors, values = covariance.spectrum
         return Entry({"vectors": vectors, "values": values}, {"seconds": perf_counter() - started})

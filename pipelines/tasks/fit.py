@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from covlab.solvers import Fit
+from covlab.solvers.quadratic.survey import Executor
 
 from ..store import Entry, Store
 from .base import Task
@@ -46,17 +47,19 @@ class FitTask(Task):
         )
         return [self.solver.identity(), block, self.max_seconds]
 
-    def compute(self, store: Store) -> Entry:
+    def compute(self, store: Store, executor: Executor | None = None) -> Entry:
         grid = self.grid.load(store) if isinstance(self.grid, GridTask) else np.array(self.grid)
         data = self.factor.load(store)
-        covariance = data.covariance
+        covariance, solver = data.covariance, self.solver
+        if executor is not None:
+            solver = replace(solver, options={**solver.options, "executor": executor})
         self.solver.warm_up()
         set_up = self.spectrum.attach(covariance, store) if self.spectrum else 0.0
         started = perf_counter()
         problem = self.solver.problem(covariance, data.options)
         set_up += perf_counter() - started
         block = grid[self.block.start : self.block.stop]
-        fits = self.solver.fit(problem, block, self.max_seconds or np.inf)
+        fits = solver.fit(problem, block, self.max_seconds or np.inf)
         fits[:1] = [replace(fit, seconds=fit.seconds + set_up) for fit in fits[:1]]
         return pack_path(fits, covariance.p, duals=self.factor.resample is None)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers import Fit, Status
+from covlab.solvers import Evaluation, Fit, Status
 from covlab.solvers.problem import Problem
 from covlab.solvers.selection.rules import Rule, Trial
 from covlab.solvers.sparsity import count_pairs
@@ -26,6 +26,7 @@ MEASURED = (
     *("lambda", "index", "seconds", "cv_seconds", "iterations", "pairs", "cv_loss", "cv_error"),
     *("objective", "residual", "kkt", "eta", "gap", "auc", "worst_increase", "least_eigenvalue"),
     *("newton_systems", "mean_cg_steps", "accelerations", "rp", "rd", "rg", "steps_to_1e_3"),
+    "scans",
 )
 
 
@@ -40,6 +41,8 @@ class ScoreTask(Task):
     """Evaluate and measure at the chosen lambda alone."""
     rival: Blocks = ()
     """Another solver's path on the same data, to compare with."""
+    evaluate: bool = True
+    """Otherwise the objective and residual are the solver's own."""
 
     @property
     def title(self) -> str:
@@ -59,6 +62,7 @@ class ScoreTask(Task):
             rule,
             self.metrics,
             self.selected_only,
+            *["unevaluated"] * (not self.evaluate),
         ]
 
     def compute(self, store: Store) -> Entry:
@@ -77,8 +81,9 @@ class ScoreTask(Task):
         for solution, fit, record in zip(solutions, fits, records, strict=True):
             record.update(n=data.covariance.n, p=data.covariance.p)
             if fit.matrix is not None and (record["selected"] or not self.selected_only):
-                dual = fit.details.get("dual")
-                judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
+                judged, dual = Evaluation(fit.objective, fit.residual), fit.details.get("dual")
+                if self.evaluate:
+                    judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
                 estimate = Estimate(fit.matrix, truth, data.covariance, rivals.get(record["index"]))
                 record.update(
                     vars(judged), **{name: estimate.measure(name) for name in self.metrics}
@@ -97,8 +102,7 @@ class ScoreTask(Task):
         assert self.rule is not None
         trials: list[Trial] = []
         for blocks in self.folds:
-            path, held_out = load_path(blocks, store), blocks[0].factor.load(store).held_out
-            assert held_out is not None
+            path, held_out = load_path(blocks, store), blocks[0].factor.load_held_out(store)
             trials.append(([problem.present(fit) for fit in path], held_out))
             for record, fit in zip(records, path, strict=True):
                 record["cv_seconds"] += fit.seconds

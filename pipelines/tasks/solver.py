@@ -49,6 +49,12 @@ class Solver:
     def needs_spectrum(self) -> bool:
         return self.settings.method.spectrum
 
+    @property
+    def scans(self) -> bool:
+        """Whether its scans can be shared out."""
+        dense = {"weights", "linear_term"} & self.options.keys()
+        return "executor" in options_of(self.settings.method.solver_class) and not dense
+
     def check(self) -> None:
         """Raise the ValueError that the options would raise on any data."""
         settings = self.settings
@@ -116,6 +122,10 @@ class OutsideSolver(Solver):
 
     @property
     def needs_spectrum(self) -> bool:
+        return False
+
+    @property
+    def scans(self) -> bool:
         return False
 
     def check(self) -> None:

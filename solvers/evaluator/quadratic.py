@@ -1,9 +1,9 @@
-"""The quadratic families, a block of rows at a time."""
+"""The quadratic families, a block at a time."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import row_blocks
+from ..arrays import row_blocks, tiles
 from ..column.problem import ClimeProblem
 from ..penalty import L1, kkt_violation, l1_value, soft_threshold
 from ..quadratic.problem import QuadraticProblem
@@ -14,25 +14,24 @@ def evaluate_quadratic(problem: QuadraticProblem, penalty: L1, matrix: csr_array
     A = problem.factor
     Y = matrix @ A
     left, right = (np.hstack([Y, A]) / 2, np.hstack([A, Y])) if problem.symmetric else (Y, A)
-    objective = np.vdot(Y, Y) / 2
+    rows, cols = (each.astype(np.int64) for each in matrix.tocoo().coords)
+    objective = np.vdot(Y, Y) / 2 - matrix.data @ problem.linear_at(rows, cols)
+    objective += l1_value(matrix.data, penalty.bounds(rows, cols))
     kkt = step_squares = gradient_squares = 0.0
-    for rows in row_blocks(len(A)):
-        gradient = left[rows] @ right.T
-        block = matrix[rows].tocoo()
-        if problem.linear is None:
-            gradient[:, rows] -= np.eye(len(gradient))
-        else:
-            gradient -= problem.linear[rows]
-        gradient_squares += np.vdot(gradient, gradient)
-        bounds = penalty.dense_bounds(rows)
+    for down, across in tiles(len(A), problem.symmetric):
+        gradient = left[down] @ right[across].T
+        if problem.linear is not None:
+            gradient -= problem.linear[down, across]
+        elif down == across:
+            gradient -= np.eye(len(gradient))
+        copies = 1 + (problem.symmetric and down != across)
+        gradient_squares += copies * np.vdot(gradient, gradient)
+        values, bounds = matrix[down, across].toarray(), penalty.dense_bounds(down, across)
         # Entries that are zero and within their bound add nothing, and they are nearly all.
-        matters = np.abs(gradient) > bounds
-        matters[block.coords] = True
-        i, j = np.nonzero(matters)
-        values, gradient, bounds = block.toarray()[i, j], gradient[i, j], bounds[i, j]
-        objective += l1_value(values, bounds) - values @ problem.linear_at(i + rows.start, j)
+        matter = np.flatnonzero((np.abs(gradient) > bounds) | (values != 0))
+        values, gradient, bounds = (each.take(matter) for each in (values, gradient, bounds))
         kkt = max(kkt, kkt_violation(values, gradient, bounds).max(initial=0.0))
-        step_squares += np.sum((values - soft_threshold(values - gradient, bounds)) ** 2)
+        step_squares += copies * np.sum((values - soft_threshold(values - gradient, bounds)) ** 2)
     eta = np.sqrt(step_squares) / (1 + np.sqrt(gradient_squares) + np.linalg.norm(matrix.data))
     return Evaluation(float(objective), float(max(kkt, eta)), float(kkt), float(eta))
 

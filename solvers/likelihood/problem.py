@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, kernel, row_blocks
+from ..arrays import Floats, Ints, kernel, tiles
 from ..covariance import Covariance
 from ..penalty import L1
 from ..problem import L1Problem
@@ -27,26 +27,32 @@ class LikelihoodProblem(L1Problem):
     def components(self, penalty: L1) -> Ints:
         """A label per variable. The solution joins exactly those that |S| > lambda W connects."""
         parents = np.arange(self.covariance.p)
-        for rows in row_blocks(self.covariance.p):
-            cols = slice(rows.start, None)
-            bounds = np.full((1, 1), penalty.level)
-            if penalty.weights is not None or penalty.discounts is not None:
-                bounds = np.ascontiguousarray(penalty.dense_bounds(rows)[:, cols])
-            _join(parents, rows.start, self.covariance.block(rows, cols), bounds)
-        return np.unique(parents, return_inverse=True)[1]
+        plain = penalty.weights is None and penalty.discounts is None
+        for rows, cols in tiles(self.covariance.p):
+            bounds = np.full((1, 1), penalty.level) if plain else penalty.dense_bounds(rows, cols)
+            _join(parents, rows.start, cols.start, self.covariance.block(rows, cols), bounds)
+        return _labels(parents)
 
 
 @kernel
-def _join(parents: Ints, first: int, S: Floats, bounds: Floats) -> None:
-    """Union-find over a block whose corner is (first, first). One bound may stand for all."""
+def _join(parents: Ints, top: int, left: int, S: Floats, bounds: Floats) -> None:
+    """Union-find over the tile whose corner is (top, left). One bound may stand for all."""
     for a in range(len(S)):
-        for b in range(a + 1, S.shape[1]):
+        for b in range(S.shape[1]):
             if abs(S[a, b]) > (bounds[0, 0] if bounds.size == 1 else bounds[a, b]):
-                i, j = parents[first + a], parents[first + b]
+                i, j = parents[top + a], parents[left + b]
                 while parents[i] != i:
                     i = parents[i]
                 while parents[j] != j:
                     j = parents[j]
-                parents[i] = parents[j] = parents[first + a] = parents[first + b] = min(i, j)
-    for i in range(len(parents)):
-        parents[i] = parents[parents[i]]
+                parents[i] = parents[j] = parents[top + a] = parents[left + b] = min(i, j)
+
+
+@kernel
+def _labels(parents: Ints) -> Ints:
+    """A parent comes before its children, so one pass numbers the trees."""
+    labels, count = np.empty_like(parents), 0
+    for i, parent in enumerate(parents):
+        labels[i] = count if parent == i else labels[parent]
+        count += parent == i
+    return labels

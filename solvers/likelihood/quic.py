@@ -12,7 +12,7 @@ SIGMA = 1e-3  # Armijo's constant.
 
 
 @kernel
-def _minimise_model(
+def minimise_model(
     S: Floats, bounds: Floats, M: Floats, W: Floats, rows: Ints, cols: Ints, passes: int, tol: float
 ) -> Floats:
     """Coordinate descent on the quadratic model over the free set. Returns M + D."""
@@ -63,7 +63,7 @@ class Newton:
         # Early models are not worth solving well. Later ones must be, for quadratic convergence.
         self.steps += 1
         passes, tol = min(2 * self.steps, 200), 0.05 / self.steps
-        target = _minimise_model(part.S, part.bounds, M, self.W, rows, cols, passes, tol)
+        target = minimise_model(part.S, part.bounds, M, self.W, rows, cols, passes, tol)
         D, bounds = target - M, part.bounds[free]
         slope = np.vdot(gradient, D) + l1_value(target[free], bounds) - l1_value(M[free], bounds)
         for length in 0.5 ** np.arange(40):

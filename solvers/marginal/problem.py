@@ -93,7 +93,7 @@ class SpcovProblem(L1Problem):
     def lambda_max(self) -> float:
         """Where the diagonal of S stops being stationary."""
         variances = self.S.diagonal()
-        return self.penalty.reach(lambda rows: self.S[rows] / variances[rows, None] / variances)
+        return self.penalty.reach(lambda i, j: self.S[i, j] / variances[i, None] / variances[j])
 
 
 class SoftThresholdProblem(L1Problem):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, row_blocks
+from ..arrays import Floats, Ints, tiles
 from ..covariance import Covariance
 from ..penalty import L1
 from ..problem import L1Problem
@@ -59,22 +59,26 @@ class QuadraticProblem(L1Problem):
         solution = free * self.linear_at(index, index) / variances
         # With Q = I, a penalised diagonal falls in step with lambda, and the gradient with it.
         decline = np.where(free, diagonal, 0.0) / variances * (self.linear is None)
-        largest = 0.0
-        for rows in row_blocks(len(index)):
-            block = self.factor[rows] @ self.factor.T
-            room = self.penalty.dense_bounds(rows)
-            room[room == 0] = room[index[rows] - rows.start, index[rows]] = np.inf
-            if decline.any():
-                room += np.abs(block) * self._shared(decline, rows)
-            block *= self._shared(solution, rows)
+        largest, declines = 0.0, decline.any()
+        for rows, cols in tiles(len(index), self.symmetric):
+            block = self.factor[rows] @ self.factor[cols].T
+            room = self.penalty.dense_bounds(rows, cols)
+            if self.penalty.weights is not None:
+                room[room == 0] = np.inf
+            if rows == cols:
+                np.fill_diagonal(room, np.inf)
+            if declines:
+                room += np.abs(block) * self._shared(decline, rows, cols)
+            block *= self._shared(solution, rows, cols)
             if self.linear is not None:
-                block -= self.linear[rows]
-            largest = max(largest, np.abs(block / room).max())
+                block -= self.linear[rows, cols]
+            block /= room
+            largest = max(largest, block.max(), -block.min())
         return float(largest)
 
-    def _shared(self, vector: Floats, rows: slice) -> Floats:
-        """The multiplier that turns rows of S into the gradient at M = diag(vector)."""
-        return (vector[rows, None] + vector) / 2 if self.symmetric else vector[rows, None]
+    def _shared(self, vector: Floats, rows: slice, cols: slice) -> Floats:
+        """The multiplier that turns a tile of S into the gradient at M = diag(vector)."""
+        return vector[rows, None] / 2 + vector[cols] / 2 if self.symmetric else vector[rows, None]
 
     def default_grid(self, size: int) -> Floats:
         top = self.lambda_max() or 1.0

@@ -10,7 +10,6 @@ entry that this bound cannot clear is computed in float64.
 """
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -20,11 +19,10 @@ from ..threads import Team
 from . import screen_kernels as kernels
 from .entries import ByRows
 from .problem import QuadraticProblem
+from .survey import ABSENT, BLOCK, Executor, Tile, blank_memory, scan_rows, single_factor
 
-SLOTS = 64  # Entries remembered per row.
-BLOCK = 256  # Rows per job.
 NEWCOMERS = 4  # A row may admit this many entries, and one more for each that it has.
-ABSENT = np.empty((0, 0))
+TILE_ROWS = 2048  # The most in one of an executor's tasks.
 
 
 @dataclass(frozen=True)
@@ -37,26 +35,16 @@ class Outsiders:
 
 
 class Screen:
-    def __init__(self, problem: QuadraticProblem) -> None:
-        self.problem = problem
-        p, rank = problem.factor.shape
-        scale = float(np.sqrt(problem.covariance.variances.max())) * (1 + 1e-9)
+    def __init__(self, problem: QuadraticProblem, executor: Executor | None) -> None:
         weights = problem.penalty.weights
-        reach = np.ones(p)
+        if executor is not None and not callable(executor):
+            raise ValueError(f"executor must be a function, not {executor!r}.")
+        if executor is not None and not (weights is None and problem.linear is None):
+            raise ValueError("A shared scan takes no weights or linear_term, which are p x p.")
+        self.problem, self.executor = problem, executor
+        self.memory = blank_memory(*single_factor(problem.covariance), problem.covariance.p)
         if weights is not None:
-            reach /= np.min(weights, axis=1, where=weights > 0, initial=np.inf)
-        self.memory = kernels.Memory(
-            np.multiply(problem.factor, 1 / scale, out=np.empty((p, rank), np.float32)),
-            scale,
-            reach,
-            np.zeros((p, rank), np.float32),
-            np.zeros(p, np.int64),
-            np.empty((p, SLOTS), np.int32),
-            np.empty((p, SLOTS), np.float32),
-            np.full(p, np.inf),
-        )
-        # How many standard deviations leave SLOTS / 2 of a row's entries outside.
-        self.sigmas = -NormalDist().inv_cdf(min(SLOTS / 4 / p, 0.5))
+            self.memory.reach[:] = 1 / np.min(weights, axis=1, where=weights > 0, initial=np.inf)
         self.rows_scanned = 0
 
     def search(
@@ -86,14 +74,26 @@ class Screen:
             np.zeros(p),
             np.zeros(p),
         )
-        stale = kernels.recall(point, self.memory, found, thorough)
-        if len(stale):
-            self.rows_scanned += len(stale)
-            # An even number of equal jobs keeps two threads busy to the end.
-            jobs = np.array_split(
-                stale, 2 * -(-len(stale) // (2 * BLOCK)) if len(stale) > 32 else 1
-            )
-            team.map(lambda rows: kernels.scan(point, self.memory, found, rows, self.sigmas), jobs)
+        limit = point.level if thorough else np.inf
+        stale = kernels.recall(point, self.memory, found, np.arange(p), limit)
+        self.rows_scanned += len(stale)
+        if self.executor is not None and len(stale) > BLOCK:
+            self._survey(self.executor, Y, stale, point.level)
+            # What is left are hubs, with more large entries than a row remembers.
+            stale = kernels.recall(point, self.memory, found, stale, point.admit)
+        scan_rows(point, self.memory, found, stale, stale, team)
         keys = np.sort(kernels.reported_keys(found, problem.symmetric))
         keys = keys[np.diff(keys, prepend=-1) > 0]
         return Outsiders(keys, float(found.worst.max()), float(found.squares.sum()))
+
+    def _survey(self, executor: Executor, Y: Floats, stale: Ints, level: float) -> None:
+        """Renew the memory of these rows, by scans that the executor runs."""
+        memory = self.memory
+        parts = np.array_split(
+            stale, max(-(-len(stale) // TILE_ROWS), min(len(stale) // BLOCK, 16))
+        )
+        for found in executor(Tile.of(rows, Y[rows] * memory.scale, level) for rows in parts):
+            rows = found.rows
+            memory.Y[rows], memory.counts[rows] = Y[rows] * memory.scale, found.counts
+            memory.cols[rows], memory.sizes[rows] = found.cols, found.sizes
+            memory.ceiling[rows] = found.ceiling

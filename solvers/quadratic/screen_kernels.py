@@ -127,17 +127,17 @@ def _doubt(Y: Floats, seen: Singles, scale: float, i: int) -> float:
 
 
 @kernel
-def recall(point: Point, memory: Memory, found: Findings, thorough: bool) -> Ints:
-    """Examine remembered entries. If `thorough`, leave out and return the rows that need a scan."""
+def recall(point: Point, memory: Memory, found: Findings, rows: Ints, limit: float) -> Ints:
+    """Examine remembered entries. Leave out and return the rows whose others may pass `limit`."""
     Y, level, admit = point.Y, point.level, point.admit
     _, scale, reach, seen, counts, cols, sizes, ceilings = memory
     suspects = np.empty((BATCH + cols.shape[1], 2), np.int64)
-    stale = np.empty(len(Y), np.int64)
+    stale = np.empty(len(rows), np.int64)
     waiting = stale_count = 0
-    for i in range(len(Y)):
+    for i in rows:
         doubt = _doubt(Y, seen, scale, i) * reach[i] + 4 * SINGLE_EPS * level
         # Comparisons are negated here and below so that NaN counts as a failure.
-        if thorough and not ceilings[i] + doubt <= level:
+        if not ceilings[i] + doubt <= limit:
             stale[stale_count] = i
             stale_count += 1
             continue
@@ -205,8 +205,13 @@ def _above(tile: Singles, a: int, cut: np.float32, flags: NDArray[np.uint8], hit
 
 
 @kernel
-def scan(point: Point, memory: Memory, found: Findings, rows: Ints, sigmas: float) -> None:
-    """Look at every entry of these rows, remember the largest, and examine those that may fail."""
+def scan(
+    point: Point, memory: Memory, found: Findings, rows: Ints, own: Ints, sigmas: float
+) -> None:
+    """Look at every entry of these rows, remember the largest, and examine those that may fail.
+
+    `own` holds the column of each row's diagonal entry.
+    """
     Y, level = point.Y, point.level
     A, scale, reach, seen, counts, cols, sizes, ceilings = memory
     (p, rank), height = A.shape, len(rows)
@@ -226,8 +231,8 @@ def scan(point: Point, memory: Memory, found: Findings, rows: Ints, sigmas: floa
         if len(point.weights) or len(point.linear):
             _weigh(point, rows, first, tile)
         for a, i in enumerate(rows):
-            if first <= i < first + width:
-                tile[a, i - first] = 0
+            if first <= own[a] < first + width:
+                tile[a, own[a] - first] = 0
             if first == 0:
                 # Aim to fill half of the row's slots, judging its spread by the first tile.
                 squares = np.float32(0)

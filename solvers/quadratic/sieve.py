@@ -14,6 +14,7 @@ from . import divergence
 from .entries import Entries
 from .problem import QuadraticProblem
 from .screen import Outsiders, Screen
+from .survey import Executor
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ class Sieve(ABC):
     keep = 0.0
     """Zeros leave it when their gradient falls below this share."""
 
-    def __init__(self, problem: QuadraticProblem) -> None:
+    def __init__(self, problem: QuadraticProblem, *, executor: Executor | None = None) -> None:
         self.problem = problem
-        self.screen = Screen(problem)
+        self.screen = Screen(problem, executor)
         self.pinned = np.empty(0, np.int64)
         self.Y = np.empty_like(problem.factor)
         index = np.flatnonzero(np.isfinite(problem.penalty.diagonal))

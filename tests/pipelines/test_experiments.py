@@ -13,7 +13,8 @@ from command import covlab
 from covlab.pipelines.config.compose import Library
 from covlab.pipelines.report.published import read_published
 
-STUDIES = [name for name in Library().names("experiment") if name not in ("quickstart", "own_data")]
+PAPERS = ("mars_", "equal_", "sglasso_", "lgl_", "proxdist_")
+STUDIES = [name for name in Library().names("experiment") if name.startswith(PAPERS)]
 PUBLIC = {"mars_prostate", "mars_breast_cancer", "equal_prostate", "sglasso_colon", "lgl_genes"}
 PUBLIC |= {"proxdist_migration", "proxdist_sachs"}
 RUNNABLE = [name for name in STUDIES if name not in PUBLIC or os.environ.get("COVLAB_DATA")]
@@ -99,7 +100,7 @@ def test_mars_breast_cancer(table):
 
 
 def test_equal_time(table):
-    assert len(table("table1", p=60)) == 8
+    assert len(table("table1", p=60)) == 9
     assert (table("table1", "max(residual)") < 0.02).all()
 
 

@@ -87,7 +87,8 @@ def test_the_report_in_a_browser(first):
             page.on(event, lambda found: events.append(getattr(found, "url", found)))
         page.goto(url := (first[0] / "report.html").as_uri())
         page.wait_for_function("document.getElementById('shown').textContent")
-        inked = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter(v => v).length"
+        inked = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height)"
+        inked += ".data.filter(v => v).length"
         assert page.eval_on_selector("canvas", inked) > 5000
         assert set(NAMES) <= set(page.locator("#strongest td").all_text_contents())
         assert page.locator("#curve circle").count() >= 20

@@ -1,4 +1,4 @@
-"""A table gives the clean file's numbers however it was saved, or a message that names the cause."""
+"""However a table was saved, it gives the clean numbers or a message that names the cause."""
 
 import bz2
 import gzip

@@ -8,7 +8,8 @@ from scipy.sparse import csr_array, random_array
 
 from covlab.solvers import ConvergenceWarning, Covariance, fit_path
 from covlab.solvers.registry import METHODS
-from covlab.solvers.selection import assign_folds, choose, dtrace_loss, split
+from covlab.solvers.selection.losses import dtrace_loss
+from covlab.solvers.selection.resampling import Preparation, assign_folds
 from covlab.solvers.spectrum import smallest_eigenvalue, spectral_norm
 
 X = np.round(8 * samples(30, 6))
@@ -149,14 +150,9 @@ def test_extreme_eigenvalues(p):
 
 def test_a_fold_is_measured_in_its_training_samples_units():
     held_out = assign_folds(30, 5, None) == 0
-    train, test = split(X, held_out, standardize=True, ddof=1)
+    rows = np.flatnonzero(~held_out), np.flatnonzero(held_out)
+    train, test = Preparation(ddof=1).part(X, *rows)
     Z = (X[held_out] - X[~held_out].mean(axis=0)) / X[~held_out].std(axis=0, ddof=1)
     M = np.linalg.inv(train.matrix)
     expected = np.trace(M @ Z.T @ Z @ M) / 12 - np.trace(M)
     assert dtrace_loss(csr_array(M), test) == pytest.approx(expected)
-
-
-def test_a_value_that_failed_in_one_fold_is_not_chosen():
-    assert choose(np.array([[3.0, 2.0, np.nan], [3.0, 2.5, -9.0]])).index == 1
-    with pytest.raises(ValueError, match="No grid value"):
-        choose(np.full((2, 2), np.nan))

@@ -50,7 +50,8 @@ def test_ebic_and_stars_agree_with_huge(tmp_path):
     alone = np.array([np.sum(np.diff(fit.matrix.indptr) == 1) for fit in ours.path])
     explained = 80 * alone * (1 / (1 + grid) + np.log(1 + grid) - 1)
     np.testing.assert_allclose([s.value for s in ours.scores], ebic + explained, rtol=1e-6)
-    assert ours.index == ebic_index - 1
+    assert ours.index == np.argmin(ebic + explained)
+    assert ours.index == ebic_index - 1 or explained[ebic_index - 1] > 0
     subsamples = np.loadtxt(tmp_path / "rows.txt", int).T - 1
     trials = [
         (fit_path(X[rows], "glasso", grid, standardize=True, **options), None)

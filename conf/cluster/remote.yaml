@@ -1,0 +1,2 @@
+# A running `dask scheduler`, at cluster.address.
+name: remote

@@ -1,0 +1,102 @@
+"""Run the tasks that the store lacks, and outlive the workers that die."""
+
+import errno
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from queue import Empty, SimpleQueue
+from time import monotonic
+from uuid import uuid4
+
+from distributed import Client, Future, KilledWorker
+
+from ..config.schema import ClusterConfig
+from ..store import DamagedEntry, Store
+from ..tasks.base import Task
+from ..tasks.fit import FitTask
+from .scans import shared_scans
+from .schedule import Failure, Schedule
+from .workers import LOST, check_workers, release, wait_for_workers
+
+QUEUED = 4  # Tasks in flight per worker: enough to keep it busy, and the scheduler's load flat.
+CENSUS = 2.0  # Seconds between counts of the workers.
+DIED = "its worker died each time, most likely out of memory"
+
+
+def _run(task: Task, store: Store, spread: bool, expected: str) -> Failure | None:
+    if release() != expected:
+        cause = f"a worker that joined late has covlab {release()}, not {expected}"
+        return Failure(task.title, cause, fatal=True)
+    try:
+        if store.has(task.address):
+            return None
+        if spread and isinstance(task, FitTask) and task.solver.scans:
+            with shared_scans(store, task.factor.address) as executor:
+                entry = task.compute(store, executor)
+        else:
+            entry = task.compute(store)
+        store.write(task.address, entry)
+    except KilledWorker:
+        return Failure(task.title, DIED)
+    except Exception as error:  # One task's fault must cost no other result.
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return Failure(task.title, f"the disk that holds {store} is full", fatal=True)
+        cause = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
+        return Failure(task.title, cause, isinstance(error, DamagedEntry))
+    return None
+
+
+def execute(
+    tasks: Sequence[Task],
+    store: Store,
+    client: Client,
+    config: ClusterConfig,
+    done: Callable[[], None],
+) -> dict[str, Failure]:
+    """Compute `tasks`. Returns, by address, each one's own failure or that of an input."""
+    if config.name != "local" or "://" in str(store):
+        check_workers(client, config, store)
+    schedule = Schedule(tasks, done)
+    running: dict[Future, Task] = {}
+    finished: SimpleQueue[Future] = SimpleQueue()
+    # Dask blames a death on every task that the worker held, so each is tried again by itself.
+    suspects: list[Task] = []
+    alone, counted, window = False, -CENSUS, 1
+
+    def submit(task: Task) -> None:
+        key = f"{task.kind}-{uuid4().hex}"
+        future = client.submit(_run, task, store, config.spread, release(), key=key)
+        running[future] = task
+        future.add_done_callback(finished.put)
+
+    while schedule.ready or running or suspects:
+        if client.status != "running" or monotonic() - counted > CENSUS:
+            workers, counted = wait_for_workers(client, config), monotonic()
+            window = 1 if config.spread else QUEUED * workers
+        if not running:
+            alone = not schedule.ready
+            submit(suspects.pop(0) if alone else schedule.take())
+        while schedule.ready and len(running) < window:
+            submit(schedule.take())
+        try:
+            future = finished.get(timeout=CENSUS)
+        except Empty:
+            continue
+        task = running.pop(future)
+        try:
+            failure = future.result()
+        except KilledWorker:
+            if not alone and window > 1:
+                suspects.append(task)
+                continue
+            failure = Failure(task.title, DIED)
+        except CancelledError:
+            raise OSError(LOST) from None
+        except Exception as error:  # It could not even be unpacked there.
+            failure = Failure(task.title, f"{type(error).__name__}: {error}")
+        if failure and failure.fatal:
+            raise OSError(
+                f"Stopped, since {failure.cause}. Finished tasks are stored: mend that, and "
+                "repeat the command to go on."
+            )
+        schedule.settle(task, failure)
+    return schedule.failures

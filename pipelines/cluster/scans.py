@@ -1,0 +1,51 @@
+"""One fit over many workers: the tiles of its scans as Dask tasks."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from threading import Lock
+from uuid import uuid4
+
+from distributed import Client, as_completed, worker_client
+
+from covlab.solvers.arrays import Singles
+from covlab.solvers.quadratic.survey import Candidates, Executor, Tile, single_factor
+
+from ..store import Store
+from ..tasks.factor import load_covariance
+
+QUEUED = 3  # Tiles in flight per worker.
+_loading = Lock()
+
+
+@lru_cache(maxsize=1)
+def _factor(store: Store, address: str) -> Singles:
+    """A worker reads it once for all its tiles."""
+    return single_factor(load_covariance(store, address))[0]
+
+
+def _scan(store: Store, address: str, tile: Tile) -> Candidates:
+    with _loading:
+        factor = _factor(store, address)
+    return tile.scan(factor)
+
+
+def _scan_all(
+    client: Client, store: Store, address: str, tiles: Iterable[Tile]
+) -> Iterator[Candidates]:
+    running = as_completed(loop=client.loop)
+    window = QUEUED * sum(client.nthreads().values())
+    for tile in tiles:
+        if running.count() >= window:
+            yield next(running).result()
+        # As part of the function, the tile is not searched for other tasks' keys.
+        running.add(client.submit(partial(_scan, store, address, tile), key=f"scan-{uuid4().hex}"))
+    for future in running:
+        yield future.result()
+
+
+@contextmanager
+def shared_scans(store: Store, address: str) -> Iterator[Executor]:
+    """Within a task. It gives up its place, so that its own worker takes tiles too."""
+    with worker_client() as client:
+        yield partial(_scan_all, client, store, address)

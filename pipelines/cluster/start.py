@@ -1,0 +1,184 @@
+"""The three kinds of cluster. One starts when there is work, and serves a whole sweep."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+from distributed import Client, LocalCluster, Security
+
+from covlab.solvers import checks
+
+from ..config.schema import ClusterConfig
+
+LOOPBACK = "127.0.0.1"
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+# Dask's own setting makes glibc map every array afresh, which costs a dense solver dearly.
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+SETTINGS = {
+    # Compiling a kernel holds the interpreter for seconds, which is no sign of a fault.
+    "distributed.admin.tick.limit": "1h",
+    "distributed.scheduler.allowed-failures": 1,
+    # Workers hold no results, so one that paused for memory would have nothing to free.
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.profile.enabled": False,
+}
+# Dask always opens a port for its health checks, by default on every interface.
+HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+
+
+def check_cluster(config: ClusterConfig) -> None:
+    checks.choice("cluster", config.name, KINDS)
+    checks.integer("cluster.threads", config.threads, 1)
+    checks.positive("cluster.timeout", config.timeout)
+    if config.workers is not None:
+        checks.integer("cluster.workers", config.workers, 1)
+    if config.memory is not None:
+        try:
+            parse_bytes(config.memory)
+        except ValueError:
+            raise ValueError(
+                f"cluster.memory is a size such as 4GB, not {config.memory!r}."
+            ) from None
+    if (config.name == "remote") != (config.address is not None):
+        raise ValueError("cluster=remote and cluster.address=tcp://HOST:PORT go together.")
+    files = vars(config.tls)
+    if any(files.values()) or (config.address or "").startswith("tls://"):
+        if not all(files.values()):
+            raise ValueError("TLS needs cluster.tls.ca, cluster.tls.cert and cluster.tls.key.")
+        for key, file in files.items():
+            if not Path(file).expanduser().is_file():
+                raise ValueError(f"cluster.tls.{key}: {file} is not a file.")
+        if config.address and not config.address.startswith("tls://"):
+            raise ValueError("With cluster.tls, cluster.address must start with tls://.")
+    if config.name == "slurm":
+        if find_spec("dask_jobqueue") is None:
+            raise ValueError('cluster=slurm needs dask-jobqueue: pip install ".[slurm]".')
+        if config.host is None:
+            raise ValueError(
+                "cluster=slurm needs cluster.host, this machine's address as the compute nodes "
+                "see it. Whoever can reach it there can run code as you, unless cluster.tls is set."
+            )
+
+
+def _security(config: ClusterConfig) -> Security | None:
+    if config.tls.ca is None:
+        return None
+    ca, cert, key = (str(Path(file).expanduser().resolve()) for file in vars(config.tls).values())
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{role}_cert": cert for role in roles} | {
+        f"tls_{role}_key": key for role in roles
+    }
+    return Security(require_encryption=True, tls_ca_file=ca, **files)
+
+
+def _environment(config: ClusterConfig) -> dict[str, int]:
+    return dict.fromkeys(THREAD_VARIABLES, config.threads) | ALLOCATOR
+
+
+@contextmanager
+def _local(config: ClusterConfig) -> Iterator[Any]:
+    environ = {
+        f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _environment(config).items()
+    }
+    with (
+        dask.config.set(environ),
+        LocalCluster(
+            n_workers=config.workers or max(1, CPU_COUNT // config.threads),
+            # One task at a time, so that a timing has its cores to itself.
+            threads_per_worker=1,
+            memory_limit=config.memory or "auto",
+            host=config.host or LOOPBACK,
+            security=_security(config),
+            dashboard_address=None,
+            scheduler_kwargs=dict(HTTP),
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            silence_logs=logging.CRITICAL,
+            # Ctrl-C reaches the whole process group, and is the driver's to handle.
+            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+        ) as cluster,
+    ):
+        try:
+            yield cluster
+        except BaseException:
+            cluster.sync(_kill, list(cluster.workers.values()))
+            raise
+
+
+async def _kill(nannies: list[Any]) -> None:
+    """Without waiting for the tasks that are running."""
+    await asyncio.gather(*(each.close(timeout=1) for each in nannies), return_exceptions=True)
+
+
+@contextmanager
+def _remote(config: ClusterConfig) -> Iterator[Any]:
+    yield config.address
+
+
+@contextmanager
+def _slurm(config: ClusterConfig) -> Iterator[Any]:
+    from dask_jobqueue.slurm import SLURMCluster
+
+    # A job is one worker that runs one task, on `threads` cores.
+    options: dict[str, Any] = {"job_name": "covlab", "cores": 1, "job_cpu": config.threads}
+    options |= {"memory": config.memory or "4GB", **config.slurm}
+    exports = [f"export {name}={value}" for name, value in _environment(config).items()]
+    exports += [
+        f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
+        for key, value in SETTINGS.items()
+    ]
+    options["job_script_prologue"] = [*exports, *options.get("job_script_prologue", [])]
+    extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    options["worker_extra_args"] = [*extra, *options.get("worker_extra_args", [])]
+    try:
+        cluster = SLURMCluster(
+            **options,
+            n_workers=config.workers or 1,
+            security=_security(config),
+            scheduler_options={"host": config.host, **HTTP},
+            silence_logs=logging.CRITICAL,
+        )
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise ValueError(f"Slurm's jobs could not start: {' '.join(str(error).split())}") from None
+    with cluster:
+        yield cluster
+
+
+KINDS = {"local": _local, "remote": _remote, "slurm": _slurm}
+
+
+@contextmanager
+def _connected(config: ClusterConfig) -> Iterator[Client]:
+    # Every fault reaches the user as one message of covlab's.
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with dask.config.set(SETTINGS), KINDS[config.name](config) as cluster:
+        try:
+            timeout = min(config.timeout, 30)
+            client = Client(cluster, None, timeout, False, security=_security(config))
+        except (OSError, RuntimeError) as error:
+            cause = error.__cause__ or error
+            raise OSError(f"Cannot reach a scheduler at {config.address}: {cause}") from None
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=2)
+
+
+class Clusters(ExitStack):
+    """Keeps the last cluster running for the sweep's next job."""
+
+    running: tuple[ClusterConfig, Client] | None = None
+
+    def client(self, config: ClusterConfig) -> Client:
+        if self.running is None or self.running[0] != config:
+            self.close()
+            self.running = config, self.enter_context(_connected(config))
+        return self.running[1]
