@@ -67,9 +67,12 @@ def _parser() -> argparse.ArgumentParser:
     ui = command("ui", "serve MLflow's UI for the results, on this machine only")
     ui.add_argument("--port", type=int, help="default: 5000 or, if that is taken, a free one")
 
-    benchmark = command("benchmark", "time the solvers against the hardware's floors")
-    benchmark.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
-    benchmark.add_argument("--peers", action="store_true", help="time other packages too (slow)")
+    benchmark = command("benchmark", "time the solvers against floors and other packages")
+    benchmark.add_argument("cases", nargs="*", metavar="CASE", help="default: all but large_*")
+    benchmark.add_argument(
+        "--limit", type=float, default=60, metavar="SECONDS", help="stop a peer's run (default: 60)"
+    )
+    benchmark.add_argument("--plot", type=Path, metavar="FILE", help="draw the curves against p")
     benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
 
     for each in (run, report, ui):

@@ -3,6 +3,8 @@
 So `threadpoolctl` and `OMP_NUM_THREADS` govern covlab too, and a Dask worker gets one.
 """
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -48,24 +50,42 @@ class _SerialBlas:
 _serial_blas = _SerialBlas()
 
 
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since a fit can be quicker than starting threads. A forked child needs its own."""
+    return ThreadPoolExecutor(threads, "covlab")
+
+
 class Team:
     """Maps a function over jobs, in order."""
 
-    def __init__(self, pool: ThreadPoolExecutor | None = None) -> None:
-        self.pool = pool
+    def __init__(self, size: int) -> None:
+        self.size = size
 
     def map(self, function: Callable[[T], R], jobs: Sequence[T]) -> list[R]:
-        if self.pool is None or len(jobs) < 2:
+        if self.size == 1 or len(jobs) < 2:
             return [function(job) for job in jobs]
-        return list(self.pool.map(function, jobs))
+        results: dict[int, R] = {}
+        places = iter(range(len(jobs)))
+
+        def work() -> None:
+            for place in places:
+                results[place] = function(jobs[place])
+
+        # Waking a thread can take longer than a job, so the caller works too, and starts at once.
+        helpers = [_pool(self.size - 1, os.getpid()).submit(work) for _ in range(self.size - 1)]
+        try:
+            work()
+        finally:
+            deque(places, 0)  # After Ctrl-C, leave the helpers nothing.
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+        return [results[place] for place in range(len(jobs))]
 
 
 @contextmanager
 def team() -> Iterator[Team]:
     """Take BLAS's threads for our own kernels, each of which then calls a serial BLAS."""
     with _serial_blas as threads:
-        if threads == 1:
-            yield Team()
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                yield Team(pool)
+        yield Team(threads)

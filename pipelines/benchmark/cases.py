@@ -1,7 +1,8 @@
-"""What the benchmark times."""
+"""What the benchmark times against a floor."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,16 +31,22 @@ class Case:
     floor: str
     work: Callable[[], list[Work]]
     peers: tuple[str, ...] = ()
-    """Outside solvers in conf/solver, timed on request."""
+    """Outside solvers in conf/solver."""
+    curve: tuple[str, int] | None = None
+    """The plot that this case is a point of, and its p."""
 
 
-def _model1(p: int, first: float, last: float, count: int, **options: Any) -> list[Work]:
-    X = models.banded(np.random.default_rng(0), 100, p, [0.2, 0.2]).X
-    return [Work(X, np.linspace(first, last, count).tolist(), {"standardize": True, **options})]
+def model1(p: int, n: int = 100) -> Any:
+    return models.banded(np.random.default_rng(0), n, p, [0.2, 0.2]).X
 
 
-def _prostate() -> list[Work]:
-    return [Work(datasets.load("prostate", "control").X, np.linspace(0.99, 0.65, 35).tolist())]
+def _path(p: int, first: float, last: float, count: int, **options: Any) -> list[Work]:
+    grid = np.linspace(first, last, count).tolist()
+    return [Work(model1(p), grid, {"standardize": True, **options})]
+
+
+def _real_path(first: float, last: float, count: int, dataset: str, **how: Any) -> list[Work]:
+    return [Work(datasets.load(dataset, **how).X, np.linspace(first, last, count).tolist())]
 
 
 def _genes() -> list[Work]:
@@ -48,6 +55,12 @@ def _genes() -> list[Work]:
         Work(Covariance(datasets.correlation(name)), [0.5], options)
         for name in datasets.GENE_MATRICES
     ]
+
+
+def _stocks() -> list[Work]:
+    returns = np.diff(np.log(datasets.arrays("stockdata")["X"]), axis=0)
+    grid = lambda_max(returns, "glasso", standardize=True) * np.geomspace(1, 0.1, 20)
+    return [Work(returns, grid.tolist())]
 
 
 def _random_graph() -> list[Work]:
@@ -66,47 +79,40 @@ def _sparse_covariance() -> list[Work]:
     return [Work(sample.X, [count_pairs(sample.covariance)], {})]
 
 
+def _chain(p: int) -> list[Work]:
+    """Every neighbour's correlation passes lambda, so there is one component."""
+    return [Work(models.autoregressive(np.random.default_rng(0), 200, p, 0.7).X, [0.3])]
+
+
+def _dtrace_point(p: int) -> Case:
+    stretch = np.sqrt(np.log(p) / np.log(2000))  # It keeps the edges per variable about level.
+    work = partial(_path, p, 0.39 * stretch, 0.30 * stretch, 10)
+    curve = "D-trace: Model 1, n = 100, 10 values", p
+    return Case(f"Model 1, p = {p}, 10 values", ("dtrace", "mars"), "Gram", work, curve=curve)
+
+
+def _likelihood_point(p: int) -> Case:
+    curve = "Likelihood: a connected chain, n = 200, lambda 0.3", p
+    methods = "glasso", "bigquic"
+    return Case(f"chain, p = {p}", methods, "inverse", partial(_chain, p), PEERS, curve)
+
+
+# fmt: off
 CASES = {
-    "model1_10": Case(
-        "Model 1, p = 2000, n = 100, 10 values from 0.39 to 0.30",
-        ("dtrace", "mars"),
-        "Gram",
-        lambda: _model1(2000, 0.39, 0.30, 10),
-    ),
-    "model1_50": Case(
-        "the same, 50 values from 1 to 0.30",
-        ("dtrace", "mars"),
-        "Gram",
-        lambda: _model1(2000, 1, 0.30, 50),
-    ),
-    "prostate": Case(
-        "prostate control, p = 6033, 35 values from 0.99 to 0.65", ("dtrace",), "Gram", _prostate
-    ),
-    "model1_equals": Case(
-        "Model 1 as above, 10 values, EQUAL's own rule at 1e-6",
-        ("equals",),
-        "Gram",
-        lambda: _model1(2000, 0.39, 0.30, 10, stop="paper", tol=1e-6),
-    ),
-    "genes": Case(
-        "four gene matrices, p = 587 to 1869, lambda 0.5, tol 1e-6",
-        ("glasso",),
-        "inverse",
-        _genes,
-        PEERS,
-    ),
-    "random_graph": Case(
-        "random graph, p = 1000, n = 400, half of lambda_max",
-        ("glasso", "sglasso"),
-        "inverse",
-        _random_graph,
-        PEERS,
-    ),
+    "model1_10": Case("Model 1, p = 2000, n = 100, 10 values from 0.39 to 0.30", ("dtrace", "mars"), "Gram", partial(_path, 2000, 0.39, 0.30, 10)),
+    "model1_50": Case("Model 1, p = 2000, n = 100, 50 values from 1 to 0.30", ("dtrace", "mars"), "Gram", partial(_path, 2000, 1, 0.30, 50)),
+    "model1_equals": Case("Model 1, 10 values, by EQUAL's own rule at 1e-6", ("equals",), "Gram", partial(_path, 2000, 0.39, 0.30, 10, stop="paper", tol=1e-6)),
+    "prostate": Case("prostate control, p = 6033, 35 values from 0.99 to 0.65", ("dtrace",), "Gram", partial(_real_path, 0.99, 0.65, 35, "prostate", group="control")),
+    "chowdary": Case("Chowdary, p = 22283, 13 values from 0.99 to 0.87", ("dtrace",), "Gram", partial(_real_path, 0.99, 0.87, 13, "substitute_chowdary", log=True)),
+    "genes": Case("four gene matrices, p = 587 to 1869, lambda 0.5, tol 1e-6", ("glasso",), "inverse", _genes, PEERS),
+    "stocks": Case("stock returns, p = 452, 20 values down to lambda_max / 10", ("glasso",), "inverse", _stocks, PEERS),
+    "random_graph": Case("random graph, p = 1000, n = 400, half of lambda_max", ("glasso", "sglasso"), "inverse", _random_graph),
     "ar1": Case("ar1, p = 500, diagonal groups, norm 2, tol 1e-5", ("lgl",), "eigen", _ar1),
-    "sparse_covariance": Case(
-        "2% random covariance, p = 1000, n = 100, the true k",
-        ("proxdist",),
-        "eigen",
-        _sparse_covariance,
-    ),
+    "sparse_covariance": Case("2% random covariance, p = 1000, n = 100, the true k", ("proxdist",), "eigen", _sparse_covariance),
+    **{f"dtrace_{p}": _dtrace_point(p) for p in (2000, 5000, 10_000, 20_000)},
+    **{f"likelihood_{p}": _likelihood_point(p) for p in (500, 1000, 2000, 5000)},
+    # A name that starts with "large" takes minutes, and runs only when it is asked for.
+    "large_model": Case("Model 1, p = 100000, n = 100, 10 values from 0.50 to 0.41", ("dtrace",), "Gram", partial(_path, 100_000, 0.50, 0.41, 10)),
+    "large_chain": Case("a connected chain, p = 20000, n = 200, lambda 0.3", ("bigquic",), "Gram", partial(_chain, 20_000)),
 }
+# fmt: on

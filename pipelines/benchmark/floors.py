@@ -10,7 +10,7 @@ import scipy.linalg
 from covlab.solvers import Covariance
 
 
-def best_time(work: Callable[[], object], repeats: int = 7, budget: float = 10.0) -> float:
+def best_time(work: Callable[[], object], repeats: int = 30, budget: float = 2.0) -> float:
     """The fastest of several runs, since noise only adds. Stops early once `budget` is spent."""
     sleep(0.2)  # BLAS's idle threads spin for a while after the last job.
     times: list[float] = []
@@ -33,7 +33,7 @@ def gram(covariance: Covariance) -> float:
                 out = buffer[: len(left) * len(right)].reshape(len(left), len(right))
                 np.matmul(left, right.T, out=out)
 
-    return min(best_time(partial(tiled, size), budget=3) for size in (256, 512, 1024))
+    return min(best_time(partial(tiled, size), budget=1) for size in (256, 512, 1024))
 
 
 def inverse(covariance: Covariance) -> float:

@@ -1,73 +1,89 @@
-"""Time one method on one case. Run it in a new process, whose peak memory is then the case's."""
+"""Time one solver on one case, and have the evaluator judge what it reached."""
 
-import sys
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from time import perf_counter
 
 import numpy as np
 
-from covlab.solvers import Fit, evaluate, fit_path
+from covlab.solvers import Covariance, Fit, evaluate, fit_path
 from covlab.solvers.covariance import as_covariance
-from covlab.solvers.registry import METHODS
+from covlab.solvers.settings import COMMON
 
 from .. import peers
 from .cases import CASES, Work
 from .floors import FLOORS, best_time
+from .isolation import Clock, Timing, peak_megabytes
+
+JUDGED = 10**9  # The most entries to evaluate along a path. Beyond, its last fit stands for it.
+# From looser than each peer's default to tighter. huge's is fixed.
+TOLERANCES: dict[str, list[float | None]] = {
+    "sklearn": [1e-2, 1e-3, 1e-4, 1e-6],
+    "gglasso": [1e-4, 1e-5, 1e-6, 1e-7, 1e-9],
+    "r_glasso": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
+    "r_huge": [None],
+}
 
 
-def measure(name: str, solver: str) -> dict[str, Any]:
+def time_ours(name: str, method: str) -> Iterator[Timing]:
+    """From the raw data to the certificate."""
     case = CASES[name]
+    paths: list[list[Fit]] = []
     works = case.work()
-    method = solver if solver in METHODS else case.methods[0]
-    paths, seconds, megabytes = (_time_ours if solver in METHODS else _time_peer)(solver, works)
+
+    def run() -> None:
+        paths[:] = [fit_path(work.data, method, work.grid, **work.options) for work in works]
+
+    started = perf_counter()
+    run()
+    first, megabytes = perf_counter() - started, peak_megabytes()
+    # The first run compiles or loads the kernels, which only a large case can absorb.
+    seconds = first if name.startswith("large") else best_time(run, budget=3)
     floor = sum(FLOORS[case.floor](as_covariance(work.data, False, 0)) for work in works)
-    pairs = zip(works, paths, strict=True)
-    residuals = [_residual(work, fit, method) for work, path in pairs for fit in path]
-    figures = {"seconds": seconds, "floor": floor, "floors": seconds / floor}
-    return figures | {"residual": max(residuals), "megabytes": megabytes}
+    residual = _residual(works, paths, method)
+    yield Timing(method, seconds, residual, megabytes, reference=(f"{case.floor} floor", floor))
 
 
-def _residual(work: Work, fit: Fit, method: str) -> float:
-    if fit.matrix is None:
-        return np.inf
-    dual = fit.details.get("dual")
-    return evaluate(work.data, fit.matrix, fit.tuning, method, dual=dual, **work.options).residual
-
-
-def _time_ours(method: str, works: list[Work]) -> tuple[list[list[Fit]], float, float]:
-    def run() -> list[list[Fit]]:
-        return [fit_path(work.data, method, work.grid, **work.options) for work in works]
-
-    paths, megabytes = run(), _peak_megabytes()  # This run compiles or loads the kernels.
-    return paths, best_time(run), megabytes
-
-
-def _time_peer(name: str, works: list[Work]) -> tuple[list[list[Fit]], float, float]:
-    """One run at the peer's default tolerance, given S. R's memory is another process's."""
+def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | None]:
+    """Given S, at the loosest of its tolerances that the evaluator finds as accurate as ours."""
     from ..config.compose import Library
     from ..config.schema import SolverConfig
     from ..tasks.solver import Solver
 
-    config = SolverConfig(**Library().entry("solver", name))
+    config = SolverConfig(**Library().entry("solver", peer))
     if reason := peers.missing(config.requires or []):
         raise ValueError(reason)
-    paths = []
-    for work in works:
-        config.options = {"penalize_diagonal": work.options.get("penalize_diagonal", False)}
-        solver = Solver.of(name, config)
+    works = CASES[name].work()
+    covariances = [as_covariance(w.data, w.options.get("standardize", False), 0) for w in works]
+    covariances = [Covariance(each.matrix, each.n) for each in covariances]
+    config.options = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
+    for tol in TOLERANCES[peer]:
+        config.tol = tol
+        solver = Solver.of(peer, config)
         solver.warm_up()
-        covariance = as_covariance(work.data, work.options.get("standardize", False), 0)
-        paths.append(solver.fit(solver.problem(covariance), np.array(work.grid), np.inf))
-    seconds = sum(fit.seconds for path in paths for fit in path)
-    return paths, seconds, np.nan if name.startswith("r_") else _peak_megabytes()
+        problems = [solver.problem(covariance) for covariance in covariances]
+        yield Clock(peer, limit)
+        paths = [
+            solver.fit(problem, np.array(work.grid), np.inf)
+            for problem, work in zip(problems, works, strict=True)
+        ]
+        yield None
+        fits = [fit for path in paths for fit in path]
+        megabytes = max(fit.details.get("megabytes") or peak_megabytes() for fit in fits)
+        residual = _residual(works, paths, "glasso")
+        if residual <= works[0].options.get("tol", COMMON["tol"]):
+            break
+    yield Timing(peer, sum(fit.seconds for fit in fits), residual, megabytes)
 
 
-def _peak_megabytes() -> float:
-    # Linux carries ru_maxrss over from the parent process, but not this figure.
-    if (status := Path("/proc/self/status")).exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    if sys.platform == "win32":
-        return float("nan")
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+def _residual(works: list[Work], paths: list[list[Fit]], method: str) -> float:
+    worst = 0.0
+    for work, path in zip(works, paths, strict=True):
+        for fit in reversed(path):
+            if fit.matrix is None:
+                return np.inf
+            dual = fit.details.get("dual")
+            judged = evaluate(work.data, fit.matrix, fit.tuning, method, dual=dual, **work.options)
+            worst = max(worst, judged.residual)
+            if len(path) * fit.matrix.shape[0] ** 2 > JUDGED:
+                break
+    return worst

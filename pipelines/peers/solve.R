@@ -1,6 +1,7 @@
 # Usage: solve.R PACKAGE INPUT OUTPUT, both files being raw doubles.
 # In: p, the grid's size, tol, whether the diagonal is penalised, the grid, S.
 # Out, per value: seconds, the number of entries, their places, their values.
+# Last, the peak memory in megabytes, or 0 where the system does not tell.
 arguments <- commandArgs(TRUE)
 suppressMessages(library(arguments[1], character.only = TRUE))
 input <- file(arguments[2], "rb")
@@ -34,5 +35,7 @@ if (arguments[1] == "glasso") {
     timed(function() huge.glasso(S - diag(level, p), level, verbose = FALSE)$icov)
   }
 }
+status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status") else "VmHWM: 0"
+writeBin(as.double(gsub("[^0-9]", "", grep("VmHWM", status, value = TRUE))) / 1024, output)
 close(input)
 close(output)

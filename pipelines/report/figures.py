@@ -84,7 +84,7 @@ def _groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.Data
         yield ", ".join(label_text(k, v, named=True) for k, v in named if not pd.isna(v)), group
 
 
-def _style(index: int, points: int) -> dict[str, Any]:
+def line_style(index: int, points: int) -> dict[str, Any]:
     style = {"color": COLOURS[index % 8], "linestyle": DASHES[index % 4], "linewidth": 1.1}
     marker = {"marker": MARKERS[index % 10], "markersize": 3.5, "markerfacecolor": "none"}
     return style | marker | {"markevery": max(1, points // 12), "markeredgewidth": 0.8}
@@ -103,17 +103,17 @@ def _lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterato
 
         def fill_in(axes: Axes, panel: pd.DataFrame = panel) -> None:
             for name, line in _groups(panel, config.lines):
-                style = _style(order.index(name), len(line))
+                style = line_style(order.index(name), len(line))
                 x, y, spread = line[config.x], line[config.y], line[f"{config.y}_sd"]
                 axes.plot(x, y, label=name, **style)
                 low = np.maximum(y - spread, y / 3) if "y" in config.log else y - spread
                 axes.fill_between(x, low, y + spread, color=style["color"], alpha=0.15, linewidth=0)
-            _axes(axes, config.x, config.y, config.log)
+            label_axes(axes, config.x, config.y, config.log)
 
         yield title, fill_in
 
 
-def _axes(axes: Axes, x: str, y: str, log: str) -> None:
+def label_axes(axes: Axes, x: str, y: str, log: str) -> None:
     for name, axis, label in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
         axis.set_label_text(AXES.get(label, label))
         if name in log and max(axis.get_data_interval()) > 0:
@@ -162,8 +162,8 @@ def _traces(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterat
             for index, (name, _, fit) in enumerate(fits):
                 trace = np.array(fit.details[key], float)
                 trace = np.append(np.nan, np.diff(trace)) if change else trace
-                axes.plot(trace, label=name, **_style(index, len(trace)))
-            _axes(axes, "sweep", label, "")
+                axes.plot(trace, label=name, **line_style(index, len(trace)))
+            label_axes(axes, "sweep", label, "")
 
         yield from [("", fill_in)] * bool(fits)
 

@@ -5,6 +5,7 @@ S. The textbook's warm start does not (Mazumder and Hastie, 2012), so ours is dr
 Where no such start is at hand, QUIC solves the component, since it needs none.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +18,14 @@ from ..penalty import L1
 from ..result import Solution
 from ..spectrum import batches
 from ..stopping import Stopping
+from ..threads import team
 from .column_kernels import dual_sweep, precision
 from .part import Certificate, Part, cholesky
 from .problem import LikelihoodProblem
 from .quic import Newton
 
 SQUARES = 8  # Arrays of a component's size.
+CACHED = 600  # Up to this order, a component is small: its matrices fit in the cache.
 STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are many.
 
 
@@ -40,6 +43,8 @@ class Glasso:
     def __init__(self, problem: LikelihoodProblem) -> None:
         self.problem = problem
         self.solved: list[Solved] = []
+        self.places = np.full(problem.covariance.p, np.inf)
+        """Each variable's place in the sweeps, if it has been given one."""
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         p = self.problem.covariance.p
@@ -49,7 +54,8 @@ class Glasso:
         alone, joined = np.flatnonzero(sizes[labels] == 1), np.flatnonzero(sizes[labels] > 1)
         diagonal = self.problem.covariance.variances[alone] + penalty.bounds(alone, alone)
         exact = float(np.log(diagonal).sum() + len(alone))
-        parts = (Part(self.problem, penalty, joined[each]) for each in batches(labels[joined]))
+        members = (self._ordered(joined[each]) for each in batches(labels[joined]))
+        parts = (Part(self.problem, penalty, index) for index in members)
         components = [Component(part, *self._carried(part)) for part in parts]
         # Each component gets its share of the gap. How much there is to share depends on the
         # objective, which is known well enough only once it has been solved for.
@@ -59,7 +65,9 @@ class Glasso:
             spent = most = stopping.iterations
             for component in components:
                 stopping.iterations = spent  # The components' sweeps count side by side.
-                component.solve(allowed * component.part.p / len(joined), stopping)
+                # On a small matrix, waking BLAS's threads costs more than they save.
+                with team() if component.part.p <= CACHED else nullcontext():
+                    component.solve(allowed * component.part.p / len(joined), stopping)
                 most = max(most, stopping.iterations)
             stopping.iterations = most
             primal = exact + sum(each.certificate.primal for each in components)
@@ -73,6 +81,14 @@ class Glasso:
         matrix = csr_array((values, (rows.astype(np.int32), cols.astype(np.int32))), shape=(p, p))
         details = {"components": len(sizes), "largest_component": int(sizes.max())}
         return Solution(status, matrix, primal, total.residual(p), details)
+
+    def _ordered(self, index: Ints) -> Ints:
+        """Similar variables need the same rows of W. Side by side, they find them in the cache."""
+        if len(index) > CACHED and np.isinf(self.places[index]).mean() > 0.5:
+            covariance = self.problem.covariance
+            chain = _chain(covariance.block(index, index), covariance.variances[index] ** -0.5)
+            self.places[index[chain]] = np.arange(len(index))
+        return index[np.argsort(self.places[index], kind="stable")]
 
     def _carried(self, part: Part) -> tuple[Floats, Floats]:
         """W and B for a part, from the components that it has absorbed."""
@@ -96,6 +112,7 @@ class Component:
         self.M: Floats = np.empty((0, 0))
         self.certificate = Certificate(np.inf, -np.inf)
         self.change, self.caution, self.stride, self.failed = 0.1, 1.0, 1.0, False
+        self.gain = 0.0
         self.newton: Newton | None = None
         if not self._enter_box():
             self._fall_back()
@@ -136,7 +153,7 @@ class Component:
                 self.caution *= 0.3
 
     def _sweep(self) -> float:
-        """Returns the estimated gain in the dual objective."""
+        """Returns its estimated gain in the dual objective, less if the gains are falling fast."""
         part = self.part
         # An inexact column must not use up the room that W has before it is singular.
         tol = max(self.caution * 0.03 * min(self.change, self.schur.min() / 3), 1e-14)
@@ -151,7 +168,8 @@ class Component:
             if self.caution < 1e-6 or not self._enter_box():
                 self._fall_back()
             return np.inf
-        return gain
+        before, self.gain = self.gain, gain
+        return gain * max(0.2, 2 * gain / before) if 2 * gain < before else gain
 
     def _settle(self) -> None:
         """Take the best positive definite estimate that is at hand."""
@@ -169,6 +187,20 @@ class Component:
         entries, scales, index = sparse(self.M).tocoo(), self.part.scales, self.part.index
         values = entries.data * (scales[entries.row] * scales[entries.col])
         return values, index[entries.row], index[entries.col]
+
+
+@kernel
+def _chain(S: Floats, scales: Floats) -> Ints:
+    """From each variable to the most correlated one that is left."""
+    order = np.arange(len(S))
+    for place in range(1, len(S)):
+        last, best, largest = order[place - 1], place, 0.0
+        for other in range(place, len(S)):
+            size = abs(S[last, order[other]]) * scales[order[other]]
+            if size > largest:
+                best, largest = other, size
+        order[place], order[best] = order[best], order[place]
+    return order
 
 
 @kernel

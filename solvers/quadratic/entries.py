@@ -1,6 +1,6 @@
 """A sparse iterate as a list of entries, and its products with the factor."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,15 +42,15 @@ class Entries:
         return ByRows(*_compress(self.p, self.symmetric, self.rows, self.cols, self.values))
 
     def with_values(self, values: Floats) -> "Entries":
-        return replace(self, values=values)
+        return Entries(self.p, self.symmetric, self.rows, self.cols, values)
 
     def select(self, kept: Mask | Ints) -> "Entries":
-        return replace(self, rows=self.rows[kept], cols=self.cols[kept], values=self.values[kept])
+        return Entries(self.p, self.symmetric, self.rows[kept], self.cols[kept], self.values[kept])
 
     def admit(self, keys: Ints) -> "Entries":
         """With zeros at these new, sorted positions, each given as row * p + column."""
-        rows, cols, values = _merge(self.p, self.rows, self.cols, self.values, keys)
-        return replace(self, rows=rows, cols=cols, values=values)
+        merged = _merge(self.p, self.rows, self.cols, self.values, keys)
+        return Entries(self.p, self.symmetric, *merged)
 
     def times(self, A: Floats, out: Floats | None = None) -> Floats:
         """M A."""

@@ -63,24 +63,35 @@ def build(
     for i in range(p):
         states[i + 1] = states[i] + (lengths[i] if lengths[i] <= short else rank)
         places[i + 1] = places[i] + (lengths[i] ** 2 if lengths[i] <= short else 0)
-    members = np.empty(states[p], np.int64)
+    members, columns = np.empty(states[p], np.int64), np.empty(states[p], np.int64)
     for side in range(len(sides)):
         if sides[side, 1]:
             i, slot = sides[side, 4], sides[side, 3]
             sides[side, 0], sides[side, 1], sides[side, 2] = states[i], rank, -1
             if lengths[i] <= short:
                 sides[side, 1], sides[side, 2] = lengths[i], places[i] + slot * lengths[i]
-                members[states[i] + slot] = side
-    grams = np.empty(places[p])
+                members[states[i] + slot], columns[states[i] + slot] = side, sides[side, 5]
+    grams, products = np.empty(places[p]), np.empty(SHORT)
     for i in range(p):
         length = lengths[i] if lengths[i] <= short else 0
         for a in range(length):
             one = members[states[i] + a]
             j, tilt = sides[one, 5], tilts[one] * variances[i]
             grams[places[i] + a * length + a] = variances[j] - tilt * tilts[one]
+            # Four products at once share the loads of A_j. Past a, the last one is repeated.
+            for b in range(0, a, 4):
+                b0, b1, b2, b3 = b, min(b + 1, a), min(b + 2, a), min(b + 3, a)
+                j0, j1 = columns[states[i] + b0], columns[states[i] + b1]
+                j2, j3 = columns[states[i] + b2], columns[states[i] + b3]
+                t0 = t1 = t2 = t3 = 0.0
+                for k in range(rank):
+                    t0 += A[j, k] * A[j0, k]
+                    t1 += A[j, k] * A[j1, k]
+                    t2 += A[j, k] * A[j2, k]
+                    t3 += A[j, k] * A[j3, k]
+                products[b0], products[b1], products[b2], products[b3] = t0, t1, t2, t3
             for b in range(a):
-                other = members[states[i] + b]
-                value = _dot(A, j, sides[other, 5]) - tilt * tilts[other]
+                value = products[b] - tilt * tilts[members[states[i] + b]]
                 grams[places[i] + a * length + b] = grams[places[i] + b * length + a] = value
     return Blocks(A, sides, grams, tilts, curvatures, int(states[p]))
 

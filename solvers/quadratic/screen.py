@@ -10,6 +10,7 @@ entry that this bound cannot clear is computed in float64.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Outsiders:
     worst: float
     """With `squares`, the KKT violation of all entries outside the working set."""
     squares: float
+    complete: bool = True
+    """Whether every entry is accounted for, and not just the remembered ones."""
 
 
 class Screen:
@@ -46,6 +49,8 @@ class Screen:
         if weights is not None:
             self.memory.reach[:] = 1 / np.min(weights, axis=1, where=weights > 0, initial=np.inf)
         self.rows_scanned = 0
+        self.moved = True
+        """To be set whenever Y changes."""
 
     def search(
         self, Y: Floats, working: ByRows, penalty: L1, admit: float, thorough: bool, team: Team
@@ -74,17 +79,25 @@ class Screen:
             np.zeros(p),
             np.zeros(p),
         )
-        limit = point.level if thorough else np.inf
-        stale = kernels.recall(point, self.memory, found, np.arange(p), limit)
-        self.rows_scanned += len(stale)
-        if self.executor is not None and len(stale) > BLOCK:
-            self._survey(self.executor, Y, stale, point.level)
-            # What is left are hubs, with more large entries than a row remembers.
-            stale = kernels.recall(point, self.memory, found, stale, point.admit)
-        scan_rows(point, self.memory, found, stale, stale, team)
+        memory, moved, self.moved = self.memory, self.moved, False
+        # Threads pay once there is much to examine, which the working set's size foretells.
+        shares = team.size if len(working.indices) + moved * p > p + 2000 else 1
+        recall = partial(kernels.recall, point, memory, found)
+        parts = [np.arange(p * k // shares, p * (k + 1) // shares) for k in range(shares)]
+        stale = np.concatenate(
+            team.map(lambda rows: recall(rows, moved, point.level, thorough), parts)
+        )
+        complete = thorough or not len(stale)
+        if thorough and len(stale):
+            self.rows_scanned += len(stale)
+            if self.executor is not None and len(stale) > BLOCK:
+                self._survey(self.executor, Y, stale, point.level)
+                # What is left are hubs, with more large entries than a row remembers.
+                stale = recall(stale, True, point.admit, True)
+            scan_rows(point, memory, found, stale, stale, team)
         keys = np.sort(kernels.reported_keys(found, problem.symmetric))
-        keys = keys[np.diff(keys, prepend=-1) > 0]
-        return Outsiders(keys, float(found.worst.max()), float(found.squares.sum()))
+        keys = np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
+        return Outsiders(keys, float(found.worst.max()), float(found.squares.sum()), complete)
 
     def _survey(self, executor: Executor, Y: Floats, stale: Ints, level: float) -> None:
         """Renew the memory of these rows, by scans that the executor runs."""
@@ -93,7 +106,6 @@ class Screen:
             stale, max(-(-len(stale) // TILE_ROWS), min(len(stale) // BLOCK, 16))
         )
         for found in executor(Tile.of(rows, Y[rows] * memory.scale, level) for rows in parts):
-            rows = found.rows
-            memory.Y[rows], memory.counts[rows] = Y[rows] * memory.scale, found.counts
-            memory.cols[rows], memory.sizes[rows] = found.cols, found.sizes
-            memory.ceiling[rows] = found.ceiling
+            memory.Y[found.rows] = Y[found.rows] * memory.scale
+            for name in found._fields[1:]:
+                getattr(memory, name)[found.rows] = getattr(found, name)

@@ -43,6 +43,10 @@ class Memory(NamedTuple):
     sizes: Singles
     ceiling: Floats
     """No entry that is not in `cols` was larger."""
+    largest: Singles
+    """Of `sizes`."""
+    doubt: Floats
+    """How far the row's entries can be, at the present Y, from what the scan saw."""
 
 
 class Findings(NamedTuple):
@@ -127,21 +131,31 @@ def _doubt(Y: Floats, seen: Singles, scale: float, i: int) -> float:
 
 
 @kernel
-def recall(point: Point, memory: Memory, found: Findings, rows: Ints, limit: float) -> Ints:
-    """Examine remembered entries. Leave out and return the rows whose others may pass `limit`."""
+def recall(
+    point: Point, memory: Memory, found: Findings, rows: Ints, moved: bool, limit: float, skip: bool
+) -> Ints:
+    """Examine remembered entries, and return the rows whose others may pass `limit`.
+
+    With `skip` those rows are not examined, since a scan will be. `moved` says that Y is new.
+    """
     Y, level, admit = point.Y, point.level, point.admit
-    _, scale, reach, seen, counts, cols, sizes, ceilings = memory
+    _, scale, reach, seen, counts, cols, sizes, ceilings, largest, doubts = memory
     suspects = np.empty((BATCH + cols.shape[1], 2), np.int64)
     stale = np.empty(len(rows), np.int64)
     waiting = stale_count = 0
     for i in rows:
-        doubt = _doubt(Y, seen, scale, i) * reach[i] + 4 * SINGLE_EPS * level
+        if moved:
+            doubts[i] = _doubt(Y, seen, scale, i) * reach[i]
+        doubt = doubts[i] + 4 * SINGLE_EPS * level
         # Comparisons are negated here and below so that NaN counts as a failure.
         if not ceilings[i] + doubt <= limit:
             stale[stale_count] = i
             stale_count += 1
-            continue
+            if skip:
+                continue
         alarm = np.float32(admit - doubt)
+        if largest[i] <= alarm:
+            continue
         for k in range(counts[i]):
             if not sizes[i, k] <= alarm:
                 suspects[waiting, 0], suspects[waiting, 1] = i, cols[i, k]
@@ -213,14 +227,15 @@ def scan(
     `own` holds the column of each row's diagonal entry.
     """
     Y, level = point.Y, point.level
-    A, scale, reach, seen, counts, cols, sizes, ceilings = memory
+    A, scale, reach, seen, counts, cols, sizes, ceilings, largest, doubts = memory
     (p, rank), height = A.shape, len(rows)
     block, alarms = np.empty((height, rank), np.float32), np.empty(height)
     for a, i in enumerate(rows):
         for k in range(rank):
             block[a, k] = seen[i, k] = Y[i, k] * scale
-        alarms[a] = point.admit - _doubt(Y, seen, scale, i) * reach[i] - 4 * SINGLE_EPS * level
-        counts[i] = 0
+        doubts[i] = _doubt(Y, seen, scale, i) * reach[i]
+        alarms[a] = point.admit - doubts[i] - 4 * SINGLE_EPS * level
+        counts[i] = largest[i] = 0
     buffer = np.empty(height * TILE, np.float32)
     flags, hits = np.empty(TILE, np.uint8), np.empty(2 * TILE, np.int64)
     suspects, waiting = np.empty((BATCH + TILE, 2), np.int64), 0
@@ -249,6 +264,7 @@ def scan(
                 if size > ceilings[i]:
                     cols[i, counts[i]], sizes[i, counts[i]] = j, size
                     counts[i] += 1
+                    largest[i] = max(largest[i], size)
                     if counts[i] == cols.shape[1]:
                         _forget_smaller_half(memory, i)
             if waiting >= BATCH:

@@ -59,7 +59,7 @@ class Sieve(ABC):
             while True:
                 # A new lambda's first violations are remembered ones: no scan is needed for them.
                 check = self.check(penalty, stopping, rounds > 0, threads)
-                if rounds == 0 and stopping.verdict(check.residual):
+                if not check.outsiders.complete and stopping.verdict(check.residual):
                     check = self.check(penalty, stopping, True, threads)
                 status = stopping.verdict(check.residual)
                 if not (stopping.paper and status):
@@ -101,7 +101,7 @@ class Sieve(ABC):
         return entries.select(kept).admit(check.outsiders.keys)
 
     def move_to(self, entries: Entries) -> None:
-        self.entries = entries
+        self.entries, self.screen.moved = entries, True
         entries.times(self.problem.factor, out=self.Y)
         linear = self.problem.linear_at(entries.rows, entries.cols)
         self.gradient = entries.products(self.Y, self.problem.factor) - linear
@@ -120,7 +120,9 @@ class Sieve(ABC):
         # The working set's part of |gradient| bounds eta from above, which is often enough.
         size = 1 + np.sqrt(copies @ values**2)
         scale = size + np.sqrt(copies @ gradient**2)
-        if distance > (0 if stopping.paper else kkt * scale) and (stopping.paper or thorough):
+        if distance > (0 if stopping.paper else kkt * scale) and (
+            stopping.paper or thorough or kkt <= stopping.tol
+        ):
             scale = size + self.gradient_norm()
         residual = distance / scale if stopping.paper else max(kkt, distance / scale)
         return Check(bounds, outside, float(kkt), float(residual), float(scale))

@@ -34,6 +34,8 @@ def blank_memory(A: Singles, scale: float, rows: int) -> kernels.Memory:
         np.empty((rows, SLOTS), np.int32),
         np.empty((rows, SLOTS), np.float32),
         np.full(rows, np.inf),
+        np.zeros(rows, np.float32),
+        np.zeros(rows),
     )
 
 
@@ -62,6 +64,7 @@ class Candidates(NamedTuple):
     cols: NDArray[np.int32]
     sizes: Singles
     ceiling: Floats
+    largest: Singles
 
 
 class Tile(NamedTuple):
@@ -87,7 +90,7 @@ class Tile(NamedTuple):
         found = kernels.Findings(none, none, none, zero, zero, zero)
         with team() as threads:
             scan_rows(point, memory, found, np.arange(height), self.rows, threads)
-        return Candidates(self.rows, memory.counts, memory.cols, memory.sizes, memory.ceiling)
+        return Candidates(self.rows, *(getattr(memory, name) for name in Candidates._fields[1:]))
 
 
 Executor = Callable[[Iterable[Tile]], Iterable[Candidates]]

@@ -40,7 +40,7 @@ def test_an_executor_changes_no_fit(method):
         return [pickle.loads(pickle.dumps(tile)).scan(factor) for tile in reversed(tiles)]
 
     local, shared = (
-        fit_path(covariance, method, [0.7, 0.6], executor=e) for e in (None, backwards)
+        fit_path(covariance, method, [0.75, 0.7], executor=e) for e in (None, backwards)
     )
     assert len(scanned) > 4
     for ours, theirs in zip(local, shared, strict=True):

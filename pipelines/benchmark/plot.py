@@ -1,0 +1,49 @@
+"""Seconds and memory against p."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from ..report.figures import STYLE, label_axes, line_style
+from .cases import CASES
+from .isolation import Timing
+
+
+def plot(timings: Sequence[tuple[str, Timing]], file: Path) -> None:
+    curves: dict[str, dict[str, dict[int, Timing]]] = defaultdict(lambda: defaultdict(dict))
+    for name, timing in timings:
+        if name in CASES and (point := CASES[name].curve):
+            curves[point[0]][timing.solver][point[1]] = timing
+            if timing.solver in CASES[name].methods and timing.reference:
+                floor = Timing(*timing.reference)
+                curves[point[0]][floor.solver].setdefault(point[1], floor)
+    if not curves:
+        raise ValueError("--plot needs cases of the curves against p, such as dtrace_2000.")
+    with rc_context(STYLE):
+        figure = Figure((4.4 * len(curves), 6), layout="constrained")
+        panels = figure.subplots(2, len(curves), squeeze=False).T
+        for (title, lines), (top, bottom) in zip(curves.items(), panels, strict=True):
+            for index, (solver, line) in enumerate(lines.items()):
+                style = line_style(index, len(line))
+                top.plot(line.keys(), [t.seconds for t in line.values()], label=solver, **style)
+                bottom.plot(line.keys(), [t.megabytes for t in line.values()], **style)
+                for p, timing in line.items():
+                    if timing.stopped:
+                        top.annotate(
+                            "stopped",
+                            (p, timing.seconds),
+                            (0, 4),
+                            textcoords="offset points",
+                            ha="center",
+                        )
+            top.set_title(title)
+            top.legend(frameon=False, ncols=2)
+            for axes, label in ((top, "seconds"), (bottom, "peak MB of the process")):
+                label_axes(axes, "p", label, "xy")
+                axes.set_xticks(sorted({p for line in lines.values() for p in line}))
+                axes.xaxis.set_minor_locator(NullLocator())
+        figure.savefig(file, dpi=130)
