@@ -19,7 +19,7 @@ from .floors import best_time
 from .isolation import Measurement, Timing
 
 COVLAB = [sys.executable, "-m", "covlab.pipelines"]
-SWEEP_P, SWEEP_TASKS = 16_000, 100
+SWEEP_P, SWEEP_TASKS = 14_000, 80
 
 
 def cross_validation() -> Iterator[Timing]:

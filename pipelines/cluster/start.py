@@ -24,6 +24,7 @@ ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
 SETTINGS = {
     # Compiling a kernel holds the interpreter for seconds, which is no sign of a fault.
     "distributed.admin.tick.limit": "1h",
+    "distributed.admin.tick.interval": "500ms",  # Its default takes a tenth of a core.
     "distributed.scheduler.allowed-failures": 1,
     # Workers hold no results, so one that paused for memory would have nothing to free.
     "distributed.worker.memory.pause": False,

@@ -26,7 +26,9 @@ from ..tracking import Tracker
 
 def main(args: Namespace) -> int:
     library = Library(args.config_dir)
-    jobs = expand_sweep([*_own_file(args.data_file), *args.overrides], args.multirun)
+    jobs = expand_sweep([*_own_file(args.data_file), *args.overrides], args.multirun, library)
+    if not jobs:
+        raise ValueError("The sweep is empty: a glob(...) matches no name in `covlab list`.")
     configs = [library.compose(job.overrides) for job in jobs]
     if args.cfg:
         print(yaml.safe_dump_all(map(settings_of, configs), sort_keys=False), end="")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, cast
 
 import hydra
@@ -45,10 +46,12 @@ class Job:
     """The overrides that tell it from the sweep's other runs of its experiment."""
 
 
-def expand_sweep(overrides: Sequence[str], multirun: bool) -> list[Job]:
+def expand_sweep(overrides: Sequence[str], multirun: bool, library: "Library") -> list[Job]:
+    # What Hydra asks of a config loader to expand glob(...).
+    groups: Any = SimpleNamespace(get_group_options=lambda group, **_: library.names(group))
     opened = ["++" * bool(OPEN_KEY.match(each)) + each for each in overrides]
     try:
-        parsed = OverridesParser.create().parse_overrides(opened)
+        parsed = OverridesParser.create(groups).parse_overrides(opened)
     except OverrideParseException as error:
         raise ValueError(f"Cannot read the override {error.override!r}. Write KEY=VALUE.") from None
     for each in parsed:

@@ -98,6 +98,8 @@ def _lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterato
     summary = summary[~summary["status"].str.contains("timeout")].dropna(
         subset=[config.x, config.y]
     )
+    if "y" in config.log:
+        summary = summary[summary[config.y] > 0]
     order = [name for name, _ in _groups(summary, config.lines)]
     for title, panel in _groups(summary, config.panels):
 
@@ -125,7 +127,9 @@ def label_axes(axes: Axes, x: str, y: str, log: str) -> None:
             axis.set_minor_formatter(NullFormatter())
         else:
             whole = label in ("index", "iterations", "sweep")
-            axis.set_major_locator(MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(
+                MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1 if whole else 2)
+            )
     axes.grid(linewidth=0.3, alpha=0.6)
 
 

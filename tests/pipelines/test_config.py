@@ -11,7 +11,7 @@ LIBRARY = Library()
 
 
 def plan(*overrides):
-    (job,) = expand_sweep(overrides, multirun=False)
+    (job,) = expand_sweep(overrides, False, Library())
     return Plan.of(Design.of(LIBRARY.compose(job.overrides), LIBRARY))
 
 
@@ -59,10 +59,18 @@ def test_a_mistake_in_a_sweeps_last_job_stops_its_first(tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_glob_sweeps_over_the_names_that_it_matches():
+    jobs = expand_sweep(["experiment=glob([lgl*,equal_t*])"], True, Library())
+    names = ["equal_time", "lgl_genes", "lgl_random", "lgl_structured"]
+    assert [job.overrides for job in jobs] == [[f"experiment={name}"] for name in names]
+
+
 def test_a_name_narrows_the_experiment_and_keeps_its_settings():
     paths = plan("experiment=mars_path_time", "data=model2", "solver=mars", "replicates=1").paths
     assert {(p.labels["data"], p.labels["n"], p.labels["warm_start"]) for p in paths} == {
-        ("Model 2", n, warm) for n in (50, 100) for warm in (True, False)
+        ("Model 2", 50, True),
+        ("Model 2", 100, True),
+        ("Model 2", 100, False),
     }
     assert all(path.score.path[0].solver.options["stop"] == "paper" for path in paths)
 

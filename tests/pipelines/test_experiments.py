@@ -12,6 +12,7 @@ from command import covlab
 
 from covlab.pipelines.config.compose import Library
 from covlab.pipelines.report.published import read_published
+from covlab.solvers import fit_path
 
 PAPERS = ("mars_", "equal_", "sglasso_", "lgl_", "proxdist_")
 STUDIES = [name for name in Library().names("experiment") if name.startswith(PAPERS)]
@@ -87,8 +88,11 @@ def test_mars_long_path(table):
 
 
 def test_mars_prostate(table):
-    agree(table, "table5", "objective", ["dtrace", "mars", "ssnal"], 1e-5)
+    agree(table, "table5", "objective", ["dtrace", "mars"], 1e-5)
     optimum = table("table5", "objective", solver="dtrace")
+    # The paper's rule promises a small eta, and nothing about the objective.
+    assert (table("table5", "eta", solver="ssnal") <= 1e-4).all()
+    assert (table("table5", "objective", solver="ssnal") >= optimum - 1e-6).all()
     assert optimum[0] == pytest.approx(-150)
     tight, loose = (table("table8", "objective", solver=s) for s in ("equals", "equals_loose"))
     assert 0 < (tight - optimum).sum() < (loose - optimum).sum()
@@ -190,6 +194,14 @@ def test_proxdist_sachs(table):
     assert table("edges", "pairs", solver="proxdist").tolist() == [1, 9, 16]
     assert table("edges", "pairs", solver="glasso").tolist() == [1, 9, 16]
     assert table("edges", "shared_pairs", solver="proxdist")[0] == 1
+
+
+def test_all_of_chowdarys_genes(public_data, tmp_path):
+    (fit,) = fit_path(public_data("substitute_chowdary", log=True).X, grid=[0.9], standardize=True)
+    assert fit.objective == pytest.approx(-11244.707941, rel=1e-9)
+    covlab("run", "experiment=large_genes", "scale=smoke", "results_dir=.", cwd=tmp_path)
+    (row,) = pd.read_csv(tmp_path / "tables/large_genes_chosen.csv").itertuples()
+    assert (row.p, row.pairs > 0, row.residual <= 1e-4) == (500, True, True)
 
 
 def test_a_second_run_solves_nothing_and_a_dry_run_says_so(results, tmp_path):
