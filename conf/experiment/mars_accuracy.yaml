@@ -25,7 +25,7 @@ solvers:
     only: {entry: "${scale:[model1],[model1],null}"}
   iadmm: *dense
   eadmm: *dense
-  scio: {}
+  scio: {replicates: "${scale:2,3,100}"}
   glasso: {}
 tables:
   table2:
