@@ -49,3 +49,9 @@ figures:
     kind: network
     selected: true
     panels: [data, p, solver]
+notes:
+  - >-
+    The paper's full data, 133 samples of 22283 probes, could not be had, so none of Table 7 is
+    compared. The MDA133 subset has 1400 of its probes, and Chowdary's is another study of the same
+    width. With the full file in place, the paper scale runs the paper's own five cases. Several
+    choices lie at the end of the paper's grids, which were made for the other data.

@@ -38,3 +38,7 @@ tables:
     rows: [data, p, n, solver]
     values: [eta]
     published: mars_table10
+notes:
+  - >-
+    Time ratios differ as in mars_path_time. dtrace reaches a residual of 1e-4 in less time than
+    mars takes to pass the paper's rule, which leaves about 1e-2. Table 4's p = 3024 is read as 3025.

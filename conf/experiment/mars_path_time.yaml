@@ -72,3 +72,17 @@ figures:
     panels: [n, data]
     x: index
     y: nonzeros_large
+notes:
+  - >-
+    Table 11 prints glasso's columns in the reverse order of lambda, and they are turned round here.
+    Its infinity norms for MARS on Model 5 fall along the path where ours rise, and those for glasso
+    on Model 4 follow neither order. The other norms of those rows agree.
+  - >-
+    Model 4's entries 0.2^|i - j| never reach zero. Our truth ends below the diagonal's rounding, at
+    |i - j| = 22. The printed TP is what our estimates give if the truth runs on until it
+    underflows, at 462.
+  - >-
+    All solvers are covlab's own. scio shares the screening of mars, and mars gains far more from
+    its kernels than the methods with p x p steps can, so most time ratios differ. mars, ssnal and
+    the ADMMs stop by the paper's eta, which leaves the residuals shown. Each eta is that of the
+    solver's own problem.

@@ -56,3 +56,13 @@ figures:
     kind: network
     selected: true
     panels: [data, lambda]
+notes:
+  - >-
+    The paper's grid runs past the last usable solution. dtrace reports diverged from 0.64 (control)
+    and 0.66 (cancer), and its last estimates before that are indefinite. mars passes the paper's
+    rule there, because eta divides by the estimate's norm; kkt shows how far from an optimum it is.
+    The column-wise problem of scio has no solution from 0.81, so its time is for a shorter path.
+  - >-
+    Table 5's figures were not available to compare with. At the desk scale, the methods with p x p
+    steps reach their time limit after a few values. The objectives that equals_loose reaches by
+    then agree with Table 8.
