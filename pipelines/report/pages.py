@@ -1,5 +1,6 @@
 """The index of all studies, and the self-contained report."""
 
+import re
 import shlex
 from base64 import b64encode
 from collections import Counter
@@ -10,6 +11,9 @@ from .published import RULE, VERDICTS
 from .render import Sheet, escaped
 from .study import Study
 from .text import page
+
+# Where a study ran is of no use to the reader who repeats it.
+PLACE = re.compile(r"\+*(results_dir|store|tracking|cluster)[.=]")
 
 
 def overview(studies: Sequence[Study]) -> Sheet:
@@ -22,7 +26,8 @@ def overview(studies: Sequence[Study]) -> Sheet:
 
 
 def command(study: Study) -> str:
-    return shlex.join(["covlab", "run", *study.findings.overrides])
+    words = [word for word in study.findings.overrides if not PLACE.match(word)]
+    return shlex.join(["covlab", "run", *words])
 
 
 def write_index(studies: Sequence[Study], file: Path) -> None:

@@ -224,6 +224,9 @@ def test_the_report_redraws_everything_from_a_moved_folder(results, tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert page.count("data:image/png") == len(figures) / 2 > 10
     assert not re.search(r"(src|href)=\"(?!data:|#)", page)
+    for text in (page, (tmp_path / "out/index.md").read_text()):
+        assert "covlab run experiment=" in text
+        assert "results_dir" not in text
 
 
 def test_model_1_reproduces_the_papers_tables_2_and_11(tmp_path):
