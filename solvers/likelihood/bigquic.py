@@ -74,7 +74,8 @@ class BigQuic:
             dual = p - logdet + logdet_gain(M, _move_into_box(free, M.diagonal()))
             certificate = Certificate(linear - logdet + offset, dual + offset)
             residual = _subgradient(free) if stopping.paper else certificate.residual(p)
-            if status := stopping.verdict(residual):
+            # As in `LikelihoodIteration`, a new lambda gets at least one step.
+            if (steps or stopping.limit) and (status := stopping.verdict(residual)):
                 matrix = free.matrix(free.M * (self.scales[free.rows] * self.scales[free.cols]))
                 return Solution(status, matrix, certificate.primal, residual)
             steps += 1

@@ -27,6 +27,9 @@ from .quic import Newton
 SQUARES = 8  # Arrays of a component's size.
 CACHED = 600  # Up to this order, a component is small: its matrices fit in the cache.
 STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are many.
+# The largest violation that a sweep lets pass. The gap hardly feels a missing weak edge, so with
+# more slack a path's graphs would lag a step behind its lambdas.
+SLACK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -158,7 +161,7 @@ class Component:
         # An inexact column must not use up the room that W has before it is singular.
         tol = max(self.caution * 0.03 * min(self.change, self.schur.min() / 3), 1e-14)
         self.change, _, gain = dual_sweep(
-            part.S, part.bounds, self.W, self.B, self.schur, tol, 3 * tol, self.stride
+            part.S, part.bounds, self.W, self.B, self.schur, tol, min(3 * tol, SLACK), self.stride
         )
         # A long step is safe while it is small beside that room.
         self.stride = STRIDE if self.change < self.schur.min() and not self.failed else 1.0

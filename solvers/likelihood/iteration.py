@@ -44,7 +44,8 @@ class LikelihoodIteration(ABC):
                 smallest = eigvalsh(part.rescale(self.M.copy()), subset_by_index=(0, 0))[0]
                 traces["min_eigenvalue_trace"].append(float(smallest))
             due = change <= stopping.tol if stopping.paper else steps % self.interval == 0
-            if due or stopping.limit:
+            # The last lambda's estimate can pass the gap untouched, but it has that lambda's graph.
+            if (due and steps) or stopping.limit:
                 certificate = self.certify(part)
                 residual = change if stopping.paper else certificate.residual(part.p)
                 if status := stopping.verdict(residual):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from problems import covariance, methods_of, samples
 
 from covlab.pipelines.data.datasets import correlation
+from covlab.pipelines.data.models import lattice
 from covlab.solvers import ConvergenceWarning, Covariance, evaluate, fit_path, lambda_max
 
 every_method = pytest.mark.parametrize("method", methods_of("likelihood"))
@@ -29,6 +30,15 @@ def objective(S, M, level):
 def test_two_variables_have_a_closed_form(method):
     (fit,) = fit_path(Covariance([[6, 2], [2, 1]]), method, [0.1], tol=1e-13)
     np.testing.assert_allclose(fit.matrix.toarray(), np.linalg.inv([[6, 1.9], [1.9, 1]]), rtol=1e-5)
+
+
+@every_method
+def test_a_fine_paths_graphs_do_not_lag_behind_its_lambdas(method):
+    X, grid = lattice(np.random.default_rng(0), 100, 225, 0.2).X, np.linspace(0.36, 0.315, 10)
+    exact = [fit.matrix != 0 for fit in fit_path(X, "glasso", grid, standardize=True, tol=1e-12)]
+    assert min(np.diff([graph.nnz for graph in exact])) >= 2 * 5
+    for fit, graph in zip(fit_path(X, method, grid, standardize=True), exact, strict=True):
+        assert ((fit.matrix != 0) != graph).nnz <= 2 * 2
 
 
 @every_method
