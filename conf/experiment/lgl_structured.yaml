@@ -57,4 +57,5 @@ notes:
     Each run has a sample of its own, which moves an objective by a few units. Our step counts are
     lower because S is scaled and the preconditioner includes the penalty. Our ADM keeps the
     difference of Y_ij and Y_ji from step to step, and converges on ar2 and decay, where the paper's
-    stalls. The paper does not say how it thresholds for sensitivity and specificity.
+    stalls. The paper does not say how it thresholds for sensitivity and specificity. Most losses
+    differ too, by up to 45% where the objective agrees, and we have not found why.

@@ -60,6 +60,8 @@ def draw(records: pd.DataFrame, config: FigureConfig, store: Store, stem: Path) 
             axes = figure.add_subplot(down, across, index + 1)
             axes.set_title(fill(title, int(15 * width)))
             fill_in(axes)
+            repeated = config.kind == "lines" and index % across
+            axes.set_ylabel("" if repeated else fill(axes.get_ylabel(), int(11 * width)))
             handles, names = axes.get_legend_handles_labels()
             legend |= zip(names, handles, strict=True)
         if len(legend) > 1:
