@@ -18,7 +18,7 @@ from .data.source import Source
 from .metrics import METRICS
 from .report.tables import check_figure, check_table, metric_of, shown_by
 from .tasks.base import Task, in_order
-from .tasks.factor import FactorTask
+from .tasks.factor import NEEDS_SAMPLES, FactorTask
 from .tasks.fit import FitTask
 from .tasks.grid import GridTask, check_grid, fixed_values, grid_size
 from .tasks.score import MEASURED, Blocks, ScoreTask
@@ -165,6 +165,8 @@ def _score(
     rule = Rule(**vars(selection)) if select and selection.name != "none" else None
     rule = rule and replace(rule, loss=rule.loss_for(solver.settings.method))
     folds = tuple(map(blocks, rule.resamples if rule else ()))
+    if folds and factor.source.is_covariance:
+        raise ValueError(f"{factor.title}: {NEEDS_SAMPLES}")
     tables = [*config.tables.values(), *map(shown_by, config.figures.values())]
     wanted = {*config.metrics, *(metric_of(value) for table in tables for value in table.values)}
     wanted |= {"fpr", "tpr"} if "auc" in wanted else set()

@@ -6,7 +6,7 @@ name: own_data
 description: "The tuned methods side by side on your own table: add data=FILE"
 data: {standardize: true}
 cases:
-  model1: {}
+  file: {}
 solvers:
   glasso: {}
   dtrace: {}

@@ -74,6 +74,11 @@ def _request(args: Namespace, cleaned: Cleaned) -> tuple[Request, str]:
         for key in ("standardize", "correlation", "repair", "bootstrap", "seed")
     }
     request = Request(method, options, args.tuning, args.edges, rule, **same)
+    if cleaned.pairwise and (args.bootstrap or (request.selects and rule.resamples)):
+        raise ValueError(
+            "Cross-validation, StARS and the bootstrap need whole samples, and --missing pairwise "
+            "leaves a covariance. Use --missing drop."
+        )
     if cleaned.n is None and request.selects and not rule.resamples:
         raise ValueError(
             "It is a covariance. To choose lambda, give its number of samples with --n; "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers import checks
+from covlab.solvers import Covariance, checks
 
 from ..config.schema import DataConfig
 from ..keys import digest
@@ -23,6 +23,8 @@ class Source:
     arguments: Mapping[str, Any]
     identity: str
     """A hash of the generator with its arguments, or of a data set's content."""
+    is_covariance: bool = False
+    """Known before any work for a data set, but not for a generator."""
 
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
@@ -39,7 +41,8 @@ class Source:
                 raise ValueError(f"{config.name} needs params.{name}.")
         if "rng" in parameters:
             return cls(target, arguments, digest([target, arguments, *own_code(target)]))
-        return cls(target, arguments, digest(vars(Sample.of(function_named(target)(**arguments)))))
+        sample = Sample.of(function_named(target)(**arguments))
+        return cls(target, arguments, digest(vars(sample)), isinstance(sample.X, Covariance))
 
     def rng(self, seed: int, *stream: int) -> np.random.Generator:
         """Random numbers that depend on the key alone, and never on the order of work."""

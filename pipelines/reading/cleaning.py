@@ -92,7 +92,7 @@ def _pairwise(X: Floats, names: list[str], correlation: str) -> tuple[Covariance
 
 
 def load(
-    path: str,
+    path: str | None = None,
     transpose: bool = False,
     header: bool | None = None,
     samples: int | None = None,
@@ -100,10 +100,18 @@ def load(
     sheet: str | None = None,
     exclude: list[str] | None = None,
     missing: str | None = None,
+    separator: str | None = None,
+    covariance: bool | None = None,
 ) -> dict[str, Any]:
     """A user's file as an experiment's data. The path is percent-encoded, to pass through Hydra."""
+    if path is None:
+        raise ValueError("Name your table with data=FILE.")
     layout = Layout(
-        transpose, header, n=samples, decimal=decimal, sheet=sheet, exclude=exclude or ()
+        transpose, header, covariance, samples, separator, decimal, sheet, exclude or ()
     )
-    cleaned = clean(read_table(Path(unquote(path)).expanduser(), layout), missing)
+    try:
+        cleaned = clean(read_table(Path(unquote(path)).expanduser(), layout), missing)
+    except ValueError as error:  # The reader names the flags of `covlab fit`.
+        hint = " In an experiment, --KEY VALUE is data.params.KEY=VALUE." * (" --" in str(error))
+        raise ValueError(f"{error}{hint}") from None
     return {"X": cleaned.data, "names": cleaned.names}

@@ -18,6 +18,10 @@ from ..store import Entry, Store
 from .base import Task
 from .packing import pack_matrix, unpack_matrix
 
+NEEDS_SAMPLES = (
+    "Cross-validation and StARS need samples, and this data is a covariance, as pairwise deletion "
+    "also gives. selection=ebic needs only n."
+)
 TRUTHS = ("precision", "covariance")
 
 
@@ -67,9 +71,7 @@ class FactorTask(Task):
                     packed = pack_matrix(csr_array(truth))
                     arrays[f"{name}_positions"], arrays[f"{name}_values"] = packed
         elif isinstance(sample.X, Covariance):
-            raise ValueError(
-                "Cross-validation and StARS need samples, and this data is a covariance."
-            )
+            raise ValueError(NEEDS_SAMPLES)
         else:
             preparation = Preparation(self.standardize, self.ddof, self.correlation)
             rows = self.resample.rows(len(sample.X), self.rng(self.resample))

@@ -104,7 +104,8 @@ def select(path: Path, rule: Rule, runner: Runner, grid: Floats | None = None) -
         if len(values) == len(fits):
             break
     warnings = _warnings(fits, scores, best, grid is not None)
-    if rule.name == "stars" and scores[best].value > rule.instability:
+    empty = grid is None and best == 0  # The default grid starts at lambda_max.
+    if rule.name == "stars" and (empty or scores[best].value > rule.instability):
         warnings = ["No estimate is stable enough for StARS, which needs many variables."]
     return Selection(fits, rule.choose(scores), scores, warnings)
 

@@ -194,6 +194,19 @@ def test_an_experiment_reads_the_same_file(tmp_path):
     assert (table["pairs"] >= 5).all()
 
 
+def test_gaps_are_explained_in_each_commands_own_words(fit, tmp_path):
+    gaps = FRAME.mask(np.eye(*FRAME.shape, dtype=bool))
+    for words in (("--bootstrap", 5), ("--select", "cv")):
+        assert "Use --missing drop" in fit(gaps, "--missing", "pairwise", *words, status=2)
+    for words, advice in (
+        ((), "data=FILE"),
+        (("data=table.csv",), "data.params.KEY=VALUE"),
+        (("data=table.csv", "data.params.missing=pairwise"), "selection=ebic"),
+    ):
+        assert advice in covlab("run", "experiment=own_data", *words, cwd=tmp_path, status=2).stderr
+    assert not (tmp_path / "results").exists()
+
+
 def test_sachs(fit, public_data):
     names = public_data("sachs").names
     fit(pd.DataFrame(public_data("sachs").X, columns=names))

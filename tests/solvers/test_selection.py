@@ -143,3 +143,11 @@ def test_a_monotone_change_leaves_the_network_alone(correlation):
     request = Request("glasso", correlation=correlation)
     plain, skewed = (find_network(data, request).edges for data in (X, np.exp(3 * X)))
     np.testing.assert_allclose(skewed, plain, atol=1e-8)
+
+
+def test_stars_warns_when_only_the_empty_graph_is_stable():
+    rng = np.random.default_rng(0)
+    alike = rng.standard_normal((300, 6)) + 3 * rng.standard_normal((300, 1))
+    network = find_network(alike, Request("glasso", rule=Rule("stars")))
+    assert network.selection.index == 0
+    assert "needs many variables" in network.warnings[0]
