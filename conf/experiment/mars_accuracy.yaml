@@ -35,3 +35,9 @@ tables:
     values: [lambda, frobenius, spectral, infinity, tp, tn, nonzeros, nonzeros_large]
     published: mars_table2
     stands_for: {dtrace: mars}
+notes:
+  - >-
+    The paper gives the grid's step but not its ends. Ours are a few steps around the value that
+    D-trace chooses, and on two models glasso chooses an end. On Model 3 the choice flips between
+    two steps, so three replicates cannot give the mean count of non-zeros. Model 4's TP is on
+    another scale, as the notes to mars_path_time explain.

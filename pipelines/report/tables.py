@@ -98,7 +98,8 @@ def cell_of(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
     for value in values:
         reduction, metric = _parse(value)
         per_path = paths[metric].agg(reduction).where(paths[metric].count() > 0).astype(float)
-        cell |= {value: per_path.mean(), f"{value}_sd": per_path.std()}
+        # Measured from one of them, equal values have no spread at all.
+        cell |= {value: per_path.mean(), f"{value}_sd": (per_path - per_path.min()).std()}
     return cell
 
 
