@@ -19,7 +19,7 @@ from .floors import best_time
 from .isolation import Measurement, Timing
 
 COVLAB = [sys.executable, "-m", "covlab.pipelines"]
-SWEEP_P, SWEEP_TASKS = 14_000, 80
+SWEEP_P, SWEEP_TASKS = 18_000, 80  # A path takes about a second on one core.
 
 
 def cross_validation() -> Iterator[Timing]:
