@@ -1,22 +1,10 @@
 """Overrides, their errors, and the keys that they lead to."""
 
 import pytest
+from plans import fit_keys, plan
 
 from covlab.pipelines.cli import main
 from covlab.pipelines.config.compose import Library, expand_sweep
-from covlab.pipelines.config.design import Design
-from covlab.pipelines.plan import Plan
-
-LIBRARY = Library()
-
-
-def plan(*overrides):
-    (job,) = expand_sweep(overrides, False, Library())
-    return Plan.of(Design.of(LIBRARY.compose(job.overrides), LIBRARY))
-
-
-def fit_keys(*overrides):
-    return {task.address for task in plan(*overrides).tasks if task.kind == "fits"}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,16 @@
+"""Plan an experiment in this process, without running it."""
+
+from covlab.pipelines.config.compose import Library, expand_sweep
+from covlab.pipelines.config.design import Design
+from covlab.pipelines.plan import Plan
+
+
+def plan(*overrides, config_dir=None):
+    groups = Library(config_dir)
+    (job,) = expand_sweep(overrides, False, groups)
+    return Plan.of(Design.of(groups.compose(job.overrides), groups))
+
+
+def fit_keys(*overrides, config_dir=None):
+    tasks = plan(*overrides, config_dir=config_dir).tasks
+    return {task.address for task in tasks if task.kind == "fits"}

@@ -1,0 +1,73 @@
+"""What the first release drew, stored and offered. These values are never written again."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from command import covlab
+from plans import plan
+
+from covlab.pipelines.config.compose import Library
+from covlab.pipelines.config.schema import DataConfig
+from covlab.pipelines.data.source import Source
+from covlab.solvers import evaluate
+
+HERE = Path(__file__).parent
+DRAWS = json.loads((HERE / "pinned/draws.json").read_text())
+ADDRESSES = json.loads((HERE / "pinned/addresses.json").read_text())
+
+
+@pytest.mark.parametrize("name", DRAWS)
+def test_a_built_in_model_draws_the_pinned_samples(name):
+    """If a generator must change, raise its entry in `GENERATOR_VERSIONS` and pin it anew."""
+    X = Source.of(DataConfig(**Library().entry("data", name), n=6, p=25)).draw(3, 1).X
+    assert [X[0, 0], X[-1, -1], np.abs(X).sum()] == pytest.approx(DRAWS[name], rel=1e-9)
+
+
+def test_every_built_in_model_is_pinned():
+    groups = Library()
+    names = groups.names("data")
+    assert {name for name in names if "models." in groups.entry("data", name)["_target_"]} == {
+        *DRAWS
+    }
+
+
+@pytest.mark.parametrize("overrides", ADDRESSES)
+def test_stored_work_keeps_its_address(overrides):
+    assert set(ADDRESSES[overrides]) <= {task.address for task in plan(*overrides.split()).tasks}
+
+
+def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
+    shutil.unpack_archive(HERE / "stores/format1_sweep.zip", tmp_path)
+    released = {file.name: pd.read_csv(file) for file in tmp_path.glob("tables/*.csv")}
+    assert len(released) == 3
+
+    def check_tables(folder):
+        for name, table in released.items():
+            pd.testing.assert_frame_equal(pd.read_csv(folder / "tables" / name), table)
+
+    covlab("report", "results_dir=.", "--out", "out", cwd=tmp_path)
+    check_tables(tmp_path / "out")
+    shutil.rmtree(tmp_path / "tables")
+    small = ("selection.folds=2", "grid.count=4", "results_dir=.", "cluster.workers=1")
+    sweep = ("-m", "scale=smoke", "data=model1", "data.p=10", "selection=cv,ebic")
+    own = ("experiment=own_data", "data=table.csv", "solver=glasso")
+    assert covlab("run", *sweep, *small, cwd=tmp_path).stdout.count("Solved 0 of") == 2
+    assert "Solved 0 of 3" in covlab("run", *own, *small, cwd=tmp_path).stdout
+    check_tables(tmp_path)
+    more = covlab("run", *sweep[1:-1], "replicates=2", *small, cwd=tmp_path)
+    assert "Solved 3 of 6" in more.stdout
+
+
+def test_released_pickles_open_whole():
+    found = pickle.loads((HERE / "pinned/objects.pickle").read_bytes())
+    (fit,), model = found["path"], found["model"]
+    assert evaluate(found["covariance"], fit.matrix, fit.tuning, "glasso").gap <= 1e-4
+    assert model.score(found["X"]) == pytest.approx(found["score"])
+    pd.testing.assert_frame_equal(
+        model.to_pandas(), pd.DataFrame(found["edges"]), check_dtype=False
+    )
