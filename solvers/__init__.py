@@ -3,11 +3,13 @@
 The names below are the public interface. The modules behind them are not.
 """
 
-from .covariance import Covariance
-from .evaluator import evaluate
-from .group.layouts import block_groups, column_groups, diagonal_groups
-from .path import fit_path, lambda_max
-from .result import ConvergenceWarning, Evaluation, Fit, Status
+from . import _moved
+from .core.result import ConvergenceWarning, Evaluation, Fit, Status
+from .families.group.groups import block_groups, column_groups, diagonal_groups
+from .inputs.covariance import Covariance
+from .path import evaluate, fit_path, lambda_max
+
+_moved.install()
 
 __all__ = [
     "ConvergenceWarning",

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
 
-from . import checks
-from .arrays import Floats
-from .covariance import Covariance, as_covariance
-from .problem import Problem
-from .registry import GRID_SIZE, Solver
-from .result import ConvergenceWarning, Fit, NoSolution, Status
+from ._numerics import validation
+from ._numerics.arrays import Floats
+from .core.problem import Problem, Solver
+from .core.result import ConvergenceWarning, Evaluation, Fit, NoSolution, Status
+from .inputs.covariance import Covariance, as_covariance
+from .registry import GRID_SIZE
 from .settings import Settings
 
 
@@ -57,7 +58,7 @@ def fit_path(
     settings = Settings.parse(method, {"tol": tol, "warm_start": warm_start, **options})
     problem = settings.problem(as_covariance(data, standardize, ddof, repair))
     values = problem.default_grid(GRID_SIZE) if grid is None else checked_grid(grid)
-    fits = {fit.tuning: problem.present(fit) for fit in descend(problem, settings, values)}
+    fits = {fit.tuning: problem.postprocess(fit) for fit in solve_path(problem, settings, values)}
     diverged = all(fit.status == Status.DIVERGED for fit in fits.values())
     if diverged and (error := problem.covariance.indefinite()):
         raise error
@@ -80,7 +81,7 @@ def lambda_max(
 
 
 def checked_grid(grid: ArrayLike) -> Floats:
-    values = np.atleast_1d(checks.numbers("grid", grid))
+    values = np.atleast_1d(validation.numbers("grid", grid))
     if values.ndim != 1 or len(values) == 0:
         raise ValueError(f"grid must be a list of one or more values, not of shape {values.shape}.")
     for value in values[~(np.isfinite(values) & (values >= 0))][:1]:
@@ -88,7 +89,7 @@ def checked_grid(grid: ArrayLike) -> Floats:
     return values
 
 
-def descend(
+def solve_path(
     problem: Problem,
     settings: Settings,
     grid: Floats,
@@ -120,7 +121,7 @@ def descend(
         else:
             message = f"the residual is {found.residual:.2g}, above tol={stopping.tol:g}"
             fit = Fit(value, **vars(found), message=message * (found.status != Status.CONVERGED))
-            fit = replace(fit, matrix=problem.oriented(found.matrix))
+            fit = replace(fit, matrix=problem.to_solver_form(found.matrix))
         seconds -= stopping.seconds
         yield replace(fit, iterations=stopping.iterations, seconds=stopping.seconds)
 
@@ -135,3 +136,30 @@ def _warn(method: str, fits: list[Fit]) -> None:
                 ConvergenceWarning,
                 stacklevel=3,
             )
+
+
+def evaluate(
+    data: ArrayLike | Covariance,
+    matrix: Any,
+    tuning: float,
+    method: str = "dtrace",
+    *,
+    standardize: bool = False,
+    ddof: int = 0,
+    repair: bool = False,
+    dual: ArrayLike | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Judge `matrix`, dense or sparse and from any source, as a solution of `method`'s problem.
+
+    The other arguments are those of `fit_path`, with `tuning` as the one grid value. `dual` is
+    a fit's `details["dual"]`, where it has one: a hint that spares the search for a dual point.
+    """
+    settings = Settings.parse(method, options)
+    problem = settings.problem(as_covariance(data, standardize, ddof, repair))
+    p = problem.covariance.p
+    estimate = csr_array(matrix if issparse(matrix) else validation.square("matrix", matrix, p))
+    if estimate.shape != (p, p) or not np.isfinite(estimate.data).all():
+        raise ValueError(f"matrix must be finite and of shape ({p}, {p}).")
+    hint = None if dual is None else validation.numbers("dual", dual)
+    return settings.evaluate(problem, estimate, float(checked_grid(tuning)[0]), hint)

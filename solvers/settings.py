@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from . import checks
-from .arrays import Floats
-from .covariance import Covariance, Stacked
-from .problem import L1Problem, Problem
-from .refinement import RefinedSolver, Refinement
-from .registry import Method, Solver, find_method, options_of
-from .result import Evaluation
-from .stopping import Stopping
+from ._numerics import validation
+from ._numerics.arrays import Floats
+from .core.penalties.nonconvex import RefinedSolver, Refinement
+from .core.problem import L1Problem, Problem, Solver
+from .core.result import Evaluation
+from .core.stopping import Stopping
+from .inputs.covariance import Covariance, CovarianceSet
+from .registry import Method, find_method, options_of
 
 COMMON = {
     "tol": 1e-4,
@@ -48,27 +48,29 @@ class Settings:
             names[-1] = set()
         valid = set(COMMON).union(*names)
         for key in options.keys() - valid:
-            raise checks.unknown(f"{name} option", key, valid)
+            raise validation.unknown(f"{name} option", key, valid)
         problem, solver, refinement = ({k: options[k] for k in n & options.keys()} for n in names)
         given = {**COMMON, **options}
-        paper = checks.choice("stop", given["stop"], ("certificate", "paper")) == "paper"
+        paper = validation.choice("stop", given["stop"], ("certificate", "paper")) == "paper"
         if paper and not method.paper_rule:
             raise ValueError(f"{name} has no paper's stopping rule, so stop='paper' cannot apply.")
         iterations, seconds = given["max_iter"], given["max_seconds"]
         stopping = Stopping(
-            checks.positive("tol", given["tol"]),
+            validation.positive("tol", given["tol"]),
             paper,
-            method.max_iter if iterations is None else checks.integer("max_iter", iterations, 1),
-            np.inf if seconds in (None, np.inf) else checks.positive("max_seconds", seconds),
+            method.max_iter
+            if iterations is None
+            else validation.integer("max_iter", iterations, 1),
+            np.inf if seconds in (None, np.inf) else validation.positive("max_seconds", seconds),
         )
-        warm = checks.flag("warm_start", given["warm_start"])
+        warm = validation.flag("warm_start", given["warm_start"])
         return cls(name, method, problem, solver, Refinement(**refinement), stopping, warm)
 
     def problem(self, covariance: Covariance) -> Problem:
         tasks = covariance.tasks
-        if isinstance(covariance, Stacked) and not self.method.problem_class.multitask:
+        if isinstance(covariance, CovarianceSet) and not self.method.problem_class.multitask:
             raise ValueError(f"{self.name} takes one data set, not a list. lgl takes several.")
-        checks.memory(self.name, tasks[0].p, self.method.squares * len(tasks))
+        validation.memory(self.name, tasks[0].p, self.method.dense_arrays * len(tasks))
         problem: Problem = self.method.problem_class(covariance, **self.problem_options)
         return problem
 
@@ -87,7 +89,7 @@ class Settings:
             raise ValueError(f"{self.name}'s evaluator takes no dual.")
         if problem.symmetric and abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
             raise ValueError("matrix must be symmetric for this method's problem.")
-        matrix, penalty = problem.oriented(matrix), problem.penalty_at(tuning)
+        matrix, penalty = problem.to_solver_form(matrix), problem.penalty_at(tuning)
         if not self.refinement.wanted:
             evaluation: Evaluation = self.method.evaluator(problem, penalty, matrix, **hint)
             return evaluation

@@ -11,7 +11,7 @@ import pytest
 from command import covlab
 from plans import plan
 
-from covlab.pipelines.config.compose import Library
+from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import DataConfig
 from covlab.pipelines.data.source import Source
 from covlab.solvers import evaluate
@@ -24,12 +24,12 @@ ADDRESSES = json.loads((HERE / "pinned/addresses.json").read_text())
 @pytest.mark.parametrize("name", DRAWS)
 def test_a_built_in_model_draws_the_pinned_samples(name):
     """If a generator must change, raise its entry in `GENERATOR_VERSIONS` and pin it anew."""
-    X = Source.of(DataConfig(**Library().entry("data", name), n=6, p=25)).draw(3, 1).X
+    X = Source.of(DataConfig(**ConfigGroups().entry("data", name), n=6, p=25)).draw(3, 1).X
     assert [X[0, 0], X[-1, -1], np.abs(X).sum()] == pytest.approx(DRAWS[name], rel=1e-9)
 
 
 def test_every_built_in_model_is_pinned():
-    groups = Library()
+    groups = ConfigGroups()
     names = groups.names("data")
     assert {name for name in names if "models." in groups.entry("data", name)["_target_"]} == {
         *DRAWS

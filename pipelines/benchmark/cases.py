@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from covlab.pipelines.data import datasets, dense_models, models
 from covlab.solvers import Covariance, lambda_max
-from covlab.solvers.sparsity import count_pairs
-
-from ..data import datasets, dense_models, models
+from covlab.solvers._numerics.sparse import count_edges
 
 PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge")
 
@@ -76,7 +75,7 @@ def _ar1() -> list[Work]:
 def _sparse_covariance() -> list[Work]:
     sample = dense_models.random_covariance(np.random.default_rng(0), 100, 1000, 0.02)
     assert sample.covariance is not None
-    return [Work(sample.X, [count_pairs(sample.covariance)], {})]
+    return [Work(sample.X, [count_edges(sample.covariance)], {})]
 
 
 def _chain(p: int) -> list[Work]:

@@ -5,13 +5,13 @@ from time import perf_counter
 
 import numpy as np
 
+from covlab.pipelines import peers
 from covlab.solvers import Covariance, Fit, evaluate, fit_path
-from covlab.solvers.covariance import as_covariance
+from covlab.solvers.inputs.covariance import as_covariance
 from covlab.solvers.settings import COMMON
 
-from .. import peers
+from .baselines import FLOORS, best_time
 from .cases import CASES, Work
-from .floors import FLOORS, best_time
 from .isolation import Clock, Timing, peak_megabytes
 
 JUDGED = 10**9  # The most entries to evaluate along a path. Beyond, its last fit stands for it.
@@ -45,11 +45,11 @@ def time_ours(name: str, method: str) -> Iterator[Timing]:
 
 def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | None]:
     """Given S, at the loosest of its tolerances that the evaluator finds as accurate as ours."""
-    from ..config.compose import Library
-    from ..config.schema import SolverConfig
-    from ..tasks.solver import Solver
+    from covlab.pipelines.config.compose import ConfigGroups
+    from covlab.pipelines.config.schema import SolverConfig
+    from covlab.pipelines.tasks.solver_spec import SolverSpec
 
-    config = SolverConfig(**Library().entry("solver", peer))
+    config = SolverConfig(**ConfigGroups().entry("solver", peer))
     if reason := peers.missing(config.requires or []):
         raise ValueError(reason)
     works = CASES[name].work()
@@ -58,7 +58,7 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
     config.options = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
     for tol in TOLERANCES[peer]:
         config.tol = tol
-        solver = Solver.of(peer, config)
+        solver = SolverSpec.of(peer, config)
         solver.warm_up()
         problems = [solver.problem(covariance) for covariance in covariances]
         yield Clock(peer, limit)

@@ -8,7 +8,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..report.figures import STYLE, label_axes, line_style
+from covlab.pipelines.report.figures import STYLE, label_axes, line_style
+
 from .cases import CASES
 from .isolation import Timing
 

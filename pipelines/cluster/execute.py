@@ -9,10 +9,11 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
-from ..config.schema import ClusterConfig
-from ..store import DamagedEntry, Store
-from ..tasks.base import Task
-from ..tasks.fit import FitTask
+from covlab.pipelines.config.schema import ClusterConfig
+from covlab.pipelines.store import DamagedEntry, Store
+from covlab.pipelines.tasks.base import Task
+from covlab.pipelines.tasks.fit import FitTask
+
 from .scans import shared_scans
 from .schedule import Failure, Schedule
 from .workers import LOST, check_workers, release, wait_for_workers

@@ -8,11 +8,15 @@ from uuid import uuid4
 
 from distributed import Client, as_completed, worker_client
 
-from covlab.solvers.arrays import Singles
-from covlab.solvers.quadratic.survey import Candidates, Executor, Tile, single_factor
-
-from ..store import Store
-from ..tasks.factor import load_covariance
+from covlab.pipelines.store import Store
+from covlab.pipelines.tasks.factor import load_covariance
+from covlab.solvers._numerics.arrays import Singles
+from covlab.solvers.families.quadratic.working_set.scan_tiles import (
+    Candidates,
+    Executor,
+    Tile,
+    single_factor,
+)
 
 QUEUED = 3  # Tiles in flight per worker.
 _loading = Lock()

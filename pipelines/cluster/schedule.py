@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
-from ..tasks.base import Task
+from covlab.pipelines.tasks.base import Task
 
 
 @dataclass(frozen=True)

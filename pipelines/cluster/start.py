@@ -13,9 +13,8 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster, Security
 
-from covlab.solvers import checks
-
-from ..config.schema import ClusterConfig
+from covlab.pipelines.config.schema import ClusterConfig
+from covlab.solvers._numerics import validation
 
 LOOPBACK = "127.0.0.1"
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -35,11 +34,11 @@ HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 
 
 def check_cluster(config: ClusterConfig) -> None:
-    checks.choice("cluster", config.name, KINDS)
-    checks.integer("cluster.threads", config.threads, 1)
-    checks.positive("cluster.timeout", config.timeout)
+    validation.choice("cluster", config.name, KINDS)
+    validation.integer("cluster.threads", config.threads, 1)
+    validation.positive("cluster.timeout", config.timeout)
     if config.workers is not None:
-        checks.integer("cluster.workers", config.workers, 1)
+        validation.integer("cluster.workers", config.workers, 1)
     if config.memory is not None:
         try:
             parse_bytes(config.memory)

@@ -12,10 +12,9 @@ from uuid import uuid4
 from distributed import Client
 
 from covlab import solvers
-
-from ..config.schema import ClusterConfig
-from ..store import Entry, Store
-from ..terminal import console
+from covlab.pipelines.config.schema import ClusterConfig
+from covlab.pipelines.store import Entry, Store
+from covlab.pipelines.terminal import console
 
 LOST = "The scheduler is gone. Finished tasks are stored: repeat the command to go on."
 

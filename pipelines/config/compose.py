@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from covlab import conf
-from covlab.solvers import checks
+from covlab.solvers._numerics import validation
 
 from .schema import Config
 
@@ -30,7 +30,7 @@ OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm)\.\w+=")
 
 
 def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
-    return (smoke, desk, paper)[SCALES.index(checks.choice("scale", _root_.scale.name, SCALES))]
+    return (smoke, desk, paper)[SCALES.index(validation.choice("scale", _root_.scale.name, SCALES))]
 
 
 OmegaConf.register_new_resolver("scale", _by_scale, replace=True)
@@ -46,9 +46,11 @@ class Job:
     """The overrides that tell it from the sweep's other runs of its experiment."""
 
 
-def expand_sweep(overrides: Sequence[str], multirun: bool, library: "Library") -> list[Job]:
+def expand_sweep(
+    overrides: Sequence[str], multirun: bool, config_groups: "ConfigGroups"
+) -> list[Job]:
     # What Hydra asks of a config loader to expand glob(...).
-    groups: Any = SimpleNamespace(get_group_options=lambda group, **_: library.names(group))
+    groups: Any = SimpleNamespace(get_group_options=lambda group, **_: config_groups.names(group))
     opened = ["++" * bool(OPEN_KEY.match(each)) + each for each in overrides]
     try:
         parsed = OverridesParser.create(groups).parse_overrides(opened)
@@ -65,7 +67,7 @@ def expand_sweep(overrides: Sequence[str], multirun: bool, library: "Library") -
     ]
 
 
-class Library:
+class ConfigGroups:
     """covlab's config groups, and those in the user's folder."""
 
     def __init__(self, user_dir: Path | None = None) -> None:
@@ -86,7 +88,7 @@ class Library:
 
     def file(self, group: str, name: str, suffix: str) -> Path:
         names = {file.stem for each in self.folders for file in each.glob(f"{group}/*{suffix}")}
-        checks.choice(group, name, names)
+        validation.choice(group, name, names)
         return next(filter(Path.exists, (each / group / (name + suffix) for each in self.folders)))
 
     def entry(self, group: str, name: str) -> Any:
@@ -101,7 +103,7 @@ class Library:
         choices = [each for each in overrides if each.partition("=")[0] in GROUPS]
         for group, _, name in (each.partition("=") for each in choices):
             if name != "null" or group not in ("data", "solver"):
-                checks.choice(group, name, self.names(group))
+                validation.choice(group, name, self.names(group))
         with explained():
             try:
                 composed = self._compose(overrides)
@@ -129,7 +131,7 @@ def _check_keys(config: DictConfig, overrides: Sequence[str]) -> None:
             if key not in node:
                 valid = {*map(str, node.keys()), *(GROUPS if depth == 0 else ())}
                 prefix = "".join(f"{each}." for each in path[:depth])
-                raise checks.unknown("key", prefix + key, (prefix + each for each in valid))
+                raise validation.unknown("key", prefix + key, (prefix + each for each in valid))
             node = node[key]
 
 
@@ -147,5 +149,5 @@ def explained() -> Iterator[None]:
         owner, key = cause.object_type, cause.key
         valid = [each.name for each in fields(owner)] if is_dataclass(owner) else []
         if valid and key is not None and key not in valid:
-            raise checks.unknown("key", key, valid) from None
+            raise validation.unknown("key", key, valid) from None
         raise ValueError(f"{cause.full_key or 'config'}: {str(cause).splitlines()[0]}") from None

@@ -7,14 +7,14 @@ from typing import Any, Generic, TypeVar
 
 from omegaconf import OmegaConf
 
-from .compose import Library, explained
+from .compose import ConfigGroups, explained
 from .schema import Config, DataConfig, GridConfig, SolverConfig
 
 T = TypeVar("T", DataConfig, SolverConfig)
 
 
 @dataclass(frozen=True)
-class Arm(Generic[T]):
+class Variant(Generic[T]):
     """One case, or one solver."""
 
     key: str
@@ -29,13 +29,13 @@ class Arm(Generic[T]):
 @dataclass(frozen=True)
 class Design:
     config: Config
-    cases: list[Arm[DataConfig]]
-    solvers: list[Arm[SolverConfig]]
+    cases: list[Variant[DataConfig]]
+    solvers: list[Variant[SolverConfig]]
 
     @classmethod
-    def of(cls, config: Config, library: Library) -> "Design":
-        cases = list(_arms("data", config.cases, config.data, library))
-        solvers = list(_arms("solver", config.solvers, config.solver, library))
+    def of(cls, config: Config, config_groups: ConfigGroups) -> "Design":
+        cases = list(_variants("data", config.cases, config.data, config_groups))
+        solvers = list(_variants("solver", config.solvers, config.solver, config_groups))
         return cls(config, cases, solvers)
 
     def grid(self, case: DataConfig, solver: SolverConfig) -> GridConfig:
@@ -62,16 +62,18 @@ def _without_none(mapping: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in pruned.items() if value is not None and value != {}}
 
 
-def _arms(group: str, listed: Mapping[str, T], common: T, library: Library) -> Iterator[Arm[T]]:
+def _variants(
+    group: str, listed: Mapping[str, T], common: T, config_groups: ConfigGroups
+) -> Iterator[Variant[T]]:
     kind = type(common)
     named = {key: replace(each, name=each.name or key) for key, each in listed.items()}
     if common.name is not None:
         # A choice on the command line narrows the experiment's own list, or replaces it.
         named = {key: each for key, each in named.items() if each.name == common.name}
         named = named or {common.name: kind(name=common.name)}
-        common = _beyond(common, _file(group, common, library))
+        common = _beyond(common, _file(group, common, config_groups))
     for key, each in named.items():
-        merged = overlay(kind(), _file(group, overlay(each, common), library), each, common)
+        merged = overlay(kind(), _file(group, overlay(each, common), config_groups), each, common)
         # A value that is set for all leaves nothing to vary.
         fixed = {**settings_of(common), **getattr(common, _free(common))}
         vary = {name: [fixed[name]] if name in fixed else v for name, v in merged.vary.items()}
@@ -79,14 +81,16 @@ def _arms(group: str, listed: Mapping[str, T], common: T, library: Library) -> I
             varied = dict(zip(vary, values, strict=True))
             own = {name: varied[name] for name in varied.keys() & {f.name for f in fields(kind)}}
             free = {name: varied[name] for name in varied.keys() - own.keys()}
-            yield Arm(key, overlay(replace(merged, vary={}), own, {_free(common): free}), varied)
+            yield Variant(
+                key, overlay(replace(merged, vary={}), own, {_free(common): free}), varied
+            )
 
 
-def _file(group: str, config: T, library: Library) -> Any:
+def _file(group: str, config: T, config_groups: ConfigGroups) -> Any:
     """The file that `config` names. One that brings its own function needs none."""
-    if getattr(config, "_target_", None) and config.name not in library.names(group):
+    if getattr(config, "_target_", None) and config.name not in config_groups.names(group):
         return {}
-    return library.entry(group, str(config.name))
+    return config_groups.entry(group, str(config.name))
 
 
 def _free(config: DataConfig | SolverConfig) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from platformdirs import user_cache_path
 from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers import Covariance, checks
-from covlab.solvers.arrays import Floats
+from covlab.solvers import Covariance
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
 
-from .catalogue import CATALOGUE
+from .downloads import CATALOGUE
 from .sample import Sample
 
 GENE_MATRICES = ("lymph", "er", "leukemia_rebuilt", "hereditarybc_rebuilt")
@@ -53,7 +54,7 @@ def load(
         raise ValueError(f"{find(dataset)} has no array {name}.")
     X = np.log2(1 + found["X"].astype(float)) if log else found["X"]
     if group:
-        X = X[found["y"] == checks.choice("group", group, map(str, np.unique(found["y"])))]
+        X = X[found["y"] == validation.choice("group", group, map(str, np.unique(found["y"])))]
     names = found["variables"][:variables].tolist() if "variables" in found else None
     return Sample(X[:, :variables], names=names)
 

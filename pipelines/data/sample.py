@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers import Covariance, checks
-from covlab.solvers.arrays import Floats
+from covlab.solvers import Covariance
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,11 @@ class Sample:
         given = dict(given) if isinstance(given, Mapping) else {"X": given}
         valid = [each.name for each in fields(cls)]
         for key in given.keys() - valid:
-            raise checks.unknown("key of a sample", key, valid)
+            raise validation.unknown("key of a sample", key, valid)
         if "X" not in given:
             raise ValueError("A sample needs the key X.")
         if hasattr(given["X"], "columns"):
             given.setdefault("names", [str(name) for name in given["X"].columns])
         if not isinstance(given["X"], Covariance):
-            given["X"] = checks.numbers("X", given["X"])
+            given["X"] = validation.numbers("X", given["X"])
         return cls(**given)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers import Covariance, checks
+from covlab.pipelines.config.schema import DataConfig
+from covlab.pipelines.config.targets import function_named, own_code
+from covlab.pipelines.store.keys import digest
+from covlab.solvers import Covariance
+from covlab.solvers._numerics import validation
 
-from ..config.schema import DataConfig
-from ..keys import digest
-from ..targets import function_named, own_code
 from .sample import Sample
 
 DEFAULT_SIZE = {"n": 100, "p": 200}
@@ -32,10 +33,12 @@ class Source:
         parameters = signature(function_named(target)).parameters
         arguments = dict(config.params)
         for name in arguments.keys() - (parameters.keys() - {"rng"}):
-            raise checks.unknown(f"{config.name} parameter", name, parameters.keys() - {"rng"})
+            raise validation.unknown(f"{config.name} parameter", name, parameters.keys() - {"rng"})
         for name in sorted(DEFAULT_SIZE.keys() & parameters.keys() - arguments.keys()):
             size = getattr(config, name)
-            arguments[name] = DEFAULT_SIZE[name] if size is None else checks.integer(name, size, 2)
+            arguments[name] = (
+                DEFAULT_SIZE[name] if size is None else validation.integer(name, size, 2)
+            )
         for name in parameters.keys() - arguments.keys() - {"rng"}:
             if parameters[name].default is parameters[name].empty:
                 raise ValueError(f"{config.name} needs params.{name}.")

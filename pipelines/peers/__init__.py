@@ -7,14 +7,14 @@ from functools import cache
 from importlib.metadata import packages_distributions, version
 from importlib.util import find_spec
 
-from covlab.solvers import checks
+from covlab.solvers._numerics import validation
 
 
 @cache
 def installed(requirement: str) -> str | None:
     """The version of python:MODULE or R:PACKAGE, or None if it is missing."""
     language, _, name = requirement.partition(":")
-    if checks.choice("language", language, ("python", "R")) == "python":
+    if validation.choice("language", language, ("python", "R")) == "python":
         if find_spec(name) is None:
             return None
         return " ".join(version(each) for each in packages_distributions().get(name, []))

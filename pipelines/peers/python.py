@@ -9,11 +9,11 @@ from time import perf_counter
 import numpy as np
 
 from covlab.solvers import Covariance, Fit, Status
-from covlab.solvers.arrays import Floats
+from covlab.solvers._numerics.arrays import Floats
 
 
-def _shifted(covariance: Covariance, level: float, penalize_diagonal: bool) -> Floats:
-    return covariance.matrix + level * penalize_diagonal * np.eye(covariance.p)
+def _shifted(covariance: Covariance, lam: float, penalize_diagonal: bool) -> Floats:
+    return covariance.matrix + lam * penalize_diagonal * np.eye(covariance.p)
 
 
 def scikit_learn(
@@ -27,19 +27,19 @@ def scikit_learn(
     """Its public function has no warm start."""
     from sklearn.covariance import graphical_lasso
 
-    for level in grid:
+    for lam in grid:
         started = perf_counter()
-        S = _shifted(covariance, level, penalize_diagonal)
+        S = _shifted(covariance, lam, penalize_diagonal)
         try:
             with warnings.catch_warnings(action="ignore"):
                 _, M, steps = graphical_lasso(
-                    S, level, tol=tol, enet_tol=tol, max_iter=max_iter, return_n_iter=True
+                    S, lam, tol=tol, enet_tol=tol, max_iter=max_iter, return_n_iter=True
                 )
         except FloatingPointError as error:
-            yield Fit(level, Status.DIVERGED, seconds=perf_counter() - started, message=str(error))
+            yield Fit(lam, Status.DIVERGED, seconds=perf_counter() - started, message=str(error))
         else:
             status = Status.CONVERGED if steps < max_iter else Status.MAX_ITER
-            yield Fit(level, status, M, iterations=steps, seconds=perf_counter() - started)
+            yield Fit(lam, status, M, iterations=steps, seconds=perf_counter() - started)
 
 
 def gglasso(
@@ -55,9 +55,9 @@ def gglasso(
     from gglasso.solver.single_admm_solver import block_SGL
 
     start = np.eye(covariance.p)
-    for level in grid:
-        S = _shifted(covariance, level, penalize_diagonal)
+    for lam in grid:
+        S = _shifted(covariance, lam, penalize_diagonal)
         with redirect_stdout(io.StringIO()):
-            solution = block_SGL(S, level, start, tol=tol, rtol=100 * tol, max_iter=max_iter)
+            solution = block_SGL(S, lam, start, tol=tol, rtol=100 * tol, max_iter=max_iter)
         start = solution["Omega"] if warm_start else start
         yield solution["Theta"]

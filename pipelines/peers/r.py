@@ -44,8 +44,8 @@ def _run(
             raise ValueError(f"R's {package} failed: {' '.join(done.stderr.split())[-300:]}")
         results = np.fromfile(target)
     details = {"megabytes": results[-1] or np.nan}
-    for level in grid:
+    for lam in grid:
         seconds, size = results[0], int(results[1])
         places, values, results = np.split(results[2:], [size, 2 * size])
         matrix = csr_array((values, np.divmod(places.astype(int) - 1, p)), shape=(p, p))
-        yield Fit(level, Status.CONVERGED, matrix, seconds=seconds, details=details)
+        yield Fit(lam, Status.CONVERGED, matrix, seconds=seconds, details=details)

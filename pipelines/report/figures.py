@@ -16,15 +16,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy.sparse import coo_array, triu
 
+from covlab.pipelines.config.schema import FigureConfig
+from covlab.pipelines.config.validate import shown_by
+from covlab.pipelines.store import Store
+from covlab.pipelines.store.serialise import unpack_path
+from covlab.pipelines.tasks.factor import load_factor
 from covlab.solvers import Fit
 
-from ..config.schema import FigureConfig
-from ..store import Store
-from ..tasks.factor import load_factor
-from ..tasks.packing import unpack_path
-from .layout import place
-from .render import label_text
-from .tables import chosen, shown_by, summarise
+from .aggregate import chosen, summarise
+from .graph_layout import place
+from .tables import label_text
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers and dashes do in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8c8c8c")

@@ -7,22 +7,22 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from .escaping import markdown_text, page
 from .published import RULE, VERDICTS
-from .render import Sheet, escaped
 from .study import Study
-from .text import page
+from .tables import TextTable
 
 # Where a study ran is of no use to the reader who repeats it.
 PLACE = re.compile(r"\+*(results_dir|store|tracking|cluster)[.=]")
 
 
-def overview(studies: Sequence[Study]) -> Sheet:
+def overview(studies: Sequence[Study]) -> TextTable:
     def counts(verdicts: Counter[str]) -> list[str]:
         return [str(verdicts[name]) if verdicts else "-" for name in VERDICTS]
 
     rows = [[s.findings.stem(), s.findings.config.scale.name, *counts(s.verdicts)] for s in studies]
     rows.append(["all", "", *counts(sum((study.verdicts for study in studies), Counter()))])
-    return Sheet("Published figures", ["experiment", "scale", *VERDICTS], rows, 2, "")
+    return TextTable("Published figures", ["experiment", "scale", *VERDICTS], rows, 2, "")
 
 
 def command(study: Study) -> str:
@@ -39,12 +39,14 @@ def write_index(studies: Sequence[Study], file: Path) -> None:
     ]
     for study in studies:
         config = study.findings.config
-        parts += [f"## {escaped(study.findings.stem())}", escaped(config.description)]
+        parts += [f"## {markdown_text(study.findings.stem())}", markdown_text(config.description)]
         parts.append("    " + " ".join(command(study).split()))
         links = {f"tables/{name}.md": sheet.title for name, sheet in study.sheets.items()}
         links |= {f"figures/{png.name}": title for png, title in study.pictures.items()}
-        parts.append("\n".join(f"- [{escaped(title or to)}]({to})" for to, title in links.items()))
-        parts += map(escaped, config.notes)
+        parts.append(
+            "\n".join(f"- [{markdown_text(title or to)}]({to})" for to, title in links.items())
+        )
+        parts += map(markdown_text, config.notes)
     file.write_text("\n\n".join(filter(None, parts)) + "\n", encoding="utf-8")
 
 

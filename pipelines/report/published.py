@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..config.schema import TableConfig
-from .tables import cell_of, chosen, metric_of
+from covlab.pipelines.config.schema import TableConfig
+from covlab.pipelines.config.validate import metric_of
+
+from .aggregate import cell_of, chosen
 
 VERDICTS = ("reproduces", "differs", "not run")
 RULE = (

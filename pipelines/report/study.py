@@ -6,17 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..store import DamagedEntry, Store
-from .findings import Findings
+from covlab.pipelines.store import DamagedEntry, Store
+
+from .aggregate import summarise
 from .published import compare
-from .render import Sheet, write_table
-from .tables import summarise
+from .results import RunResults
+from .tables import TextTable, write_table
 
 
 @dataclass
 class Study:
-    findings: Findings
-    sheets: dict[str, Sheet] = field(default_factory=dict)
+    findings: RunResults
+    sheets: dict[str, TextTable] = field(default_factory=dict)
     """By the name of their files."""
     pictures: dict[Path, str] = field(default_factory=dict)
     """Each PNG, with its title."""
@@ -25,17 +26,20 @@ class Study:
     problems: list[str] = field(default_factory=list)
 
     @classmethod
-    def write(cls, findings: Findings, store: Store, folder: Path) -> "Study":
+    def write(cls, findings: RunResults, store: Store, folder: Path) -> "Study":
         self, config, records = cls(findings), findings.config, findings.records
         for key, table in config.tables.items():
             if not (summary := summarise(records, table)).empty:
-                self._add(summary, Sheet.of(summary, table), folder, findings.stem(key))
+                self._add(summary, TextTable.of(summary, table), folder, findings.stem(key))
             # At the smoke scale nothing is of the published size.
             if table.published and config.scale.name != "smoke":
                 compared = compare(records, table, findings.published[table.published])
                 self.verdicts.update(compared["verdict"])
                 self._add(
-                    compared, Sheet.beside(compared, table), folder, findings.stem(key, "published")
+                    compared,
+                    TextTable.beside(compared, table),
+                    folder,
+                    findings.stem(key, "published"),
                 )
         for key, figure in config.figures.items():
             from .figures import draw  # Matplotlib takes a second to import.
@@ -51,7 +55,7 @@ class Study:
                 self.files += files
         return self
 
-    def _add(self, frame: pd.DataFrame, sheet: Sheet, folder: Path, name: str) -> None:
+    def _add(self, frame: pd.DataFrame, sheet: TextTable, folder: Path, name: str) -> None:
         self.files += write_table(frame, sheet, folder / "tables" / name)
         if sheet.rows:
             self.sheets[name] = sheet

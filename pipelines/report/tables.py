@@ -1,112 +1,205 @@
-"""Summarise records as a table's config says."""
+"""A summary as people read it: in the terminal, and as Markdown, LaTeX and CSV."""
 
-import re
-from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from rich import box
+from rich.table import Table
+from rich.text import Text
 
-from covlab.solvers import checks
+from covlab.pipelines.config.schema import TableConfig
+from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.terminal import console
 
-from ..config.schema import FigureConfig, TableConfig
+from .escaping import inert, latex_text, markdown_text
+from .published import RESIDUALS, label_columns
 
-REDUCED = re.compile(r"(\w+)\((\w+)\)")
-REDUCTIONS = ("mean", "sum", "min", "max")
-ACROSS_PATHS = ("p", "n")
-PATH = ["case", "arm", "replicate"]
-
-
-def _parse(value: str) -> tuple[str, str]:
-    """How a value is reduced along one path, and its metric."""
-    match = REDUCED.fullmatch(value)
-    return (match[1], match[2]) if match else ("mean", value)
-
-
-def metric_of(value: str) -> str:
-    return _parse(value)[1]
-
-
-def keys_of(table: TableConfig) -> list[str]:
-    return [*table.rows, *([table.columns] if table.columns else [])]
-
-
-def check_table(table: TableConfig, labels: Collection[str], metrics: Collection[str]) -> None:
-    if not table.rows or not table.values:
-        raise ValueError("A table needs rows and values.")
-    for name in (*keys_of(table), *table.where, *table.baseline):
-        checks.choice("table field", name, labels)
-    for reduction, metric in map(_parse, table.values):
-        checks.choice("reduction", reduction, REDUCTIONS)
-        checks.choice("metric", metric, metrics)
+DIGITS = {
+    "objective": ".6f",
+    "seconds": ".3g",
+    "cv_seconds": ".3g",
+    "lambda": ".4g",
+    "time ratio": ".3g",
+}
+DIGITS |= dict.fromkeys(("mean_cg_steps", "nll", "aic", "bic", "ebic", "ebic_binomial"), ".1f")
+DIGITS |= dict.fromkeys(
+    ("fp_percent", "fn_percent", "definite", "sensitivity", "specificity"), ".2f"
+)
+DIGITS |= dict.fromkeys(("worst_increase", "difference"), ".1e")
+MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
+COUNTS = (
+    "pairs",
+    "nonzeros",
+    "nonzeros_large",
+    "iterations",
+    "hamming",
+    "shared_pairs",
+    "newton_systems",
+    "accelerations",
+    "steps_to_1e_3",
+)
 
 
-def shown_by(figure: FigureConfig) -> TableConfig:
-    """The table that holds a figure's points."""
-    rows, values = list(figure.panels), ["pairs"]
-    if figure.kind == "lines":
-        along = figure.x if figure.x in ACROSS_PATHS else "index"
-        rows, values = list(dict.fromkeys([*rows, *figure.lines, along])), [figure.x, figure.y]
-    values = [value for value in values if value not in rows]
-    return TableConfig(
-        rows=rows or ["data"], values=values, where=figure.where, selected=figure.selected
+@dataclass(frozen=True)
+class TextTable:
+    """A table as text."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int
+    """How many of the first columns name a row."""
+    note: str
+
+    @classmethod
+    def of(cls, summary: pd.DataFrame, table: TableConfig) -> "TextTable":
+        keys = list(summary.columns[: list(summary.columns).index("replicates")])
+        values = [value for value in table.values if value not in keys]
+        labels = [key for key in keys if key != table.columns]
+        troubled = (summary["status"] != "converged").any()
+        lines: dict[tuple[str, ...], dict[str, str]] = {}
+        for cell in summary.to_dict("records"):
+            line = lines.setdefault(tuple(label_text(key, cell[key]) for key in labels), {})
+            for value in values:
+                text = _figure(metric_of(value), cell[value], cell[f"{value}_sd"])
+                text = _capped(text, metric_of(value), cell["status"])
+                if table.columns is None:
+                    line[value] = text
+                    continue
+                column = label_text(table.columns, cell[table.columns], named=True)
+                plain = cell["status"] == "converged" or value != values[0]
+                status = "" if plain else f" [{cell['status']}]"
+                line[column if len(values) == 1 else f"{column} {value}"] = text + status
+            if troubled and table.columns is None:
+                line["status"] = cell["status"]
+        columns = list(dict.fromkeys(column for line in lines.values() for column in line))
+        rows = [[*key, *(line.get(each, "") for each in columns)] for key, line in lines.items()]
+        low, high = summary["replicates"].min(), summary["replicates"].max()
+        count = str(high) if low == high else f"{low} to {high}"
+        note = f"Mean (standard deviation) over {count} replicates." if high > 1 else ""
+        return cls(table.title, labels + columns, rows, len(labels), note)
+
+    @classmethod
+    def beside(cls, compared: pd.DataFrame, table: TableConfig) -> "TextTable":
+        """A comparison with published figures. Only a short one shows rows that were not run."""
+        keys = label_columns(compared)
+        across = (
+            table.columns if table.columns in keys and compared["value"].nunique() == 1 else "value"
+        )
+        labels = [key for key in keys if key != across]
+        lines: dict[tuple[str, ...], dict[str, str]] = {}
+        counts: dict[tuple[str, ...], int] = {}
+        for cell in compared.to_dict("records"):
+            if not cell["replicates"] and len(compared) > 16:
+                continue
+            metric, key = metric_of(cell["value"]), tuple(label_text(k, cell[k]) for k in labels)
+            ours = _capped(_figure(metric, cell["ours"], cell["sd"]), metric, cell["status"])
+            text = f"{ours} vs {_figure(metric, cell['published'], cell['published_sd'], True)}"
+            column = label_text(across, cell[across], named=True)
+            lines.setdefault(key, {})[column] = f"{text} {MARKS[cell['verdict']]}"
+            counts[key] = max(counts.get(key, 0), cell["replicates"])
+        columns = list(dict.fromkeys(column for line in lines.values() for column in line))
+        rows = [
+            [*k, str(counts[k]), *(line.get(c, "") for c in columns)] for k, line in lines.items()
+        ]
+        totals = compared["verdict"].value_counts()
+        note = "Ours vs published, as mean (standard deviation). "
+        note += (
+            ", ".join(f"{mark} {name}: {totals.get(name, 0)}" for name, mark in MARKS.items()) + "."
+        )
+        if table.baseline:
+            note += (
+                f" Times are ratios to {', '.join(f'{k} {v}' for k, v in table.baseline.items())}."
+            )
+        source = f"{compared['paper'].iloc[0]}, {', '.join(compared['table'].unique())}"
+        return cls(f"Beside {source}", [*labels, "replicates", *columns], rows, len(labels), note)
+
+    def latex(self) -> str:
+        """It needs the packages booktabs and amssymb."""
+        header, *rows = (
+            " & ".join(map(latex_text, row)) + r" \\" for row in (self.header, *self.rows)
+        )
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        caption = latex_text(f"{self.title}. {self.note}".strip())
+        opening = [
+            r"\begin{table}",
+            r"\centering\small",
+            rf"\caption{{{caption}}}",
+            rf"\begin{{tabular}}{{{columns}}}",
+        ]
+        # Without \relax, a row that starts with [ or * would be read as an argument of the last.
+        body = [
+            r"\toprule",
+            *(
+                rf"\relax {line}" if line[0] in "[*" else line
+                for line in (header, r"\midrule", *rows)
+            ),
+        ]
+        return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+
+    def show(self) -> None:
+        screen = console()
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for index, name in enumerate(self.header):
+            table.add_column(Text(name), justify="left" if index < self.labels else "right")
+        for row in self.rows:
+            table.add_row(*map(Text, row))
+        # A narrow terminal folds cells at their spaces. No figure is ever cut, nor a log folded.
+        size = screen.measure(table, options=screen.options.update_width(10_000))
+        screen.width = max(screen.width, size.minimum) if screen.is_terminal else size.maximum
+        screen.print(f"\n{self.title}", style="bold")
+        screen.print(table, soft_wrap=False)
+        if self.note:
+            screen.print(self.note, style="dim")
+
+    def markdown(self) -> str:
+        rule = ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels)
+        header, *rows = ([markdown_text(cell) for cell in row] for row in (self.header, *self.rows))
+        grid = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+        return (
+            "\n\n".join(filter(None, (f"## {markdown_text(self.title)}", grid, self.note))) + "\n"
+        )
+
+
+def write_table(summary: pd.DataFrame, sheet: TextTable, stem: Path) -> list[Path]:
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    csv, markdown, latex = (stem.with_name(stem.name + end) for end in (".csv", ".md", ".tex"))
+    summary.map(inert).to_csv(csv, index=False)
+    markdown.write_text(sheet.markdown(), encoding="utf-8")
+    latex.write_text(sheet.latex(), encoding="utf-8")
+    return [csv, markdown, latex]
+
+
+def label_text(key: str, value: Any, named: bool = False) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "-"
+    text = str(value).lower() if isinstance(value, bool) else f"{value:.10g}"
+    if key == "lambda":
+        text = f"{value:.4g}"
+    return f"{key}={text}" if named else text
+
+
+def _capped(text: str, metric: str, status: str) -> str:
+    """A time that a limit cut off is only a lower bound."""
+    timed = metric.endswith("seconds") or metric == "time ratio"
+    return f"> {text}" if timed and "timeout" in status and text != "-" else text
+
+
+def _figure(metric: str, mean: float, deviation: float, printed: bool = False) -> str:
+    if pd.isna(mean):
+        return "-"
+    style = DIGITS.get(
+        metric, ".1e" if metric in RESIDUALS else ".0f" if metric in COUNTS else ".4f"
     )
+    if printed and style.endswith("f"):
+        style = ".10g"  # No digit that the paper does not have.
+    spread = ".2g" if style == ".3g" else style
+    return _number(mean, style) + ("" if pd.isna(deviation) else f" ({_number(deviation, spread)})")
 
 
-def check_figure(figure: FigureConfig, labels: Collection[str], metrics: Collection[str]) -> None:
-    checks.choice("figure kind", figure.kind, ("lines", "trace", "network", "pattern"))
-    checks.choice("figure log", figure.log, ("", "x", "y", "xy"))
-    check_table(shown_by(figure), labels, metrics)
-
-
-def _has_choices(records: pd.DataFrame) -> bool:
-    return bool((records["selected"] & (records["status"] != "failed")).any())
-
-
-def chosen(records: pd.DataFrame, table: TableConfig, strict: bool = False) -> pd.DataFrame:
-    """The records that a table is about, with every column that it names."""
-    keys = keys_of(table)
-    wanted = [*keys, "lambda", *table.where, *map(metric_of, table.values)]
-    records = records.reindex(columns=list(dict.fromkeys([*records.columns, *wanted])))
-    if table.selected and _has_choices(records):
-        records = records[records["selected"]]
-    for name, allowed in table.where.items():
-        kept = records[name].isin(allowed if isinstance(allowed, list) else [allowed])
-        # A run narrowed to other cases or solvers still gets its table.
-        if kept.any() or name not in keys or strict:
-            records = records[kept | records[name].isna()]
-    return records
-
-
-def summarise(records: pd.DataFrame, table: TableConfig) -> pd.DataFrame:
-    """One row per cell: its keys, replicates and status, and each value's mean and deviation."""
-    keys = keys_of(table)
-    if table.selected and not _has_choices(records) and "lambda" not in keys:
-        keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
-    records = chosen(records, table)
-    rows = [
-        dict(zip(keys, key, strict=True))
-        | cell_of(cell, [v for v in table.values if v not in keys])
-        for key, cell in records.groupby(keys, sort=False, dropna=False)
-    ]
-    return _ordered(pd.DataFrame(rows), keys) if rows else pd.DataFrame()
-
-
-def cell_of(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
-    paths = records[records["status"] != "failed"].groupby(PATH, sort=False)
-    counts = records["status"].value_counts()
-    mixed = ", ".join(f"{count} {status}" for status, count in counts.items())
-    cell = {"replicates": paths.ngroups, "status": mixed if len(counts) > 1 else counts.index[0]}
-    for value in values:
-        reduction, metric = _parse(value)
-        per_path = paths[metric].agg(reduction).where(paths[metric].count() > 0).astype(float)
-        # Measured from one of them, equal values have no spread at all.
-        cell |= {value: per_path.mean(), f"{value}_sd": (per_path - per_path.min()).std()}
-    return cell
-
-
-def _ordered(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Nest the rows by their keys, each in the order in which the experiment lists it."""
-    ranks = {
-        depth: summary.groupby(keys[: depth + 1], sort=False, dropna=False).ngroup()
-        for depth in range(len(keys))
-    }
-    return summary.loc[pd.DataFrame(ranks).sort_values(list(ranks)).index].reset_index(drop=True)
+def _number(value: float, style: str) -> str:
+    return f"{value:.0f}" if style in (".2g", ".3g") and value >= 99.5 else f"{value:{style}}"

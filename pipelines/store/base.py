@@ -22,7 +22,7 @@ UNREADABLE = (AttributeError, FileNotFoundError, KeyError, RuntimeError, TypeErr
 @dataclass(frozen=True)
 class Entry:
     arrays: Mapping[str, np.ndarray]
-    facts: Mapping[str, Any] = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
     """Anything that JSON can hold."""
 
 
@@ -79,8 +79,8 @@ class Store(ABC):
 
     def write(self, address: str, entry: Entry) -> None:
         attributes: Any = {
-            "facts": dict(entry.facts),
-            "facts_checksum": _facts_checksum(entry.facts),
+            "facts": dict(entry.attrs),
+            "facts_checksum": _facts_checksum(entry.attrs),
             "checksums": {name: _checksum(array) for name, array in entry.arrays.items()},
         }
         with self._writing(address) as place:
@@ -122,5 +122,5 @@ def _checksum(array: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(array).data)
 
 
-def _facts_checksum(facts: Mapping[str, Any]) -> int:
-    return zlib.crc32(json.dumps(dict(facts), sort_keys=True).encode())
+def _facts_checksum(attrs: Mapping[str, Any]) -> int:
+    return zlib.crc32(json.dumps(dict(attrs), sort_keys=True).encode())

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
-from ..keys import digest
-from ..store import Entry, Store
+from covlab.pipelines.store import Entry, Store
+from covlab.pipelines.store.keys import digest
 
 
 class Task(ABC):

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from covlab.pipelines.data.source import Source
+from covlab.pipelines.store import Entry, Store
+from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
 from covlab.solvers import Covariance
-from covlab.solvers.arrays import Floats
-from covlab.solvers.covariance import as_covariance
-from covlab.solvers.selection.resampling import Preparation, Resample
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.inputs.covariance import as_covariance
+from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.selection.splits import Resample
 
-from ..data.source import Source
-from ..store import Entry, Store
 from .base import Task
-from .packing import pack_matrix, unpack_matrix
 
 NEEDS_SAMPLES = (
     "Cross-validation and StARS need samples, and this data is a covariance, as pairwise deletion "
@@ -89,7 +90,7 @@ class FactorTask(Task):
 
 
 def _covariance(entry: Entry) -> Covariance:
-    return Covariance.from_factor(entry.arrays["factor"], entry.facts["n"], entry.facts["names"])
+    return Covariance.from_factor(entry.arrays["factor"], entry.attrs["n"], entry.attrs["names"])
 
 
 def load_covariance(store: Store, address: str) -> Covariance:
@@ -136,4 +137,4 @@ class SpectrumTask(Task):
         """Returns the seconds that the SVD took, which a fair timing includes."""
         entry = store.read(self.address)
         covariance.spectrum = entry.arrays["vectors"], entry.arrays["values"]
-        return float(entry.facts["seconds"])
+        return float(entry.attrs["seconds"])

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from covlab.pipelines.store import Entry, Store
+from covlab.pipelines.store.serialise import pack_path, unpack_path
 from covlab.solvers import Fit
-from covlab.solvers.quadratic.survey import Executor
+from covlab.solvers.families.quadratic.working_set.scan_tiles import Executor
 
-from ..store import Entry, Store
 from .base import Task
 from .factor import FactorTask, SpectrumTask
 from .grid import GridTask
-from .packing import pack_path, unpack_path
-from .solver import Solver
+from .solver_spec import SolverSpec
 
 
 @dataclass(frozen=True)
 class FitTask(Task):
     kind = "fits"
     factor: FactorTask
-    solver: Solver
+    solver: SolverSpec
     grid: GridTask | tuple[float, ...]
     block: range
     """The places in the grid that this task fits."""

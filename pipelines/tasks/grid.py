@@ -7,34 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers import checks, lambda_max
-from covlab.solvers.arrays import Floats
-from covlab.solvers.path import checked_grid, descend
+from covlab.pipelines.config.design import settings_of
+from covlab.pipelines.config.schema import GridConfig
+from covlab.pipelines.store import Entry, Store
+from covlab.solvers import lambda_max
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.sparse import count_edges, count_large
+from covlab.solvers.path import checked_grid, solve_path
 from covlab.solvers.registry import GRID_SIZE, default_method
+from covlab.solvers.selection.target_edges import search_edges
 from covlab.solvers.settings import Settings
-from covlab.solvers.sparsity import count_large, count_pairs, search_pairs
 
-from ..config.design import settings_of
-from ..config.schema import GridConfig
-from ..metrics import LARGE
-from ..store import Entry, Store
 from .base import Task
 from .factor import FactorTask, Prepared
-from .solver import Solver
+from .metrics import LARGE
+from .solver_spec import SolverSpec
 
 UNITS = ("absolute", "lambda_max", "max_covariance", "pairs", "true_pairs")
 
 
 def check_grid(grid: GridConfig) -> None:
-    checks.choice("grid.spacing", grid.spacing or "linear", ("linear", "log"))
-    checks.choice("grid.unit", grid.unit or "absolute", UNITS)
+    validation.choice("grid.spacing", grid.spacing or "linear", ("linear", "log"))
+    validation.choice("grid.unit", grid.unit or "absolute", UNITS)
     if grid.values is not None:
         checked_grid(grid.values)
         return
-    checks.integer("grid.count", grid_size(grid), 1)
+    validation.integer("grid.count", grid_size(grid), 1)
     for name in ("start", "stop", "pretest"):
         if getattr(grid, name) is not None:
-            checks.positive(f"grid.{name}", getattr(grid, name))
+            validation.positive(f"grid.{name}", getattr(grid, name))
     if (grid.start is None) != (grid.stop is None) and not (grid.pretest and grid.start):
         raise ValueError("grid.start and grid.stop go together.")
 
@@ -70,7 +72,7 @@ class GridTask(Task):
     kind = "grids"
     factor: FactorTask
     grid: GridConfig
-    solver: Solver | None
+    solver: SolverSpec | None
     """None for the pretest, whose grid all solvers share."""
 
     @property
@@ -90,7 +92,7 @@ class GridTask(Task):
         return Entry({}, {"values": self._values(self.factor.load(store)).tolist()})
 
     def load(self, store: Store) -> Floats:
-        return np.array(store.read(self.address).facts["values"])
+        return np.array(store.read(self.address).attrs["values"])
 
     def _values(self, data: Prepared) -> Floats:
         grid = self.grid
@@ -112,13 +114,13 @@ class GridTask(Task):
         if grid.unit == "true_pairs":
             if not data.truth:
                 raise ValueError("true_pairs needs the true matrix, which this data does not have.")
-            multiples = multiples * count_pairs(next(iter(data.truth.values())))
-        if problem.counts_pairs:
+            multiples = multiples * count_edges(next(iter(data.truth.values())))
+        if problem.counts_edges:
             return multiples.round()
         # The family's tuned method searches, so that all its methods get the same values.
         settings = self.solver.settings
         tuned = Settings.parse(default_method(settings.method.family), settings.problem_options)
-        return np.array([search_pairs(problem, tuned, round(k), 1e-3)[0].tuning for k in multiples])
+        return np.array([search_edges(problem, tuned, round(k), 1e-3)[0].tuning for k in multiples])
 
 
 def _pretest(data: Prepared, step: float) -> float:
@@ -128,7 +130,7 @@ def _pretest(data: Prepared, step: float) -> float:
     settings = Settings.parse("dtrace", {})
     problem = settings.problem(data.covariance)
     oracle, last = count_large(data.truth["precision"], LARGE), step
-    for fit in descend(
+    for fit in solve_path(
         problem, settings, step * np.arange(1, ceil(problem.lambda_max() / step) + 1)
     ):
         if fit.matrix is None:

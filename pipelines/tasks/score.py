@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from covlab.pipelines.store import Entry, Store
+from covlab.pipelines.store.serialise import to_json
 from covlab.solvers import Evaluation, Fit, Status
-from covlab.solvers.problem import Problem
-from covlab.solvers.selection.rules import Rule, Trial
-from covlab.solvers.sparsity import count_pairs
+from covlab.solvers._numerics.sparse import count_edges
+from covlab.solvers.core.problem import Problem
+from covlab.solvers.selection.criteria import Rule, Trial
 
-from ..metrics import VERSION, Estimate, Truth, area_under
-from ..store import Entry, Store
 from .base import Task
 from .fit import FitTask, load_path
-from .packing import to_json
+from .metrics import VERSION, Estimate, Truth, area_under
 
 Blocks = tuple[FitTask, ...]
 Record = dict[str, Any]
@@ -69,14 +69,16 @@ class ScoreTask(Task):
         data, solver = self.path[0].factor.load(store), self.path[0].solver
         problem = solver.problem(data.covariance, data.options)
         solutions = load_path(self.path, store)
-        fits = [problem.present(fit) for fit in solutions]
+        fits = [problem.postprocess(fit) for fit in solutions]
         records = [_described(index, fit) for index, fit in enumerate(fits)]
         if self.rule:
             self._select(store, problem, fits, records)
         rivals = {}
         if self.rival:
             theirs = self.rival[0].solver.problem(data.covariance, data.options)
-            rivals = dict(enumerate(theirs.present(f).matrix for f in load_path(self.rival, store)))
+            rivals = dict(
+                enumerate(theirs.postprocess(f).matrix for f in load_path(self.rival, store))
+            )
         truth = Truth(data.truth, solver.settings.method.estimates)
         for solution, fit, record in zip(solutions, fits, records, strict=True):
             record.update(n=data.covariance.n, p=data.covariance.p)
@@ -94,7 +96,7 @@ class ScoreTask(Task):
         return Entry({}, {"records": to_json(records)})
 
     def load(self, store: Store) -> list[Record]:
-        return list(store.read(self.address).facts["records"])
+        return list(store.read(self.address).attrs["records"])
 
     def _select(
         self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
@@ -103,7 +105,7 @@ class ScoreTask(Task):
         trials: list[Trial] = []
         for blocks in self.folds:
             path, held_out = load_path(blocks, store), blocks[0].factor.load_held_out(store)
-            trials.append(([problem.present(fit) for fit in path], held_out))
+            trials.append(([problem.postprocess(fit) for fit in path], held_out))
             for record, fit in zip(records, path, strict=True):
                 record["cv_seconds"] += fit.seconds
         scores = self.rule.score(
@@ -152,5 +154,5 @@ def _described(index: int, fit: Fit) -> Record:
         "seconds": fit.seconds,
         "cv_seconds": fit.seconds,
         "iterations": fit.iterations,
-        "pairs": np.nan if fit.matrix is None else count_pairs(fit.matrix),
+        "pairs": np.nan if fit.matrix is None else count_edges(fit.matrix),
     }

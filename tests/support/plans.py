@@ -1,12 +1,12 @@
 """Plan an experiment in this process, without running it."""
 
-from covlab.pipelines.config.compose import Library, expand_sweep
+from covlab.pipelines.config.compose import ConfigGroups, expand_sweep
 from covlab.pipelines.config.design import Design
-from covlab.pipelines.plan import Plan
+from covlab.pipelines.experiment.plan import Plan
 
 
 def plan(*overrides, config_dir=None):
-    groups = Library(config_dir)
+    groups = ConfigGroups(config_dir)
     (job,) = expand_sweep(overrides, False, groups)
     return Plan.of(Design.of(groups.compose(job.overrides), groups))
 

@@ -36,11 +36,11 @@ def covariance(X):
     return np.cov(X, rowvar=False, ddof=0)
 
 
-def dtrace_residuals(S, M, level, W=None, Q=None):
+def dtrace_residuals(S, M, lam, W=None, Q=None):
     """(objective, largest KKT violation, eta)."""
     identity = np.eye(len(S))
     Q = identity if Q is None else Q
-    bounds = level * (1 - identity if W is None else W)
+    bounds = lam * (1 - identity if W is None else W)
     G = (M @ S + S @ M) / 2 - Q
     on = M != 0
     objective = np.trace(M @ S @ M) / 2 - np.sum(Q * M) + np.sum(bounds[on] * np.abs(M[on]))

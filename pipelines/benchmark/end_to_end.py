@@ -1,0 +1,101 @@
+"""Measurements of more than a solver: an estimator, the pipeline, and starting up."""
+
+import subprocess
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from covlab.solvers import evaluate, fit_path
+
+from .baselines import best_time
+from .cases import model1
+from .isolation import Measurement, Timing
+
+COVLAB = [sys.executable, "-m", "covlab.pipelines"]
+SWEEP_P, SWEEP_TASKS = 18_000, 80  # A path takes about a second on one core.
+
+
+def cross_validation() -> Iterator[Timing]:
+    from sklearn.covariance import GraphicalLassoCV
+
+    from covlab.solvers.estimators.base import GraphicalLasso
+    from covlab.solvers.selection.runner import seeded
+    from covlab.solvers.selection.splits import Resample
+
+    X, grid = model1(500, 400), np.geomspace(0.3, 0.07, 8)
+    parts = [Resample("fold", index, 5) for index in range(5)]
+    folds = [part.rows(len(X), seeded(0, part)) for part in parts]
+    ours, theirs = (
+        GraphicalLasso(alphas=grid, standardize=False),
+        GraphicalLassoCV(alphas=grid, cv=folds),
+    )
+    ours.fit(X)
+    seconds = best_time(partial(ours.fit, X))
+    with warnings.catch_warnings(action="ignore"):
+        reference = "GraphicalLassoCV", best_time(partial(theirs.fit, X), 1)
+    gap, their_gap = (
+        evaluate(X, (each.precision_ + each.precision_.T) / 2, each.alpha_, "glasso").gap
+        for each in (ours, theirs)
+    )
+    yield Timing("GraphicalLasso", seconds, gap, reference=reference)
+    yield Timing("GraphicalLassoCV", reference[1], their_gap)
+
+
+def _run(*overrides: str) -> tuple[float, float]:
+    """The seconds of the whole command, and those of its fits."""
+    import pandas as pd
+
+    with TemporaryDirectory() as folder:
+        command = [*COVLAB, "run", "experiment=large_model", f"results_dir={folder}", *overrides]
+        started = perf_counter()
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        seconds = perf_counter() - started
+        if done.returncode:
+            raise ValueError(done.stderr.strip())
+        return seconds, pd.read_csv(Path(folder, "tables/large_model_path.csv"))["seconds"].sum()
+
+
+def sweep() -> Iterator[Timing]:
+    """The whole command, start-up included, against a plain loop that samples and fits."""
+    grid = np.linspace(0.50, 0.41, 10)
+    with threadpool_limits(1):
+        fit_path(model1(SWEEP_P), grid=grid, standardize=True)
+        started = perf_counter()
+        for _ in range(SWEEP_TASKS):
+            fit_path(model1(SWEEP_P), grid=grid, standardize=True)
+    reference = "a plain loop", perf_counter() - started
+    size = f"data.p={SWEEP_P}", f"replicates={SWEEP_TASKS}", "cluster.spread=false"
+    for workers, name in enumerate(("one worker", "two workers"), 1):
+        seconds = _run(*size, f"cluster.workers={workers}")[0]
+        yield Timing(name, seconds, reference=reference)
+        reference = name, seconds
+
+
+def shared_fit() -> Iterator[Timing]:
+    one, two = (_run(f"cluster.workers={workers}")[1] for workers in (1, 2))
+    yield Timing("two workers", two, reference=("one worker", one))
+
+
+def start_up() -> Iterator[Timing]:
+    def seconds(*command: str) -> float:
+        return best_time(partial(subprocess.run, command, capture_output=True, check=True))
+
+    reference = "bare Python", seconds(sys.executable, "-c", "pass")
+    yield Timing("covlab --help", seconds(*COVLAB, "--help"), reference=reference)
+    importing = "import covlab.solvers"
+    yield Timing(importing, seconds(sys.executable, "-c", importing), reference=reference)
+
+
+END_TO_END: dict[str, tuple[str, Measurement]] = {
+    "cv": ("Model 1, p = 500, n = 400, 8 values, five folds", cross_validation),
+    "start": ("starting up", start_up),
+    "large_sweep": (f"a sweep of {SWEEP_TASKS} paths at p = {SWEEP_P}", sweep),
+    "large_shared": ("one path at p = 100000, its scans shared", shared_fit),
+}

@@ -1,0 +1,104 @@
+"""The command line's arguments. Nothing slow may be imported here, since `--help` loads it."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import fit_arguments
+
+RESULTS_DIR = "results/runs"
+PATH_FLAGS = {
+    "data": "data-file",
+    "results_dir": "results-dir",
+    "store": "store",
+    "tracking": "tracking",
+}
+RUN_EXAMPLES = """examples:
+  covlab run experiment=mars_accuracy scale=smoke
+  covlab run -m experiment=mars_accuracy,mars_path_time solver=dtrace
+  covlab run data=model2 data.p=1000 replicates=5 results_dir=out"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="covlab",
+        description="Sparse precision and covariance estimation, and its experiments.",
+    )
+    parser.add_argument("--version", action="store_true", help="print covlab's version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=epilog,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+
+    run = command("run", "run an experiment, and print its tables", RUN_EXAMPLES)
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b values")
+    run.add_argument("--cfg", action="store_true", help="print the config, and run nothing")
+    run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+
+    run.add_argument("--data-file", type=Path, metavar="FILE", help="the same as data=FILE")
+
+    fit_arguments.add_arguments(
+        command("fit", "find the network of your own table", fit_arguments.EXAMPLES)
+    )
+
+    listing = command("list", "list the experiments, solvers and data sets")
+    for each in (run, listing):
+        each.add_argument("--config-dir", type=Path, metavar="DIR", help="your own config groups")
+
+    report = command("report", "draw all tables and figures again, and write an HTML report")
+    report.add_argument("--out", type=Path, metavar="DIR", help="default: the results' folder")
+
+    data = command("data", "download the public data sets to your cache, and check them")
+    data.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+    data.add_argument("--mirror", metavar="URL", help="a folder that serves the same files")
+
+    ui = command("ui", "serve MLflow's UI for the results, on this machine only")
+    ui.add_argument("--port", type=int, help="default: 5000 or, if that is taken, a free one")
+
+    benchmark = command("benchmark", "time the solvers against floors and other packages")
+    benchmark.add_argument("cases", nargs="*", metavar="CASE", help="default: all but large_*")
+    benchmark.add_argument(
+        "--limit", type=float, default=60, metavar="SECONDS", help="stop a peer's run (default: 60)"
+    )
+    benchmark.add_argument("--plot", type=Path, metavar="FILE", help="draw the curves against p")
+    benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
+
+    for each in (run, report, ui):
+        each.add_argument(
+            "--results-dir",
+            type=Path,
+            metavar="DIR",
+            help=f"the same as results_dir=DIR (default: {RESULTS_DIR})",
+        )
+    for each in (run, report):
+        each.add_argument("--store", metavar="URL", help="the same as store=URL (default: in DIR)")
+        each.add_argument("--tracking", metavar="URL", help="the same as tracking=URL, MLflow's")
+    return parser
+
+
+def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
+    # A path is no Hydra value: it may hold commas, brackets or any letter.
+    words = list(words) if "fit" in words[:1] else [_as_flag(word) for word in words]
+    args, rest = parser.parse_known_args(words)
+    if rest and (args.command != "run" or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # Overrides that follow a flag.
+        args.overrides += rest
+    return args
+
+
+def _as_flag(word: str) -> str:
+    key, _, path = word.partition("=")
+    # A config's name has no suffix and no folder.
+    if not path or key not in PATH_FLAGS or (key == "data" and not {*"./\\"} & {*path}):
+        return word
+    quoted = len(path) > 1 and path[0] == path[-1] and path[0] in "'\""
+    return f"--{PATH_FLAGS[key]}={os.path.expanduser(path[1:-1] if quoted else path)}"

@@ -1,0 +1,82 @@
+"""`covlab ui`: MLflow's UI on loopback."""
+
+import os
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+from argparse import Namespace
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+from time import sleep
+
+from covlab.pipelines.experiment.tracking import OFFLINE, database_uri
+
+from .arguments import RESULTS_DIR
+
+HOST = "127.0.0.1"
+
+
+def main(args: Namespace) -> int:
+    results = args.results_dir or Path(RESULTS_DIR)
+    if not (results / "mlflow.db").is_file():
+        raise ValueError(f"{results} has no mlflow.db. Run an experiment, or give results_dir=DIR.")
+    port = _free_port(args.port)
+    page = _latest_runs(results)
+    command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
+    # One worker and no job runner start in a third of the time and a seventh of the memory.
+    command += ["--backend-store-uri", database_uri(results), "--workers", "1"]
+    command += ["--artifacts-destination", (results / "artifacts").resolve().as_uri()]
+    environment = {**os.environ, **OFFLINE, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    print("Starting MLflow's UI...", flush=True)
+    with TemporaryFile("w+") as log:
+        server = subprocess.Popen(
+            command, env=environment, stdout=log, stderr=log, start_new_session=True
+        )
+        try:
+            while server.poll() is None and not _listening(port):
+                sleep(0.2)
+            if server.poll() is None:
+                print(f"Open http://{HOST}:{port}/#{page} (Ctrl-C stops it).", flush=True)
+            server.wait()
+        except KeyboardInterrupt:
+            return 0
+        finally:
+            _stop(server)
+        log.seek(0)
+        raise OSError(f"MLflow's server stopped:\n{log.read()[-2000:]}")
+
+
+def _latest_runs(results: Path) -> str:
+    """The page of the last experiment's runs. Left to itself, the UI opens on language models."""
+    with closing(sqlite3.connect(results / "mlflow.db")) as database:
+        row = database.execute("SELECT experiment_id FROM runs ORDER BY start_time DESC").fetchone()
+    return f"/experiments{f'/{row[0]}/runs' if row else ''}?workflowType=machine_learning"
+
+
+def _free_port(wanted: int | None) -> int:
+    if wanted is not None and not 0 < wanted < 2**16:
+        raise ValueError(f"--port must lie between 1 and 65535, not {wanted}.")
+    if not _listening(wanted or 5000):
+        return wanted or 5000
+    if wanted:
+        raise ValueError(f"Port {wanted} is in use. Choose another with --port.")
+    with socket.create_server((HOST, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    """MLflow serves from a child process, so stop the whole group."""
+    with suppress(ProcessLookupError):
+        if sys.platform == "win32":
+            server.terminate()
+        else:
+            os.killpg(server.pid, signal.SIGTERM)
+    server.wait()

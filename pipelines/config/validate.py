@@ -1,0 +1,54 @@
+"""Checks of an experiment's tables and figures, before any work."""
+
+import re
+from collections.abc import Collection
+
+from covlab.solvers._numerics import validation
+
+from .schema import FigureConfig, TableConfig
+
+REDUCED = re.compile(r"(\w+)\((\w+)\)")
+REDUCTIONS = ("mean", "sum", "min", "max")
+ACROSS_PATHS = ("p", "n")
+
+
+def parse_value(value: str) -> tuple[str, str]:
+    """How a value is reduced along one path, and its metric."""
+    match = REDUCED.fullmatch(value)
+    return (match[1], match[2]) if match else ("mean", value)
+
+
+def metric_of(value: str) -> str:
+    return parse_value(value)[1]
+
+
+def keys_of(table: TableConfig) -> list[str]:
+    return [*table.rows, *([table.columns] if table.columns else [])]
+
+
+def check_table(table: TableConfig, labels: Collection[str], metrics: Collection[str]) -> None:
+    if not table.rows or not table.values:
+        raise ValueError("A table needs rows and values.")
+    for name in (*keys_of(table), *table.where, *table.baseline):
+        validation.choice("table field", name, labels)
+    for reduction, metric in map(parse_value, table.values):
+        validation.choice("reduction", reduction, REDUCTIONS)
+        validation.choice("metric", metric, metrics)
+
+
+def shown_by(figure: FigureConfig) -> TableConfig:
+    """The table that holds a figure's points."""
+    rows, values = list(figure.panels), ["pairs"]
+    if figure.kind == "lines":
+        along = figure.x if figure.x in ACROSS_PATHS else "index"
+        rows, values = list(dict.fromkeys([*rows, *figure.lines, along])), [figure.x, figure.y]
+    values = [value for value in values if value not in rows]
+    return TableConfig(
+        rows=rows or ["data"], values=values, where=figure.where, selected=figure.selected
+    )
+
+
+def check_figure(figure: FigureConfig, labels: Collection[str], metrics: Collection[str]) -> None:
+    validation.choice("figure kind", figure.kind, ("lines", "trace", "network", "pattern"))
+    validation.choice("figure log", figure.log, ("", "x", "y", "xy"))
+    check_table(shown_by(figure), labels, metrics)

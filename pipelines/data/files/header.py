@@ -1,0 +1,123 @@
+"""Cells below their header, with a guess at whether there is one."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cells import Cells
+from .numbers import Parsed, parse
+
+
+@dataclass(frozen=True)
+class ParsedCells:
+    values: np.ndarray
+    numbers: np.ndarray
+    words: np.ndarray
+    header: list[str]
+    rows: list[str]
+    columns: list[str]
+    """How messages name each row and each column."""
+    named: bool
+
+    @classmethod
+    def of(
+        cls, cells: Cells, header: bool | None, decimal: str | None, notes: list[str]
+    ) -> "ParsedCells":
+        parsed = parse(cells.values, cells.separator, decimal)
+        skip = int(
+            not cells.typed and (_has_header(cells, parsed, notes) if header is None else header)
+        )
+        names = [text(cell) for cell in cells.values[0]] if skip else cells.header
+        rows = [f"{'line' if cells.separator else 'row'} {line}" for line in cells.lines[skip:]]
+        columns = [f"column {j + 1}" for j in range(cells.values.shape[1])]
+        body = cells.values[skip:], parsed.numbers[skip:], parsed.words[skip:]
+        return cls(*body, names or [""] * len(columns), rows, columns, names is not None)
+
+    def keep(self, kept: np.ndarray) -> "ParsedCells":
+        if kept.all():
+            return self
+        body = self.values[:, kept], self.numbers[:, kept], self.words[:, kept]
+        return ParsedCells(
+            *body, pick(self.header, kept), self.rows, pick(self.columns, kept), self.named
+        )
+
+    def transposed(self, header: list[str]) -> "ParsedCells":
+        body = self.values.T, self.numbers.T, self.words.T
+        return ParsedCells(*body, header, self.columns, self.rows, any(header))
+
+    @property
+    def wordy(self) -> np.ndarray:
+        """The columns with more words than numbers."""
+        return self.words.sum(axis=0) > np.sum(~np.isnan(self.numbers), axis=0)
+
+    def texts(self, column: int) -> list[str]:
+        return [text(cell) for cell in self.values[:, column]]
+
+
+def _has_header(cells: Cells, parsed: Parsed, notes: list[str]) -> bool:
+    first, rest = parsed.numbers[0], parsed.numbers[1:]
+    numeric = np.sum(~np.isnan(rest), axis=0) > parsed.words[1:].sum(axis=0)
+    words, numbers = parsed.words[0][numeric].sum(), first[numeric & ~np.isnan(first)]
+    codes = bool((numbers == numbers.round()).all()) and len(set(numbers)) == len(numbers)
+    unnamed = cells.values[0, 0] in ("", None) and _all_distinct(cells.values[1:, 0])
+    if not numeric.any() or words > len(numbers) or (words and codes and _fractions(rest)):
+        return True
+    if not words:
+        # Column numbers, years or codes, above data that look different.
+        steps = codes and len(numbers) > 1 and set(np.diff(numbers)) == {1}
+        if codes and (steps or len(numbers) > 3) and (_fractions(rest) or unnamed):
+            notes.append(
+                f"Line {cells.lines[0]} has whole numbers only, and is taken as the header."
+            )
+            return True
+        if not (steps or unnamed):
+            notes.append("There is no header, so the variables are V1, V2 and so on.")
+            return False
+    raise ValueError(
+        f"line {cells.lines[0]} may be the header or a sample. "
+        "Say which with --header or --no-header."
+    )
+
+
+def _all_distinct(column: np.ndarray) -> bool:
+    """As row names are. Measured values can be distinct too, but they have a decimal mark."""
+    names = [text(cell) for cell in column]
+    return len(set(names)) == len(names) and not any(
+        re.fullmatch(r"-?\d*[.,]\d+", n) for n in names
+    )
+
+
+def _fractions(numbers: np.ndarray) -> bool:
+    """Whether hardly any row is of whole numbers only."""
+    return bool(np.mean((np.nan_to_num(numbers, posinf=0, neginf=0) % 1 == 0).all(axis=1)) < 0.02)
+
+
+def pick(names: Sequence[str], kept: np.ndarray) -> list[str]:
+    return [names[j] for j in np.flatnonzero(kept).tolist()]
+
+
+def text(cell: object) -> str:
+    """Without the control characters, which XML cannot hold."""
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return (
+        "" if cell is None else re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]+", " ", str(cell)).strip()
+    )
+
+
+def distinct(header: Sequence[str]) -> list[str]:
+    """A name for every column, with a number after those that repeat."""
+    names = [text(name) or f"V{j + 1}" for j, name in enumerate(header)]
+    taken, seen = set(names), Counter[str]()
+    for j, name in enumerate(names):
+        seen[name] += 1
+        while seen[name] > 1 and names[j] == name:
+            if (candidate := f"{name} ({seen[name]})") in taken:
+                seen[name] += 1
+            else:
+                taken.add(candidate)
+                names[j] = candidate
+    return names

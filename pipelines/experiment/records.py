@@ -1,0 +1,98 @@
+"""An experiment's results as one table: a row per case, solver, replicate and lambda."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import perf_counter
+
+import pandas as pd
+
+from covlab.pipelines.cluster.execute import execute
+from covlab.pipelines.cluster.schedule import Failure
+from covlab.pipelines.cluster.start import Clusters
+from covlab.pipelines.store import DamagedEntry, Store
+from covlab.pipelines.terminal import progress
+
+from .plan import Plan, PlannedPath
+
+PASSES = 5  # A damaged entry is found when it is read, and takes another pass to replace.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    records: pd.DataFrame
+    failures: list[Failure]
+    counts: Mapping[str, float]
+    """Of fit tasks, and the seconds that everything took."""
+
+
+def complete(plan: Plan, store: Store, clusters: Clusters) -> Outcome:
+    """Compute what the store lacks, and read the records."""
+    started = perf_counter()
+    fits = {task.address for task in plan.tasks if task.kind == "fits"}
+    lacking: set[str] = set()
+    for passes_left in reversed(range(PASSES)):
+        absent = store.lacking(task.address for task in plan.tasks)
+        missing = [task for task in plan.tasks if task.address in absent]
+        lacking |= fits & absent
+        failures = {}
+        if missing:
+            client = clusters.client(plan.config.cluster)
+            with progress(plan.config.name, len(missing)) as advance:
+                failures = execute(missing, store, client, plan.config.cluster, advance)
+        if passes_left and any(failure.damaged for failure in failures.values()):
+            continue
+        try:
+            records = _collect(plan, store, failures)
+            break
+        except DamagedEntry as error:
+            if not passes_left:
+                raise OSError(f"The store keeps failing its checks: {error}") from None
+    counts = {
+        "tasks": len(fits),
+        "tasks_stored": len(fits - lacking),
+        "tasks_solved": len(lacking - failures.keys()),
+        "tasks_failed": len(lacking & failures.keys()),
+        "wall_seconds": perf_counter() - started,
+    }
+    return Outcome(records, list(dict.fromkeys(failures.values())), counts)
+
+
+def _collect(plan: Plan, store: Store, failures: Mapping[str, Failure]) -> pd.DataFrame:
+    rows, damage = [], None
+    for path in plan.paths:
+        if failure := failures.get(path.score.address):
+            failed = {"status": "failed", "message": failure.cause, "selected": True}
+            rows.append({**path.labels, **failed})
+        else:
+            try:
+                records = path.score.load(store)
+                records[0]["selected"] |= len(records) == 1
+                rows += [{**path.labels, **r, **_whereabouts(path, r["index"])} for r in records]
+            except DamagedEntry as error:
+                damage = error  # Read on, so that one pass replaces all that is damaged.
+    if damage:
+        raise damage
+    return pd.DataFrame(rows)
+
+
+def _whereabouts(path: PlannedPath, index: int) -> dict[str, str]:
+    """Where the store has this estimate and its data."""
+    task = next(task for task in path.score.path if index in task.block)
+    return {"fit": f"{task.address}:{index - task.block.start}", "factor": task.factor.address}
+
+
+def edge_warnings(records: pd.DataFrame) -> list[str]:
+    """Name the choices that lie at an end of the usable grid, where a better one may lie beyond."""
+    if "cv_loss" not in records:
+        return []
+    usable = records.dropna(subset="cv_loss")
+    grids = usable.groupby(["case", "arm", "replicate"], sort=False)["lambda"]
+    low, high = grids.transform("min"), grids.transform("max")
+    ends = usable["lambda"].eq(low) | usable["lambda"].eq(high)
+    choices = usable.assign(end=ends)[usable["selected"] & (low < high)]
+    counts = choices.groupby("arm", sort=False)["end"].agg(["sum", "size"])
+    return [
+        f"{variant}: the chosen value is at an end of the grid in {count} of {size} choices."
+        for variant, count, size in counts.itertuples()
+        if count
+    ]

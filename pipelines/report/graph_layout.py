@@ -1,0 +1,62 @@
+"""Positions for a network's nodes."""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints, Singles
+from covlab.solvers._numerics.jit import kernel
+
+
+def place(count: int, sources: Ints, targets: Ints) -> Floats:
+    """count x 2 positions in the square from -1 to 1, by Fruchterman and Reingold's forces.
+
+    NetworkX takes minutes for the thousands of nodes that this takes a second for.
+    """
+    if count <= 12:
+        angles = 2 * np.pi * np.arange(count) / max(count, 1)
+        return np.column_stack([np.sin(angles), np.cos(angles)])
+    x, y = (np.random.default_rng(0).standard_normal((2, count)) * count**0.5 / 2).astype(
+        np.float32
+    )
+    degrees = np.bincount(np.append(sources, targets), minlength=count)
+    # Hubs would otherwise draw their whole neighbourhood into a point.
+    pulls = 4 / np.sqrt(np.minimum(degrees[sources], degrees[targets]))
+    _settle(
+        x,
+        y,
+        sources.astype(np.int64),
+        targets.astype(np.int64),
+        pulls,
+        300 if count < 3000 else 150,
+    )
+    points = np.column_stack([x, y]).astype(float)
+    points -= (points.max(axis=0) + points.min(axis=0)) / 2
+    return points / np.abs(points).max()
+
+
+@kernel
+def _settle(
+    x: Singles, y: Singles, sources: Ints, targets: Ints, pulls: Floats, steps: int
+) -> None:
+    count, soft = len(x), np.float32(0.01)
+    fx, fy = np.empty(count), np.empty(count)
+    for step in range(steps):
+        for i in range(count):
+            across = up = np.float32(0)
+            for j in range(count):
+                dx, dy = x[i] - x[j], y[i] - y[j]
+                push = np.float32(1) / (dx * dx + dy * dy + soft)
+                across += dx * push
+                up += dy * push
+            fx[i], fy[i] = across - x[i], up - y[i]  # Gravity keeps the components in a disc.
+        for edge in range(len(pulls)):
+            a, b = sources[edge], targets[edge]
+            pull = pulls[edge] * np.sqrt((x[a] - x[b]) ** 2 + (y[a] - y[b]) ** 2)
+            fx[a] -= pull * (x[a] - x[b])
+            fy[a] -= pull * (y[a] - y[b])
+            fx[b] += pull * (x[a] - x[b])
+            fy[b] += pull * (y[a] - y[b])
+        heat = 0.02 + count**0.5 / 5 * (1 - step / steps) ** 3
+        for i in range(count):
+            share = min(0.2, heat / (np.sqrt(fx[i] ** 2 + fy[i] ** 2) + 1e-9))
+            x[i] += share * fx[i]
+            y[i] += share * fy[i]

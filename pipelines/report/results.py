@@ -1,0 +1,45 @@
+"""What a run leaves in MLflow, from which its tables and figures can be drawn again."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from covlab.pipelines.config.schema import Config, FigureConfig, ScaleConfig, TableConfig
+
+
+@dataclass(frozen=True)
+class RunResults:
+    config: Config
+    overrides: Sequence[str]
+    swept: Sequence[str]
+    records: pd.DataFrame
+    published: Mapping[str, pd.DataFrame]
+    skipped: Sequence[str]
+
+    def stem(self, *parts: str) -> str:
+        return re.sub(r"[^\w.=-]+", "_", "_".join([self.config.name, *parts, *self.swept]))
+
+    def dumps(self) -> str:
+        def plain(value: Any) -> Any:
+            return value.to_dict("list") if isinstance(value, pd.DataFrame) else asdict(value)
+
+        return json.dumps(vars(self), default=plain)
+
+    @classmethod
+    def loads(cls, text: str) -> "RunResults":
+        """Of the config, only what the drawing reads."""
+        stored = json.loads(text)
+        config = stored["config"]
+        stored["config"] = Config(
+            **{key: config[key] for key in ("name", "description", "notes")},
+            scale=ScaleConfig(config["scale"]["name"]),
+            tables={key: TableConfig(**each) for key, each in config["tables"].items()},
+            figures={key: FigureConfig(**each) for key, each in config["figures"].items()},
+        )
+        stored["records"] = pd.DataFrame(stored["records"])
+        stored["published"] = {key: pd.DataFrame(v) for key, v in stored["published"].items()}
+        return cls(**stored)

@@ -1,0 +1,95 @@
+"""Kernels on dense square matrices, for the passes that NumPy would make several of."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotri
+from scipy.sparse import csr_array
+
+from .arrays import Floats, Ints
+from .jit import kernel
+
+TILE = 32
+
+
+@kernel
+def symmetrise(matrix: Floats, lower: float = 0.5, upper: float = 0.5) -> Floats:
+    """In place, set both triangles to this combination of the two."""
+    p = len(matrix)
+    for top in range(0, p, TILE):
+        for left in range(0, top + 1, TILE):
+            for i in range(top, min(top + TILE, p)):
+                for j in range(left, min(left + TILE, i)):
+                    matrix[i, j] = matrix[j, i] = lower * matrix[i, j] + upper * matrix[j, i]
+    return matrix
+
+
+@kernel
+def threshold_step(target: Floats, M: Floats, U: Floats, thresholds: Floats, rho: float) -> Floats:
+    """ADMM's l1 step and multiplier step, in place.
+
+    Returns the sums of |change in M|, of its square, and of (target - M)^2.
+    """
+    absolute = squares = apart = 0.0
+    for i in range(len(M)):
+        for j in range(len(M)):
+            value, bound = target[i, j] + U[i, j], thresholds[i, j] / rho
+            U[i, j] = min(max(value, -bound), bound)
+            value -= U[i, j]
+            absolute += abs(value - M[i, j])
+            squares += (value - M[i, j]) ** 2
+            apart += (target[i, j] - value) ** 2
+            M[i, j] = value
+    return np.array([absolute, squares, apart])
+
+
+@kernel
+def optimality(M: Floats, gradient: Floats, thresholds: Floats) -> tuple[float, float, float]:
+    """The penalty's value, the largest KKT violation, and eta."""
+    penalty = kkt = steps = gradients = sizes = 0.0
+    for i in range(len(M)):
+        for j in range(len(M)):
+            value, slope, bound = M[i, j], gradient[i, j], thresholds[i, j]
+            gradients += slope * slope
+            if value != 0:
+                penalty += bound * abs(value)
+                sizes += value * value
+                kkt = max(kkt, abs(slope + np.copysign(bound, value)))
+            elif abs(slope) > bound:
+                kkt = max(kkt, abs(slope) - bound)
+            else:
+                continue
+            steps += (slope + min(max(value - slope, -bound), bound)) ** 2
+    if np.isnan(gradients):
+        return np.nan, np.nan, np.nan
+    return penalty, kkt, np.sqrt(steps) / (1 + np.sqrt(gradients) + np.sqrt(sizes))
+
+
+def sparse(matrix: Floats) -> csr_array:
+    return csr_array(_compress(matrix), shape=matrix.shape)
+
+
+@kernel
+def _compress(matrix: Floats) -> tuple[Floats, Ints, Ints]:
+    size = 0
+    for value in matrix.flat:
+        size += value != 0
+    data, indices = np.empty(size), np.empty(size, np.int32)
+    indptr = np.zeros(len(matrix) + 1, np.int32)
+    size = 0
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            if matrix[i, j] != 0:
+                data[size], indices[size] = matrix[i, j], j
+                size += 1
+        indptr[i + 1] = size
+    return data, indices, indptr  # type: ignore[return-value]
+
+
+def inverse(factor: Floats) -> Floats:
+    """Overwrites the factor."""
+    return symmetrise(dpotri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
+
+
+def positive_root(values: Floats, step: float) -> Floats:
+    """The positive x with x - step / x = value, without cancellation."""
+    larger = (np.sqrt(values**2 + 4 * step) + np.abs(values)) / 2
+    return np.where(values > 0, larger, step / larger)

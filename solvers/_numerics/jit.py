@@ -1,0 +1,26 @@
+"""The decorators that compile kernels with Numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+# Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
+_FLAGS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "nogil": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a serial kernel. It may call only its own file's: Numba's cache sees no other."""
+    from numba import njit
+
+    return cast(F, njit(cache=True, **_FLAGS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a helper into the kernels that call it, which spares them counting references."""
+    from numba import njit
+
+    return cast(F, njit(inline="always", **_FLAGS)(function))

@@ -1,0 +1,91 @@
+"""Threads for the kernels, as many as BLAS is allowed.
+
+So `threadpoolctl` and `OMP_NUM_THREADS` govern covlab too, and a Dask worker gets one.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """BLAS's thread count is the process's: the first fit lowers it, and the last restores it."""
+
+    def __init__(self) -> None:
+        self.lock = Lock()
+        self.users = 0
+        self.threads = 1
+        self.limiter: Any = None
+
+    def __enter__(self) -> int:
+        with self.lock:
+            if self.users == 0:
+                self.threads = min((lib.num_threads for lib in _blas().lib_controllers), default=1)
+                self.limiter = _blas().limit(limits=1)
+            self.users += 1
+            return self.threads if self.users == 1 else 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if self.users == 0:
+                self.limiter.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since a fit can be quicker than starting threads. A forked child needs its own."""
+    return ThreadPoolExecutor(threads, "covlab")
+
+
+class ThreadPool:
+    """Maps a function over jobs, in order."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def map(self, function: Callable[[T], R], jobs: Sequence[T]) -> list[R]:
+        if self.size == 1 or len(jobs) < 2:
+            return [function(job) for job in jobs]
+        results: dict[int, R] = {}
+        places = iter(range(len(jobs)))
+
+        def work() -> None:
+            for place in places:
+                results[place] = function(jobs[place])
+
+        # Waking a thread can take longer than a job, so the caller works too, and starts at once.
+        helpers = [_pool(self.size - 1, os.getpid()).submit(work) for _ in range(self.size - 1)]
+        try:
+            work()
+        finally:
+            deque(places, 0)  # After Ctrl-C, leave the helpers nothing.
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+        return [results[place] for place in range(len(jobs))]
+
+
+@contextmanager
+def thread_pool() -> Iterator[ThreadPool]:
+    """Take BLAS's threads for our own kernels, each of which then calls a serial BLAS."""
+    with _serial_blas as threads:
+        yield ThreadPool(threads)

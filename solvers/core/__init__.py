@@ -1,0 +1,1 @@
+"""What every family of estimators implements. Nothing here names a family."""

@@ -1,0 +1,27 @@
+"""The duality gap, which certifies a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`primal` is infinite if M is not positive definite, and `dual` if no dual point was found."""
+
+    primal: float
+    dual: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.primal, self.dual)
+
+    def residual(self, p: int) -> float:
+        """The gap, or more. Units can make an objective as large as they like, but not p."""
+        return max(self.gap, min(1.0, (self.primal - self.dual) / (1 + 4 * p)))
+
+
+def relative_gap(primal: float, dual: float) -> float:
+    if not np.isfinite(primal - dual):
+        return 1.0
+    return abs(primal - dual) / (1 + abs(primal) + abs(dual))

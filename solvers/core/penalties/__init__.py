@@ -1,0 +1,1 @@
+"""Penalties, each with its value and its proximal map."""

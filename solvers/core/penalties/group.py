@@ -1,0 +1,157 @@
+"""The group penalty, lambda sum w_g |M_g|, with its proximal map and that map's Jacobian.
+
+Matrices are stacks, tasks x p x p, and need not be symmetric.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.jit import kernel
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """A symmetric operator: `diagonal`, plus `extra[g]` times u u' for each group's part of `u`."""
+
+    labels: Ints
+    diagonal: Floats
+    u: Floats
+    extra: Floats
+
+    def __call__(self, matrix: Floats) -> Floats:
+        labels, diagonal, u = self.labels.ravel(), self.diagonal.ravel(), self.u.ravel()
+        return _apply(labels, diagonal, u, matrix.ravel(), self.extra).reshape(matrix.shape)
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> "Jacobian":
+        """A function of a proximal map's Jacobian, whose eigenvalue along each unit u is 1."""
+        extra = function(np.ones(1)) - function(1 - self.extra)
+        return replace(self, diagonal=function(self.diagonal), extra=extra)
+
+    def inverse_with(self, diagonal: Floats) -> "Jacobian":
+        """The inverse of this plus a diagonal, by Sherman and Morrison's formula."""
+        inverse = 1 / (self.diagonal + diagonal)
+        u = inverse * self.u
+        sums = np.bincount(self.labels.ravel(), (u * self.u).ravel(), len(self.extra))
+        return Jacobian(self.labels, inverse, u, -self.extra / (1 + self.extra * sums))
+
+
+@dataclass(frozen=True)
+class GroupPenalty:
+    labels: Ints
+    """Each entry's group. Unpenalised entries have a group of weight 0, known zeros of infinity."""
+    weights: Floats
+    norm: float
+    lam: float = 1.0
+
+    def at(self, lam: float) -> "GroupPenalty":
+        return replace(self, lam=lam)
+
+    @cached_property
+    def radii(self) -> Floats:
+        """lambda w: the dual variable's bound in each group. Infinity stays so at lambda = 0."""
+        return np.where(
+            np.isinf(self.weights), np.inf, self.lam * np.nan_to_num(self.weights, posinf=0)
+        )
+
+    @property
+    def dual_norm(self) -> float:
+        return {1: np.inf, 2: 2, np.inf: 1}[self.norm]
+
+    def norms(self, matrix: Floats, order: float) -> Floats:
+        labels, sizes = self.labels.ravel(), np.abs(matrix).ravel()
+        if order == np.inf:
+            return _largest(labels, sizes, len(self.weights))
+        return np.bincount(labels, sizes**order, len(self.weights)) ** (1 / order)
+
+    def value(self, matrix: Floats) -> float:
+        """Known zeros count as constraints, and not here."""
+        return float(self.norms(matrix, self.norm) @ np.nan_to_num(self.radii, posinf=0))
+
+    def prox(self, z: Floats, step: float = 1.0) -> tuple[Floats, Jacobian]:
+        """The proximal map of `step` times the penalty, and an element of its Jacobian."""
+        function = {1: _prox_l1, 2: _prox_l2, np.inf: _prox_max}[self.norm]
+        *entries, extra = function(self.labels.ravel(), z.ravel(), step * self.radii)
+        y, diagonal, u = (each.reshape(z.shape) for each in entries)
+        return y, Jacobian(self.labels, diagonal, u, extra)
+
+    def project(self, dual: Floats) -> Floats:
+        """Onto the dual norm's balls."""
+        return dual - self.prox(dual)[0]
+
+
+Parts = tuple[Floats, Floats, Floats, Floats]
+
+
+@kernel
+def _prox_l1(labels: Ints, z: Floats, radii: Floats) -> Parts:
+    y, diagonal = np.zeros_like(z), np.zeros_like(z)
+    for k, g in enumerate(labels):
+        if abs(z[k]) >= radii[g]:
+            y[k], diagonal[k] = z[k] - np.copysign(radii[g], z[k]), 1.0
+    return y, diagonal, np.zeros_like(z), np.zeros_like(radii)
+
+
+@kernel
+def _prox_l2(labels: Ints, z: Floats, radii: Floats) -> Parts:
+    y, diagonal, u = np.zeros_like(z), np.zeros_like(z), np.zeros_like(z)
+    sizes, extra = np.zeros_like(radii), np.zeros_like(radii)
+    for k, g in enumerate(labels):
+        sizes[g] += z[k] ** 2
+    for g in range(len(radii)):
+        sizes[g] = max(np.sqrt(sizes[g]), 1e-300)
+        extra[g] = radii[g] / sizes[g] if sizes[g] > radii[g] else 0.0
+    for k, g in enumerate(labels):
+        if sizes[g] > radii[g]:
+            y[k], diagonal[k], u[k] = z[k] * (1 - extra[g]), 1 - extra[g], z[k] / sizes[g]
+    return y, diagonal, u, extra
+
+
+@kernel
+def _prox_max(labels: Ints, z: Floats, radii: Floats) -> Parts:
+    """Clip each group at the height that cuts off its radius, found by Michelot's iteration."""
+    heights, counts, before = np.zeros_like(radii), np.ones_like(radii), len(z) + 1
+    while True:
+        sums, above, total = np.zeros_like(radii), np.zeros_like(radii), 0
+        for k, g in enumerate(labels):
+            if abs(z[k]) >= heights[g]:
+                sums[g] += abs(z[k])
+                above[g] += 1
+                total += 1
+        for g in range(len(radii)):
+            if above[g]:
+                counts[g] = above[g]
+                heights[g] = max(heights[g], (sums[g] - radii[g]) / above[g])
+        if total == before:
+            break
+        before = total
+    y, diagonal, u = np.zeros_like(z), np.zeros_like(z), np.zeros_like(z)
+    for k, g in enumerate(labels):
+        if radii[g] == 0 or abs(z[k]) < heights[g]:
+            y[k], diagonal[k] = z[k], 1.0
+        elif heights[g] > 0:
+            y[k], u[k] = np.copysign(heights[g], z[k]), np.copysign(counts[g] ** -0.5, z[k])
+    return y, diagonal, u, ((heights > 0) & (radii > 0)) * 1.0
+
+
+@kernel
+def _apply(labels: Ints, diagonal: Floats, u: Floats, matrix: Floats, extra: Floats) -> Floats:
+    sums, result = np.zeros_like(extra), np.empty_like(matrix)
+    for k, g in enumerate(labels):
+        if u[k] != 0:
+            sums[g] += u[k] * matrix[k]
+    sums *= extra
+    for k, g in enumerate(labels):
+        result[k] = diagonal[k] * matrix[k] + sums[g] * u[k]
+    return result
+
+
+@kernel
+def _largest(labels: Ints, sizes: Floats, count: int) -> Floats:
+    largest = np.zeros(count)
+    for k, g in enumerate(labels):
+        largest[g] = max(largest[g], sizes[k])
+    return largest

@@ -1,0 +1,140 @@
+"""The weighted l1 penalty, lambda sum W|M|."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats, Ints, Mask, tiles
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """Factors of at most 1 on the weights of an estimate's support, in that support's memory."""
+
+    factors: csr_array
+    """With sorted indices, and explicit zeros."""
+    exclusive: bool
+    """Whether all other entries are held at zero."""
+
+    @cached_property
+    def keys(self) -> Ints:
+        """row * p + column, sorted."""
+        rows, cols = self.factors.tocoo().coords
+        return rows.astype(np.int64) * self.factors.shape[0] + cols
+
+    def at(self, keys: Ints) -> tuple[Mask, Floats]:
+        """Which of these keys are listed, and their factors."""
+        places = np.searchsorted(self.keys, keys)
+        listed = np.append(self.keys, -1)[places] == keys
+        return listed, self.factors.data[places[listed]]
+
+
+@dataclass(frozen=True)
+class L1:
+    diagonal: Floats
+    """W's diagonal."""
+    weights: Floats | None = None
+    """W, or None where it is 1 off the diagonal, which needs no p x p array."""
+    lam: float = 1.0
+    """Lambda."""
+    reweighting: Reweighting | None = None
+
+    @classmethod
+    def from_options(
+        cls, p: int, weights: ArrayLike | None, penalize_diagonal: bool, symmetric: bool = True
+    ) -> "L1":
+        validation.flag("penalize_diagonal", penalize_diagonal)
+        if weights is None:
+            return cls(np.full(p, float(penalize_diagonal)))
+        matrix = validation.square("weights", weights, p)
+        for i, j in np.argwhere(~(matrix >= 0))[:1]:
+            raise ValueError(f"weights must be 0 or more, but entry ({i}, {j}) is {matrix[i, j]}.")
+        if penalize_diagonal and not matrix.diagonal().any():
+            raise ValueError("penalize_diagonal=True contradicts weights with a zero diagonal.")
+        if symmetric:
+            matrix = validation.symmetric("weights", matrix, np.minimum(matrix, matrix.T))
+        return cls(matrix.diagonal().copy(), np.array(matrix, order="C"))
+
+    def at(self, lam: float) -> "L1":
+        return replace(self, lam=lam)
+
+    def check_finite_diagonal(self) -> None:
+        for i in np.flatnonzero(np.isinf(self.diagonal))[:1]:
+            raise ValueError(
+                f"weights is infinite at ({i}, {i}), but a positive definite matrix has no zero "
+                "on its diagonal."
+            )
+
+    def reach(self, block: Callable[[slice, slice], Floats]) -> float:
+        """The largest |entry| / W over the penalised pairs of a symmetric matrix, tile by tile."""
+        largest = 0.0
+        for rows, cols in tiles(len(self.diagonal)):
+            sizes = np.abs(block(rows, cols))
+            if self.weights is not None:
+                weights = self.weights[rows, cols]
+                sizes /= np.where(weights > 0, weights, np.inf)
+            if rows == cols:
+                np.fill_diagonal(sizes, 0)
+            largest = max(largest, sizes.max())
+        return float(largest)
+
+    def thresholds(self, rows: Ints, cols: Ints) -> Floats:
+        """lambda W at these entries: how large the gradient may be where M is zero."""
+        if self.weights is None:
+            thresholds = self.lam * np.where(rows == cols, self.diagonal[rows], 1.0)
+        else:
+            thresholds = self._scaled(self.weights[rows, cols])
+        if self.reweighting is None:
+            return thresholds
+        listed, factors = self.reweighting.at(rows * len(self.diagonal) + cols)
+        thresholds[listed] *= factors
+        return np.where(listed, thresholds, np.inf) if self.reweighting.exclusive else thresholds
+
+    def dense_thresholds(
+        self, rows: slice | Ints = slice(None), cols: slice | Ints = slice(None)
+    ) -> Floats:
+        """A block of lambda W."""
+        rows, cols = (
+            np.arange(*each.indices(len(self.diagonal))) if isinstance(each, slice) else each
+            for each in (rows, cols)
+        )
+        if self.weights is not None:
+            block = self._scaled(self.weights[np.ix_(rows, cols)])
+        else:
+            block = np.full((len(rows), len(cols)), self.lam)
+            own, i, j = np.intersect1d(rows, cols, assume_unique=True, return_indices=True)
+            block[i, j] = self.lam * self.diagonal[own]
+        if self.reweighting is not None:
+            listed = self.reweighting.factors[rows][:, cols].tocoo()
+            discounted = block[listed.coords] * listed.data
+            if self.reweighting.exclusive:
+                block[:] = np.inf
+            block[listed.coords] = discounted
+        return np.ascontiguousarray(block)
+
+    def _scaled(self, weights: Floats) -> Floats:
+        # An infinite weight forces a zero even at lambda = 0.
+        return self.lam * weights if self.lam else np.where(np.isinf(weights), np.inf, 0.0)
+
+
+def l1_value(values: Floats, thresholds: Floats) -> float:
+    """The penalty, in which an infinite bound on a zero counts for nothing."""
+    support = values != 0
+    return float(np.abs(values[support]) @ thresholds[support])
+
+
+def soft_threshold(values: Floats, thresholds: Any) -> Floats:
+    """The penalty's proximal map."""
+    return values - np.minimum(np.maximum(values, -thresholds), thresholds)
+
+
+def kkt_violation(values: Floats, gradient: Floats, thresholds: Floats) -> Floats:
+    """Entry by entry, the distance from -gradient to the penalty's subdifferential."""
+    at_zero = np.maximum(np.abs(gradient) - thresholds, 0.0)
+    return np.where(values == 0, at_zero, np.abs(gradient + np.copysign(thresholds, values)))

@@ -1,0 +1,114 @@
+"""SCAD and MCP by local linear approximation (Zou and Li, 2008), and the relaxed refit.
+
+Both solve the l1 problem again, with discounts on the last estimate's support.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.problem import L1Problem, Solver
+from covlab.solvers.core.result import Evaluation, Solution, Status
+from covlab.solvers.core.stopping import Stopping
+
+from .l1 import L1, Reweighting
+
+# The usual concavity, and the size of |M| / lambda up to which the slope is that of l1.
+CONCAVE = {"scad": (3.7, 1.0), "mcp": (3.0, 0.0)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    penalty: str = "l1"
+    concavity: float | None = None
+    lla_steps: int | None = None
+    relax: bool = False
+
+    def __post_init__(self) -> None:
+        validation.choice("penalty", self.penalty, ("l1", *CONCAVE))
+        validation.flag("relax", self.relax)
+        if self.penalty == "l1" and (self.concavity, self.lla_steps) != (None, None):
+            raise ValueError("concavity and lla_steps need penalty='scad' or 'mcp'.")
+        if self.lla_steps is not None:
+            validation.integer("lla_steps", self.lla_steps, 1)
+        if self.concavity is not None and validation.positive("concavity", self.concavity) <= 1:
+            raise ValueError(f"concavity must be above 1, not {self.concavity}.")
+
+    @property
+    def wanted(self) -> bool:
+        return self.relax or self.penalty != "l1"
+
+    def linearised(self, penalty: L1, matrix: csr_array) -> L1:
+        """The l1 penalty that touches the concave one at `matrix`."""
+        return _discounted(penalty, matrix, self._tangents(penalty, matrix)[0], exclusive=False)
+
+    def last(self, penalty: L1, matrix: csr_array) -> L1:
+        """The l1 penalty under which the final estimate, `matrix`, should be optimal."""
+        if self.relax:
+            return _discounted(penalty, matrix, np.zeros(matrix.nnz), exclusive=True)
+        return self.linearised(penalty, matrix)
+
+    def remainder(self, penalty: L1, matrix: csr_array) -> float:
+        """How far the penalty lies above `last` at `matrix`."""
+        return 0.0 if self.relax else float(self._tangents(penalty, matrix)[1].sum())
+
+    def _tangents(self, penalty: L1, matrix: csr_array) -> tuple[Floats, Floats]:
+        """Per entry, the tangent's slope as a share of lambda W, and its intercept."""
+        usual, knee = CONCAVE[self.penalty]
+        end = self.concavity or usual
+        entries = matrix.tocoo()
+        thresholds = penalty.thresholds(*(each.astype(np.int64) for each in entries.coords))
+        penalised = (thresholds > 0) & np.isfinite(thresholds)
+        thresholds = np.where(penalised, thresholds, 1.0)
+        size = np.where(penalised, np.clip(np.abs(entries.data) / thresholds, knee, end), knee)
+        return (end - size) / (end - knee), thresholds**2 * (size**2 - knee**2) / (2 * (end - knee))
+
+
+def _discounted(penalty: L1, matrix: csr_array, factors: Floats, exclusive: bool) -> L1:
+    listed = csr_array((factors, matrix.indices.copy(), matrix.indptr), shape=matrix.shape)
+    listed.sort_indices()
+    return replace(penalty, reweighting=Reweighting(listed, exclusive))
+
+
+@dataclass
+class RefinedSolver:
+    """Any l1 solver, followed by the steps that `refinement` asks for."""
+
+    solver: Solver
+    problem: L1Problem
+    refinement: Refinement
+    evaluator: Callable[[L1Problem, L1, csr_array], Evaluation]
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        found = self.solver.solve(penalty, stopping)
+        if self.refinement.penalty != "l1":
+            found = self._descend(found, penalty, stopping)
+        if self.refinement.relax and found.status == Status.CONVERGED:
+            found = self.solver.solve(self.refinement.last(penalty, found.matrix), stopping)
+        return found
+
+    def _descend(self, found: Solution, penalty: L1, stopping: Stopping) -> Solution:
+        """Reweigh until the estimate is optimal under its own weights, and so stationary."""
+        tol, previous = stopping.tol, np.inf
+        for steps in count():
+            tangent = self.refinement.linearised(penalty, found.matrix)
+            judged = self.evaluator(self.problem, tangent, found.matrix)
+            rest = self.refinement.remainder(penalty, found.matrix)
+            objective = judged.objective + rest / self.problem.penalty_unit(penalty.lam)
+            # The objective must settle too: CLIME's residual and a paper's rule show no more.
+            settled, previous = previous - objective <= tol * abs(objective), objective
+            if found.status != Status.CONVERGED or steps == self.refinement.lla_steps:
+                break
+            residual = found.residual if stopping.paper else judged.residual
+            if status := stopping.status(residual if settled else np.inf):
+                found = replace(found, status=status, residual=residual)
+                break
+            before, stopping.tol = stopping.iterations, tol / 2
+            found = self.solver.solve(tangent, stopping)
+            stopping.iterations, stopping.tol = max(stopping.iterations, before + 1), tol
+        return replace(found, objective=objective, details={"lla_steps": steps})

@@ -1,0 +1,38 @@
+"""When a solver stops."""
+
+from dataclasses import dataclass, field
+from time import perf_counter
+
+from .result import Status
+
+
+@dataclass
+class Stopping:
+    """The tolerance and limits of one fit, and how much of the limits is spent."""
+
+    tol: float
+    paper: bool
+    """Stop by the rule in the method's paper, and not by the certificate."""
+    max_iter: int
+    max_seconds: float
+    iterations: int = 0
+    started: float = field(default_factory=perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self.started
+
+    @property
+    def iterations_left(self) -> int:
+        return self.max_iter - self.iterations
+
+    @property
+    def limit(self) -> Status | None:
+        """The limit that has been reached, if any."""
+        if self.iterations >= self.max_iter:
+            return Status.MAX_ITER
+        return Status.TIMEOUT if self.seconds >= self.max_seconds else None
+
+    def status(self, residual: float) -> Status | None:
+        """How the fit ends at this residual, or None if it goes on."""
+        return Status.CONVERGED if residual <= self.tol else self.limit

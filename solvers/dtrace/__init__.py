@@ -1,1 +1,0 @@
-"""The D-trace family: min tr(MSM)/2 - tr(QM) + lambda sum W|M| over symmetric M."""

@@ -1,0 +1,73 @@
+"""The group family."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.penalties.group import GroupPenalty
+from covlab.solvers.core.result import Evaluation
+from covlab.solvers.families.group.problem import GroupProblem
+
+from .likelihood import INDEFINITE, logdet, relative_gap
+
+ASCENT = 300  # The most steps in the search for a dual point.
+
+
+def evaluate_group(
+    problem: GroupProblem, penalty: GroupPenalty, matrix: csr_array, dual: Floats | None = None
+) -> Evaluation:
+    """`dual` is a hint, and need not be trusted: it is made feasible before it is used."""
+    S, constraints, p = problem.S, problem.constraints, problem.S.shape[-1]
+    M = np.array([matrix[k : k + p, k : k + p].toarray() for k in range(0, len(S) * p, p)])
+    primal = float(np.vdot(S, M) - sum(map(logdet, M)) + penalty.value(M))
+    if np.isinf(primal) or M[problem.zeros].any() or np.count_nonzero(M) < matrix.count_nonzero():
+        return INDEFINITE
+    if dual is None:
+        bound = _search(problem, penalty, M)
+    elif np.shape(dual) != (S.size + len(constraints),):
+        raise ValueError("dual must be details['dual'] of a fit to the same problem.")
+    else:
+        bound = _dual(problem, _feasible(penalty, dual))[0]
+    gap = relative_gap(primal, bound)
+    return Evaluation(primal, max(gap, constraints.violation(M)), gap=gap)
+
+
+def _feasible(penalty: GroupPenalty, dual: Floats) -> Floats:
+    labels = penalty.labels
+    return np.append(
+        penalty.project(dual[: labels.size].reshape(labels.shape)), dual[labels.size :]
+    )
+
+
+def _dual(problem: GroupProblem, dual: Floats) -> tuple[float, Floats]:
+    """The dual objective, and the matrix in it."""
+    S, constraints = problem.S, problem.constraints
+    Y, v = dual[: S.size].reshape(S.shape), dual[S.size :]
+    Z = S - (Y + Y.mT) / 2 - constraints.adjoint(v)
+    return float(constraints.values @ v + sum(map(logdet, Z)) + Z[..., 0].size), Z
+
+
+def _search(problem: GroupProblem, penalty: GroupPenalty, M: Floats) -> float:
+    """Projected gradient ascent on the dual, with Barzilai and Borwein's steps, from inv(M)."""
+    constraints = problem.constraints
+    target = np.append(problem.S - np.linalg.inv(M), np.zeros(len(constraints)))
+    ridge = np.append(-np.eye(M.shape[-1]) * problem.S, np.zeros(len(constraints)))
+    guesses = (
+        share * _feasible(penalty, each) for each in (target, ridge) for share in (1, 0.5, 0.05)
+    )
+    point = max(guesses, key=lambda each: _dual(problem, each)[0])
+    (best, Z), length, last = _dual(problem, point), 1 / np.abs(M).max() ** 2, None
+    for _ in range(ASCENT * np.isfinite(best)):
+        X = np.linalg.inv(Z)
+        gradient = np.append(-X, constraints.values - constraints(X))
+        if last is not None and (bend := (point - last[0]) @ (last[1] - gradient)) > 0:
+            length = np.sum((point - last[0]) ** 2) / bend
+        last, move = (point, gradient), _feasible(penalty, point + length * gradient) - point
+        for share in 0.25 ** np.arange(15):
+            value, Z = _dual(problem, point + share * move)
+            if value > best:
+                point, best = point + share * move, value
+                break
+        else:
+            break
+    return best

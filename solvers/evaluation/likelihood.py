@@ -1,0 +1,113 @@
+"""The likelihood family, a component at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+from scipy.sparse.csgraph import connected_components
+
+from covlab.solvers._numerics.arrays import Floats, Ints, row_blocks, tiles
+from covlab.solvers._numerics.cholesky import LARGEST_DENSE, batches, factorise, logdet_gain
+from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
+from covlab.solvers.core.result import Evaluation
+from covlab.solvers.families.likelihood.problem import LikelihoodProblem
+from covlab.solvers.inputs.covariance import Covariance
+
+INDEFINITE = Evaluation(np.inf, np.inf)
+
+
+def logdet(matrix: Floats) -> float:
+    try:
+        return 2 * float(np.log(np.linalg.cholesky(matrix).diagonal()).sum())
+    except np.linalg.LinAlgError:
+        return -np.inf
+
+
+def relative_gap(primal: float, dual: float) -> float:
+    """Without a dual point the gap is 1, the limit of its formula."""
+    return abs(primal - dual) / (1 + abs(primal) + abs(dual)) if np.isfinite(dual) else 1.0
+
+
+class Share(NamedTuple):
+    """One component's terms."""
+
+    primal: float
+    dual: float = -np.inf
+    kkt: float = np.inf
+    step_squares: float = np.inf
+    gradient_squares: float = np.inf
+    """Beyond those of S."""
+
+
+def evaluate_likelihood(problem: LikelihoodProblem, penalty: L1, matrix: csr_array) -> Evaluation:
+    covariance = problem.covariance
+    # Between the components of this graph M is zero, and so is a feasible dual point.
+    labels, gradient_squares = connected_components(matrix, directed=False)[1], 0.0
+    for rows, cols in tiles(covariance.p):
+        S = covariance.block(rows, cols)
+        gradient_squares += (1 + (rows != cols)) * np.vdot(S, S)
+        apart = labels[rows, None] != labels[cols]
+        if (linked := (np.abs(S) > penalty.dense_thresholds(rows, cols)) & apart).any():
+            i, j = np.nonzero(linked)
+            links = csr_array((np.ones(len(i)), (labels[rows][i], labels[cols][j])), matrix.shape)
+            labels = connected_components(links, directed=False)[1][labels]
+    shares = []
+    for index in batches(labels):
+        judge = _dense if len(index) <= LARGEST_DENSE else _by_columns
+        shares.append(judge(covariance, penalty, index, matrix[index][:, index]))
+        if np.isinf(shares[-1].primal):
+            return INDEFINITE
+    total = Share(*np.sum(shares, axis=0).tolist())
+    scale = 1 + max(gradient_squares + total.gradient_squares, 0) ** 0.5
+    eta = total.step_squares**0.5 / (scale + np.linalg.norm(matrix.data))
+    gap = relative_gap(total.primal, total.dual)
+    return Evaluation(total.primal, gap, max(share.kkt for share in shares), float(eta), gap)
+
+
+def _terms(
+    S: Floats, thresholds: Floats, M: Floats, W: Floats
+) -> tuple[float, float, float, float]:
+    """Over a block: the objective without logdet, and then the last three of a `Share`."""
+    gradient = S - W
+    return (
+        float(np.vdot(S, M) + l1_value(M, thresholds)),
+        float(kkt_violation(M, gradient, thresholds).max()),
+        float(np.sum((M - soft_threshold(M - gradient, thresholds)) ** 2)),
+        float(np.vdot(gradient, gradient) - np.vdot(S, S)),
+    )
+
+
+def _dense(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array) -> Share:
+    S, thresholds = covariance.block(index, index), penalty.dense_thresholds(index, index)
+    M = matrix.toarray()
+    if np.isinf(determinant := logdet(M)):
+        return Share(np.inf)
+    W = np.linalg.inv(M)
+    # Any point of the box bounds the optimum. The second is the closer near a solution.
+    moves = (W - S, W - S + M / np.outer(M.diagonal(), M.diagonal()))
+    dual = max(logdet(S + np.clip(move, -thresholds, thresholds)) for move in moves) + len(index)
+    linear, *rest = _terms(S, thresholds, M, W)
+    return Share(linear - determinant, dual, *rest)
+
+
+def _by_columns(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array) -> Share:
+    """The same without a square array. The dual objective is bounded from below."""
+    lu, determinant = factorise(matrix)
+    if np.isinf(determinant):
+        return Share(np.inf)
+    diagonal, terms, moves = matrix.diagonal(), [], []
+    for rows in row_blocks(len(index)):
+        S, thresholds = (
+            covariance.block(index[rows], index),
+            penalty.dense_thresholds(index[rows], index),
+        )
+        M = matrix[rows].toarray()
+        W = lu.solve(np.eye(len(M), len(index), rows.start).T).T
+        best = W - S + M / np.outer(diagonal[rows], diagonal)
+        inside = np.clip(best, -thresholds, thresholds)
+        moves.append(csr_array(np.where((M != 0) | (inside != best), S + inside - W, 0)))
+        terms.append(_terms(S, thresholds, M, W))
+    E = vstack(moves, "csr")
+    dual = len(index) - determinant + logdet_gain(matrix, (E + E.T) / 2)
+    linear, _, *squares = np.sum(terms, axis=0).tolist()
+    return Share(linear - determinant, dual, max(each[1] for each in terms), *squares)

@@ -1,0 +1,56 @@
+"""The column-wise problems and their options. Solvers see them transposed, a column to a row."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.core.problem import L1Problem
+from covlab.solvers.core.result import Fit
+from covlab.solvers.families.quadratic.problem import column_penalty, singular_limit, symmetrized
+from covlab.solvers.inputs.covariance import Covariance
+
+
+class ClimeProblem(L1Problem):
+    """min sum W|M| with |SM - I| <= lambda. Here W is 1 on the diagonal too."""
+
+    symmetric = False
+
+    def __init__(
+        self, covariance: Covariance, *, weights: ArrayLike | None = None, symmetrize: bool = True
+    ) -> None:
+        self.covariance = covariance
+        self.penalty = column_penalty(covariance.p, weights, weights is None)
+        self.symmetrize = validation.flag("symmetrize", symmetrize)
+
+    def postprocess(self, fit: Fit) -> Fit:
+        return symmetrized(fit) if self.symmetrize else fit
+
+    def penalty_unit(self, tuning: float) -> float:
+        return tuning or 1.0
+
+    def program(self, penalty: L1, rows: slice) -> tuple[Floats, Floats]:
+        """For these columns, the cost of each entry and the radius of each constraint."""
+        costs = penalty.at(1.0).dense_thresholds(rows)
+        if penalty.reweighting is not None and penalty.reweighting.exclusive:
+            # The refit solves the support's own equations, and drops the others.
+            return costs, costs.copy()
+        return costs, np.full(costs.shape, penalty.lam)
+
+    def lambda_max(self) -> float:
+        """Where the diagonal matrix (1 - lambda) / S_ii stops being feasible."""
+        slopes = np.abs(self.covariance.matrix) / self.covariance.variances
+        np.fill_diagonal(slopes, 0)
+        return float(slopes.max() / (1 + slopes.max()))
+
+    def default_grid(self, size: int) -> Floats:
+        return (self.lambda_max() or 1.0) * np.geomspace(1, self._depth(), size)
+
+    def _depth(self) -> float:
+        p, n = self.covariance.p, self.covariance.n
+        if n is None or n > p:
+            return 0.05
+        # The constraints hold the diagonal at 1 - lambda, which shrinks the edge likewise.
+        edge = 1.25 * singular_limit(p, n - 1, False)
+        return float(np.clip(edge / (1 + edge) / (self.lambda_max() or 1.0), 0.05, 0.9))

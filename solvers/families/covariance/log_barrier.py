@@ -1,0 +1,108 @@
+"""Rothman, "Positive definite estimators of large covariance matrices" (Biometrika 2012).
+
+A lasso per column updates C and its inverse W together. It is block ascent on the dual in tau W.
+"""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import sparse
+from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.penalties.l1 import L1, l1_value, soft_threshold
+from covlab.solvers.core.result import Solution
+from covlab.solvers.core.stopping import Stopping
+
+from .problem import BarrierProblem
+
+
+class LogBarrier:
+    def __init__(self, problem: BarrierProblem) -> None:
+        self.S, self.tau = problem.covariance.matrix, problem.barrier
+        variances = np.maximum(self.S.diagonal(), np.sqrt(self.tau))
+        self.C, self.W = np.diag(variances), np.diag(1 / variances)
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        thresholds, change = penalty.dense_thresholds(), 1e-3
+        # The gap's share of the objective's natural size, so that no units can make it pass.
+        size = np.sum(self.S.diagonal() ** 2) + self.tau * len(self.S)
+        while True:
+            stopping.iterations += 1
+            change = _sweep(self.S, thresholds, self.tau, self.C, self.W, max(change / 30, 1e-14))
+            C = self._definite() if stopping.limit else self.C
+            certificate = Certificate(self._primal(C, thresholds), self._dual(thresholds))
+            residual = max(
+                certificate.gap, min(1.0, (certificate.primal - certificate.dual) / size)
+            )
+            if status := stopping.status(residual):
+                details = {"dual": self.tau * self.W.ravel()}
+                return Solution(status, sparse(C), certificate.primal, residual, details)
+
+    def _definite(self) -> Floats:
+        C = self.C
+        while np.isinf(cholesky(C)[1]):
+            C = 0.99 * C + 0.01 * np.diag(C.diagonal())
+        return C
+
+    def _primal(self, C: Floats, thresholds: Floats) -> float:
+        return float(
+            np.sum((C - self.S) ** 2) / 2 - self.tau * cholesky(C)[1] + l1_value(C, thresholds)
+        )
+
+    def _dual(self, thresholds: Floats) -> float:
+        Z = self.tau * self.W
+        C = soft_threshold(self.S + Z, thresholds)
+        inner = np.sum((C - self.S) ** 2 / 2 - Z * C) + l1_value(C, thresholds)
+        return float(inner + self.tau * (len(Z) + cholesky(self.W)[1]))
+
+
+@kernel
+def _sweep(S: Floats, thresholds: Floats, tau: float, C: Floats, W: Floats, tol: float) -> float:
+    """Returns C's largest change, on the correlation scale."""
+    p, largest = len(S), 0.0
+    beta, product = np.empty(p), np.empty(p)
+    for j in range(p):
+        beta[:], product[:] = C[j], 0.0
+        beta[j], variance = 0.0, C[j, j]
+        for member in np.flatnonzero(beta):
+            for k in range(p):
+                product[k] += beta[member] * W[member, k]
+        for _ in range(1000):
+            weight, moved = tau / variance, 0.0
+            for i in range(p):
+                pull = S[j, i] - weight * (product[i] - W[i, i] * beta[i])
+                value = (pull - min(max(pull, -thresholds[j, i]), thresholds[j, i])) / (
+                    1 + weight * W[i, i]
+                )
+                if i != j and value != beta[i]:
+                    step, beta[i] = value - beta[i], value
+                    moved = max(moved, abs(step) / np.sqrt(variance * C[i, i]))
+                    for k in range(p):
+                        product[k] += step * W[i, k]
+            quadratic = max(np.sum(beta * product), 0.0)
+            before, variance = (
+                variance,
+                _variance(S[j, j] - thresholds[j, j], tau, quadratic, variance),
+            )
+            if max(moved, abs(variance - before) / variance) <= tol:
+                break
+        beta[j] = variance
+        for i in range(p):
+            largest = max(largest, abs(beta[i] - C[j, i]) / np.sqrt(variance * C[i, i]))
+            C[j, i] = C[i, j] = beta[i]
+            W[j, i] = W[i, j] = -product[i] / variance
+        W[j, j] = (1 + quadratic / variance) / variance
+    return largest
+
+
+@kernel
+def _variance(target: float, tau: float, quadratic: float, c: float) -> float:
+    """The root of c = target + tau (1 + quadratic / c) / c, by Newton's method."""
+    for _ in range(100):
+        excess = c - target - tau * (1 + quadratic / c) / c
+        step = excess / (1 + tau * (1 + 2 * quadratic / c) / c**2)
+        c = max(c - step, c / 2)
+        if abs(step) <= 1e-15 * c:
+            break
+    return c

@@ -1,0 +1,38 @@
+"""The Gaussian loss in the covariance, logdet C + tr(inv(C) S)."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dgemm
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import inverse, symmetrise
+from covlab.solvers.core.result import NoSolution
+
+RUNAWAY = 1e10  # A diagonal entry of inv(C) beyond this, on the correlation scale, is rounding.
+
+
+class Loss:
+    """At one C, on about the correlation scale. `value` is infinite unless C is positive definite.
+
+    All its BLAS is SciPy's. NumPy has its own, whose idle threads would spin against these.
+    """
+
+    def __init__(self, S: Floats, C: Floats) -> None:
+        self.S, self.C, self.value = S, C, np.inf
+        factor, self.logdet = cholesky(C)
+        if np.isfinite(self.logdet):
+            self.W = inverse(factor)
+            self.value = self.logdet + inner(self.W, S)
+
+    @cached_property
+    def sandwich(self) -> Floats:
+        """inv(C) S inv(C). The gradient is inv(C) less this."""
+        if not self.W.diagonal().max() < RUNAWAY:
+            raise NoSolution("the likelihood is unbounded, since S is singular; set a ridge")
+        return symmetrise(dgemm(1.0, dgemm(1.0, self.W.T, self.S.T), self.W.T).T)
+
+
+def inner(left: Floats, right: Floats) -> float:
+    return float(np.einsum("ij,ij", left, right))

@@ -1,0 +1,125 @@
+"""Xu and Lange, "A proximal distance algorithm for likelihood-based sparse covariance estimation".
+
+Algorithm 1 finds the support. Its iterate is never exactly sparse, so Newton's method then finds
+the stationary point on that support. Every k starts from the diagonal, as the paper advises.
+"""
+
+import numpy as np
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.dense import sparse, symmetrise
+from covlab.solvers.core.result import Solution, Status
+from covlab.solvers.core.stopping import Stopping
+
+from .loss import Loss
+from .problem import EdgeLimitProblem, shortfall
+from .support_newton import polish
+
+GROWTH = 1.2  # Of rho, at each step.
+STRAGGLERS = 0.002  # The share of the support that may still be unsettled.
+
+
+class Iterate:
+    """C in its eigenbasis, where the Sylvester equation (8) is diagonal."""
+
+    def __init__(self, S: Floats, C: Floats, pairs: int, unit: bool) -> None:
+        self.C, self.loss = C, np.inf
+        self.values, self.Q = np.linalg.eigh(C)
+        self.support = _largest(C, pairs)
+        self.projection = np.diag(np.ones(len(C)) if unit else C.diagonal())
+        self.projection.flat[self.support] = self.projection.T.flat[self.support] = C.flat[
+            self.support
+        ]
+        self.distance = float(np.sum((C - self.projection) ** 2))
+        if self.values[0] > 0:
+            self.rotated = self.Q.T @ S @ self.Q
+            self.loss = float(np.sum(np.log(self.values) + self.rotated.diagonal() / self.values))
+
+    def objective(self, rho: float) -> float:
+        return self.loss + rho / 2 * self.distance
+
+    def settled(self, last: "Iterate") -> bool:
+        """Whether the support has stopped changing, and no entry outside is near to those in it."""
+        inside, outside = np.abs(self.C.flat[self.support]), np.abs(self.C - self.projection).max()
+        newcomers = len(np.setdiff1d(self.support, last.support, assume_unique=True))
+        least = np.quantile(inside, STRAGGLERS) if len(inside) else np.inf
+        return bool(newcomers <= STRAGGLERS * len(inside) and outside <= least / 2)
+
+    def target(self, rho: float) -> Floats:
+        """The surrogate's minimiser."""
+        Q, weights = self.Q, rho * np.outer(self.values, self.values)
+        inner = (weights * (Q.T @ self.projection @ Q) + self.rotated) / (weights + 1)
+        return symmetrise(Q @ inner @ Q.T)
+
+
+def _largest(C: Floats, pairs: int) -> Ints:
+    """The flat positions of the largest non-zero entries above the diagonal, in order."""
+    sizes = np.abs(np.triu(C, 1)).ravel()
+    places = np.flatnonzero(sizes)
+    if pairs < len(places):
+        places = places[np.argpartition(-sizes[places], pairs)[:pairs]]
+    return np.sort(places)
+
+
+class ProximalDistance:
+    def __init__(self, problem: EdgeLimitProblem, *, rho: float | None = None) -> None:
+        """A given `rho` is the first penalty in the data's own units, as in the paper."""
+        self.unit = problem.correlation
+        self.scales = np.ones(len(problem.S)) if self.unit else np.sqrt(problem.S.diagonal())
+        self.S = problem.S / np.outer(self.scales, self.scales)
+        # The fewer the samples, the harder a small rho lets the iterate collapse onto S.
+        self.rho, self.units = shortfall(problem.covariance), np.ones_like(self.S)
+        if rho is not None:
+            self.rho, self.units = (
+                validation.positive("rho", rho),
+                np.outer(self.scales, self.scales),
+            )
+
+    def solve(self, pairs: int, stopping: Stopping) -> Solution:
+        iterate, change = self._anneal(pairs, stopping)
+        cut_short = stopping.limit
+        details = {"distance_steps": stopping.iterations}
+        loss, p = self._definite(iterate.projection / self.units), len(self.S)
+        if stopping.paper:
+            residual, status = change, stopping.status(change) or Status.MAX_ITER
+        else:
+            diagonal = np.arange(0 if self.unit else p) * (p + 1)
+            rows, cols = np.divmod(np.union1d(iterate.support, diagonal), p)
+            loss, residual, status = polish(loss, rows, cols, stopping)
+            if cut_short:  # A support that was never searched for is stationary too.
+                residual, status = np.inf, cut_short
+        matrix = sparse(loss.C * np.outer(self.scales, self.scales))
+        objective = loss.value + 2 * float(np.log(self.scales).sum())
+        return Solution(status, matrix, objective, residual, details)
+
+    def _anneal(self, pairs: int, stopping: Stopping) -> tuple[Iterate, float]:
+        """The last iterate, and the objective's last relative change."""
+        S, rho, change = self.S * self.units, self.rho, np.inf
+        iterate = Iterate(S, np.diag(S.diagonal()), pairs, self.unit)
+        previous, length = iterate.objective(rho), 1.0
+        while not stopping.limit:
+            stopping.iterations += 1
+            last, step = iterate, iterate.target(rho) - iterate.C
+            lengths = min(1.0, 2 * length) * 0.5 ** np.arange(30)
+            for length in lengths:
+                trial = Iterate(S, last.C + length * step, pairs, self.unit)
+                if trial.objective(rho) <= last.objective(rho) + 1e-13 * len(S):
+                    iterate = trial
+                    break
+            change = abs(iterate.objective(rho) - previous) / (abs(previous) or 1.0)
+            previous, rho = iterate.objective(rho), rho * GROWTH
+            if change <= stopping.tol if stopping.paper else iterate.settled(last):
+                break
+        return iterate, change
+
+    def _definite(self, C: Floats) -> Loss:
+        """Shrink the projection toward its diagonal, for as long as that helps."""
+        diagonal = np.diag(C.diagonal())
+        best = Loss(self.S, C)
+        for share in (0.97, 0.9, 0.8, 0.65, 0.5, 0.3, 0.1, 0.0):
+            trial = Loss(self.S, diagonal + share * (C - diagonal))
+            if trial.value >= best.value and np.isfinite(best.value):
+                break
+            best = trial
+        return best

@@ -1,0 +1,74 @@
+"""Bien and Tibshirani, "Sparse estimation of a covariance matrix" (Biometrika 2011).
+
+Each step replaces logdet C by its tangent, and descends on that convex majoriser by accelerated
+generalised gradient steps. Backtracking keeps C positive definite, in place of their inner ADMM.
+"""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.dense import sparse
+from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
+from covlab.solvers.core.result import Solution
+from covlab.solvers.core.stopping import Stopping
+
+from .loss import Loss, inner
+from .problem import SpcovProblem
+
+INNER = 300  # The most gradient steps on one majoriser.
+
+
+class Spcov:
+    """Works on the correlation scale, where one step length suits all entries."""
+
+    def __init__(self, problem: SpcovProblem) -> None:
+        deviations = np.sqrt(problem.S.diagonal())
+        self.units = np.outer(deviations, deviations)
+        self.S = problem.S / self.units
+        self.loss, self.length = Loss(self.S, np.eye(len(self.S))), 0.5
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        thresholds = penalty.dense_thresholds() * self.units
+        if self.loss.C[np.isinf(thresholds)].any():
+            self.loss = Loss(self.S, np.eye(len(self.S)))
+        while not (
+            status := stopping.status(residual := _violation(self.loss, self.loss.W, thresholds))
+        ):
+            stopping.iterations += 1
+            self._descend(thresholds, residual / 3, stopping)
+        C = self.loss.C
+        objective = self.loss.value + l1_value(C, thresholds) + np.log(self.units.diagonal()).sum()
+        return Solution(status, sparse(C * self.units), float(objective), residual)
+
+    def _descend(self, thresholds: Floats, tol: float, stopping: Stopping) -> None:
+        tangent, ahead, momentum = self.loss.W, self.loss, 0
+
+        def smooth(loss: Loss) -> float:
+            return (
+                loss.value - loss.logdet + inner(tangent, loss.C) if loss.value < np.inf else np.inf
+            )
+
+        for _ in range(INNER):
+            gradient, base = tangent - ahead.sandwich, smooth(ahead)
+            self.length *= 1.1
+            while True:
+                C = soft_threshold(ahead.C - self.length * gradient, self.length * thresholds)
+                trial, move = Loss(self.S, C), C - ahead.C
+                model = base + inner(gradient, move) + inner(move, move) / (2 * self.length)
+                if smooth(trial) <= model + 1e-14 * abs(base):
+                    break
+                self.length /= 2
+            last, self.loss = self.loss, trial
+            if np.abs(move).max() <= tol * self.length or stopping.limit:
+                return
+            # Momentum starts again when it points uphill, or out of the cone.
+            momentum = momentum + 1 if inner(move, C - last.C) > 0 else 0
+            ahead = Loss(self.S, C + momentum / (momentum + 3) * (C - last.C))
+            if np.isinf(ahead.value):
+                ahead, momentum = trial, 0
+
+
+def _violation(loss: Loss, tangent: Floats, thresholds: Floats) -> float:
+    deviations = np.sqrt(loss.C.diagonal())
+    violation = kkt_violation(loss.C, tangent - loss.sandwich, thresholds)
+    return float((violation * np.outer(deviations, deviations)).max())

@@ -1,0 +1,90 @@
+"""The likelihood's stationary point on a fixed support, by Newton's method with CG."""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.cg import conjugate_gradients
+from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.result import Status
+from covlab.solvers.core.stopping import Stopping
+
+from .loss import Loss
+
+
+def stationarity(loss: Loss, rows: Ints, cols: Ints) -> float:
+    """The largest gradient on these entries, each in the units of its two variables."""
+    deviations = np.sqrt(loss.C.diagonal())
+    gradient = loss.W[rows, cols] - loss.sandwich[rows, cols]
+    return float(np.abs(gradient * deviations[rows] * deviations[cols]).max(initial=0))
+
+
+def polish(loss: Loss, rows: Ints, cols: Ints, stopping: Stopping) -> tuple[Loss, float, Status]:
+    """Move the entries (rows, cols) of the upper triangle, which must be sorted by row."""
+    damping = 1.0
+    while not (status := stopping.status(residual := stationarity(loss, rows, cols))):
+        stopping.iterations += 1
+        step, slope = _newton_step(loss, rows, cols, damping, min(0.1, np.sqrt(residual)))
+        for length in 0.5 ** np.arange(50):
+            C = loss.C.copy()
+            C[rows, cols] = C[cols, rows] = C[rows, cols] + length * step
+            trial = Loss(loss.S, C)
+            if trial.value <= loss.value + 0.1 * length * slope + 1e-13 * len(C):
+                loss = trial
+                break
+        damping = damping / 2 if length == 1 else min(1.0, damping / length)
+    return loss, residual, status
+
+
+def _newton_step(
+    loss: Loss, rows: Ints, cols: Ints, damping: float, rtol: float
+) -> tuple[Floats, float]:
+    """The step and its slope. With W = inv(C) and G = W S W, the Hessian takes V to W V (G - W/2)
+    plus its transpose. It may be indefinite, so Fisher's information, W V W, damps it."""
+    W, G = loss.W, loss.sandwich
+    counts = np.where(rows == cols, 1.0, 2.0)
+    gradient = counts * (W[rows, cols] - G[rows, cols])
+    diagonal = counts**2 / 2 * (W[rows, rows] * W[cols, cols] + W[rows, cols] ** 2)
+    precision = np.float32 if W.diagonal().max() < 1e3 else np.float64
+    left, right = W.astype(precision), (G - (1 - damping) / 2 * W).astype(precision)
+
+    def times(step: Floats) -> Floats:
+        product = _spread(right, rows, cols, (step * counts / 2).astype(precision))
+        return counts * _sampled(left, _transposed(product), rows, cols)
+
+    step, _ = conjugate_gradients(times, lambda r: r / diagonal, -gradient, rtol, 500)
+    return step, float(np.sum(step * gradient))
+
+
+@kernel
+def _transposed(matrix: Floats) -> Floats:
+    result, p = np.empty_like(matrix), len(matrix)
+    for top in range(0, p, 16):
+        for j in range(p):
+            for i in range(top, min(top + 16, p)):
+                result[j, i] = matrix[i, j]
+    return result
+
+
+@kernel
+def _spread(right: Floats, rows: Ints, cols: Ints, values: Floats) -> Floats:
+    """(V + V') right, for the sparse V with these entries."""
+    product = np.zeros_like(right)
+    for place, value in enumerate(values):
+        i, j = rows[place], cols[place]
+        for k in range(len(right)):
+            product[i, k] += value * right[j, k]
+        for k in range(len(right)):
+            product[j, k] += value * right[i, k]
+    return product
+
+
+@kernel
+def _sampled(left: Floats, right: Floats, rows: Ints, cols: Ints) -> Floats:
+    """These entries of left right' + right left'."""
+    entries = np.empty(len(rows))
+    for place, i in enumerate(rows):
+        j, total = cols[place], left.dtype.type(0)
+        for k in range(len(left)):
+            total += left[i, k] * right[j, k] + left[j, k] * right[i, k]
+        entries[place] = total
+    return entries

@@ -1,0 +1,44 @@
+"""The alternating direction method on the dual: (5.3) of Yang, Sun and Toh (2013)."""
+
+import numpy as np
+
+from covlab.solvers._numerics import stack
+from covlab.solvers._numerics.dense import positive_root
+from covlab.solvers.core.stopping import Stopping
+
+from .base import GroupIteration, Iterate
+
+BALANCING = 2000  # The paper's limit on steps. Past it sigma is fixed, as convergence needs.
+
+
+def adm_step(owner: GroupIteration, state: Iterate, sigma: float) -> Iterate:
+    """The known zeros' multipliers share no entry with the groups', so one step updates both."""
+    constraints, target = owner.constraints, owner.S - state.Z - state.X / sigma
+    v = state.v
+    if len(v):
+        least = constraints.project(np.zeros_like(target), ~owner.problem.zeros)
+        v = constraints.multipliers(target - state.Y + least / sigma)
+        target = target - constraints.adjoint(v)
+    # Y_ij and Y_ji act through their mean. Keeping their difference lets groups be asymmetric.
+    target += state.Y - stack.symmetric_part(state.Y)
+    y = -sigma * owner.penalty.prox(target)[0]
+    Y = target + y / sigma
+    values, vectors = np.linalg.eigh(owner.slack(Y, v) - state.X / sigma)
+    roots = positive_root(values, 1 / sigma)
+    return Iterate(
+        stack.from_spectrum(vectors, 1 / roots), y, Y, v, stack.from_spectrum(vectors, roots)
+    )
+
+
+class Adm(GroupIteration):
+    sigma = 1.0
+
+    def step(self, stopping: Stopping) -> None:
+        constrained = len(self.constraints) or self.problem.zeros.any()
+        if constrained and 0 < len(self.history) < BALANCING:
+            rp, rd = self.residuals["rp"], self.residuals["rd"]
+            if rp < 0.1 * rd:
+                self.sigma = min(2 * self.sigma, 1e8)
+            elif rp > 10 * rd:
+                self.sigma = max(self.sigma / 2, 1e-2)
+        self.state = adm_step(self, self.state, self.sigma)

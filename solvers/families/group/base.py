@@ -1,0 +1,178 @@
+"""What both group methods share: the scale, the exactly sparse estimate, and when to stop."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from covlab.solvers._numerics import stack
+from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers.core.certificate import Certificate, relative_gap
+from covlab.solvers.core.penalties.group import GroupPenalty
+from covlab.solvers.core.result import NoSolution, Solution
+from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.families.likelihood.subproblem import UNBOUNDED, has_singular_clique
+
+from .problem import GroupProblem
+
+RUNAWAY = 1e5  # On the correlation scale, while no dual point shows that there is a solution.
+
+
+@dataclass(frozen=True)
+class Iterate:
+    X: Floats
+    """The primal matrix: neither sparse nor feasible until the end."""
+    y: Floats
+    """Its sparse copy."""
+    Y: Floats
+    """The multipliers of X = y, which on the known zeros are those of X = 0."""
+    v: Floats
+    """The general constraints' multipliers."""
+    Z: Floats
+    """The dual matrix, which in the end is S - Y - A*v."""
+
+
+class GroupIteration(ABC):
+    """Works on S / `scale`, whose solution has a diagonal of about 1."""
+
+    state: Iterate
+
+    def __init__(self, problem: GroupProblem) -> None:
+        self.problem, self.scale = problem, 0.0
+
+    def start(self) -> None:
+        """Get ready for a new penalty."""
+        self.counts: dict[str, float] = {}
+
+    @abstractmethod
+    def step(self, stopping: Stopping) -> None:
+        """Update `state`."""
+
+    def solve(self, penalty: GroupPenalty, stopping: Stopping) -> Solution:
+        self.pose(penalty)
+        self.start()
+        self.history: list[dict[str, float]] = []
+        self.bounded, optimism = False, 0.1
+        while True:
+            self.step(stopping)
+            stopping.iterations += 1
+            self.residuals = self.measure(self.state)
+            when = {"iteration": stopping.iterations, "seconds": stopping.seconds}
+            self.history.append({**when, **self.counts, **self.residuals})
+            self._check_bounded()
+            res = max(self.residuals.values())
+            if res * (1 if stopping.paper else optimism) > stopping.tol and not stopping.limit:
+                continue
+            M, certificate = self._certify(bool(stopping.limit), stopping.tol)
+            residual = certificate.residual(self.problem.covariance.p)
+            residual = max(residual, self.problem.constraints.violation(M))
+            optimism = min(residual / max(res, 1e-300), 3 * optimism, 1.0)
+            if stopping.paper and np.isfinite(certificate.primal):
+                residual = res
+            if status := stopping.status(residual):
+                return Solution(
+                    status, stack.joined(M), certificate.primal, residual, self._details()
+                )
+
+    def pose(self, penalty: GroupPenalty) -> None:
+        problem = self.problem
+        unpenalised = (penalty.radii == 0)[penalty.labels]
+        pairs = zip(problem.S, unpenalised & unpenalised.mT, strict=True)
+        if not len(problem.constraints) and any(has_singular_clique(*each) for each in pairs):
+            raise NoSolution(UNBOUNDED)
+        if not self.scale:
+            self.scale, eye = _scale(problem.S, penalty.lam), stack.identity(problem.S.shape)
+            self.state = Iterate(eye, eye, 0 * eye, np.zeros(len(problem.constraints)), eye)
+        self.S, self.penalty = problem.S / self.scale, penalty.at(penalty.lam / self.scale)
+        self.constraints = replace(
+            problem.constraints, values=problem.constraints.values * self.scale
+        )
+        self.offset = problem.covariance.p * np.log(self.scale)
+
+    def slack(self, Y: Floats, v: Floats) -> Floats:
+        slack = self.S - stack.symmetric_part(Y)
+        return slack - self.constraints.adjoint(v) if len(v) else slack
+
+    def primal(self, X: Floats) -> float:
+        return float(np.vdot(self.S, X) - stack.logdet(X) + self.penalty.value(X) + self.offset)
+
+    def dual(self, Z: Floats, v: Floats) -> float:
+        return float(self.constraints.values @ v + stack.logdet(Z) + Z[..., 0].size + self.offset)
+
+    def measure(self, state: Iterate) -> dict[str, float]:
+        """The paper's RP, RD and RG, in the data's units."""
+        scale, penalty, X, b = self.scale, self.penalty, state.X, self.constraints.values
+        broken = np.append(self.constraints(X) - b, X[self.problem.zeros])
+        apart = np.linalg.norm(self.slack(state.Y, state.v) - state.Z)
+        balls = (penalty.radii > 0) & np.isfinite(penalty.radii)
+        excess = penalty.norms(state.Y, penalty.dual_norm)[balls] / penalty.radii[balls] - 1
+        return {
+            "rp": float(np.linalg.norm(broken) / (scale + np.linalg.norm(b))),
+            "rd": float(excess.max(initial=apart / (1 / scale + np.linalg.norm(self.S)))),
+            "rg": relative_gap(self.primal(X), self.dual(state.Z, state.v)),
+        }
+
+    def _feasible_dual(self) -> float:
+        state = self.state
+        return self.dual(self.slack(self.penalty.project(state.Y), state.v), state.v)
+
+    def _check_bounded(self) -> None:
+        sizes = (self.state.X * self.S).diagonal(axis1=1, axis2=2)
+        if not self.bounded and not sizes.max() <= RUNAWAY:
+            self.bounded = bool(np.isfinite(self._feasible_dual()))
+            if not self.bounded and self._looks_unbounded():
+                raise NoSolution(UNBOUNDED)
+
+    def _looks_unbounded(self) -> bool:
+        """The objective does not grow along the iterate, or only by rounding."""
+        X, limits = self.state.X, self.constraints
+        size = np.vdot(np.abs(self.S), np.abs(X))
+        free = limits.violation(X) < 1e-3 and np.abs(X[self.problem.zeros]).sum() < 1e-3 * size
+        return bool(free and not np.vdot(self.S, X) + self.penalty.value(X) > size / RUNAWAY)
+
+    def _certify(self, last: bool, tol: float) -> tuple[Floats, Certificate]:
+        """The estimate in the data's units, and its certificate."""
+        state, dual = self.state, self._feasible_dual()
+        support: Mask = (state.y != 0) & (state.y.mT != 0)
+        support |= np.eye(support.shape[-1], dtype=bool)
+        M = self.constraints.project(state.X * support, support)
+        if not len(self.constraints) and relative_gap(self.primal(M), dual) > tol:
+            M = self._refit_diagonal(M)
+        while last and np.isinf(self.primal(M)):
+            M = M + np.diag(np.abs(M).max(axis=(0, 1)) * 0.1 + 1e-8)
+        return M / self.scale, Certificate(self.primal(M), dual)
+
+    def _refit_diagonal(self, M: Floats) -> Floats:
+        """Undo what the zeros did to M's smallest eigenvalues, which the objective is keen on."""
+        eye = stack.identity(M.shape)
+        shift = np.linalg.norm(self.state.X - M) / np.sqrt(M.shape[-1])
+        if np.isinf(value := self.primal(M)):
+            value = self.primal(M := M + 3 * shift * eye)
+        slopes = np.einsum("tii->ti", self.S - self.penalty.project(self.state.Y))
+        for _ in range(8 * np.isfinite(value)):
+            W = stack.invert(M)
+            gradient = slopes - np.einsum("tii->ti", W)
+            step = np.linalg.solve(W * W * (1 + 1e-12 * eye), gradient[..., None])[..., 0]
+            decrement = np.sqrt(max(np.vdot(step, gradient), 0))
+            trial = M - step[:, None, :] * eye / (1 + decrement * (decrement > 0.3))
+            if not (found := self.primal(trial)) < value:
+                break
+            M, value = trial, found
+            if decrement < 0.03:
+                break
+        return M
+
+    def _details(self) -> dict[str, Any]:
+        state = self.state
+        witness = np.append(state.Y.ravel(), state.v) * self.scale
+        return {**self.counts, **self.residuals, "history": self.history, "dual": witness}
+
+
+def _scale(S: Floats, lam: float) -> float:
+    """The typical residual variance, with the penalty as a ridge."""
+    variances = S.diagonal(axis1=1, axis2=2)
+    ridged = S + (lam + 1e-3 * variances[:, None, :]) * np.eye(S.shape[-1])
+    if np.isinf(stack.logdet(ridged)):
+        return float(np.median(variances) + lam)
+    return float(1 / np.median(stack.invert(ridged).diagonal(axis1=1, axis2=2)))

@@ -1,0 +1,80 @@
+"""The kernel of the methods that solve a box-constrained QP for one column at a time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.jit import inline, kernel
+
+PASSES = 10_000  # The most passes of coordinate descent in one column's problem.
+
+
+@inline
+def _put(
+    neighbours: NDArray[np.uint32], values: Floats, degrees: Ints, i: int, j: int, value: float
+) -> None:
+    """Set entry j of row i's list, which holds no zeros."""
+    place = 0
+    while place < degrees[i] and neighbours[i, place] != j:
+        place += 1
+    if value != 0:
+        neighbours[i, place], values[i, place] = j, value
+        degrees[i] = max(degrees[i], place + 1)
+    elif place < degrees[i]:
+        last = degrees[i] = degrees[i] - 1
+        neighbours[i, place], values[i, place] = neighbours[i, last], values[i, last]
+
+
+@kernel
+def box_sweep(
+    S: Floats, thresholds: Floats, M: Floats, V: Floats, tol: float, mirror: bool
+) -> None:
+    """For each column, min v'Mv/2 over |v - s| <= bounds, and the column of M that follows.
+
+    Row j of V is column j's last v. With `mirror`, V is kept symmetric: a working covariance.
+    """
+    p = len(S)
+    # Lists of each row's neighbours make a coordinate cost its degree, and not p.
+    neighbours, values = np.empty((p, p), np.uint32), np.empty((p, p))
+    degrees, diagonal = np.zeros(p, np.int64), np.diag(M).copy()
+    for i in range(p):
+        for j in range(p):
+            if i != j and M[i, j] != 0:
+                neighbours[i, degrees[i]], values[i, degrees[i]] = j, M[i, j]
+                degrees[i] += 1
+    v, slope = np.empty(p), np.zeros(p)
+    for j in range(p):
+        low, high = S[j] - thresholds[j], S[j] + thresholds[j]
+        low[j] = high[j] = 0.0
+        for i in range(p):
+            v[i] = min(max(V[j, i], low[i]), high[i])
+        for _ in range(PASSES):
+            largest = 0.0
+            for i in range(p):
+                total = 0.0
+                for a in range(degrees[i]):
+                    total += values[i, a] * v[neighbours[i, a]]
+                free = -total / diagonal[i]
+                value = min(max(free, low[i]), high[i])
+                # The gradient after the step, which is exactly zero inside the box.
+                slope[i] = diagonal[i] * (value - free) if value != free else 0.0
+                largest = max(largest, abs(value - v[i]) * diagonal[i])
+                v[i] = value
+            if not largest > tol:
+                break
+        w22, quadratic, degrees[j] = S[j, j] + thresholds[j, j], 0.0, 0
+        for i in range(p):
+            if i == j:
+                continue
+            value = -slope[i] / w22
+            if value != 0:
+                neighbours[j, degrees[j]], values[j, degrees[j]] = i, value
+                degrees[j] += 1
+            if value != M[j, i]:
+                _put(neighbours, values, degrees, i, j, value)
+                M[j, i] = M[i, j] = value
+            quadratic += v[i] * slope[i]
+            V[j, i] = v[i]
+            if mirror:
+                V[i, j] = v[i]
+        M[j, j] = diagonal[j] = (1 + quadratic / w22) / w22

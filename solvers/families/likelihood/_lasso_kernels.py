@@ -1,0 +1,256 @@
+"""Kernels of the methods that solve a lasso for one row and column at a time."""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.jit import inline, kernel
+
+PASSES = 1000  # The most passes of coordinate descent in one column's problem.
+BATCH = 16  # Columns are written together, since one by itself misses the cache at every row.
+
+
+@inline
+def _soft(value: float, bound: float) -> float:
+    return value - min(max(value, -bound), bound)
+
+
+@inline
+def _mirror(W: Floats, i: int, first: int, last: int) -> None:
+    """Bring row i's entries in these columns up to date."""
+    for k in range(i + 1 if first <= i < last else first, last):
+        W[i, k] = W[k, i]
+
+
+@kernel
+def _newton(G: Floats, slope: Floats, thresholds: Floats, x: Floats) -> None:
+    """Step toward the minimum on x's support, as far as no sign changes."""
+    support = np.flatnonzero(x)
+    size = len(support)
+    L, step = np.empty((size, size)), np.empty(size)
+    for a in range(size):
+        i = support[a]
+        for b in range(a + 1):
+            total = G[i, support[b]]
+            for k in range(b):
+                total -= L[a, k] * L[b, k]
+            L[a, b] = total / L[b, b] if b < a else np.sqrt(total)
+        if not L[a, a] > 0:
+            return
+        total = -slope[i] - np.copysign(thresholds[i], x[i])
+        for k in range(a):
+            total -= L[a, k] * step[k]
+        step[a] = total / L[a, a]
+    length, blocking = 1.0, -1
+    for a in range(size - 1, -1, -1):
+        value = step[a] = step[a] / L[a, a]
+        for k in range(a):
+            step[k] -= value * L[a, k]
+        i = support[a]
+        if thresholds[i] > 0 and (x[i] + length * value) * x[i] < 0:
+            length, blocking = -x[i] / value, a
+    for a in range(size):
+        i = support[a]
+        change = -x[i] if a == blocking else length * step[a]
+        x[i] += change
+        for k in range(len(x)):
+            slope[k] += change * G[i, k]
+
+
+@kernel
+def _lasso(G: Floats, target: Floats, thresholds: Floats, x: Floats, tol: float) -> None:
+    """min x'Gx/2 - target'x + bounds'|x|, in place."""
+    size = len(x)
+    slope = -target
+    for i in range(size):
+        value = x[i]
+        if value != 0:
+            for k in range(size):
+                slope[k] += value * G[i, k]
+    # A Newton step costs about size / 6 passes, so it is taken when passes have cost more.
+    period = 6 + size // 8
+    for passes in range(1, PASSES):
+        largest = 0.0
+        for i in range(size):
+            value = _soft(G[i, i] * x[i] - slope[i], thresholds[i]) / G[i, i]
+            change = value - x[i]
+            if change != 0:
+                x[i] = value
+                largest = max(largest, abs(change) * G[i, i])
+                for k in range(size):
+                    slope[k] += change * G[i, k]
+        if not largest > tol:
+            return
+        if passes % period == 0:
+            _newton(G, slope, thresholds, x)
+
+
+@kernel
+def _combine(W: Floats, members: Ints, x: Floats, out: Floats) -> None:
+    """out = x' W[members], four rows at a time, since memory traffic is the cost."""
+    kept = np.flatnonzero(x)
+    out[:] = 0.0
+    whole = len(kept) - len(kept) % 4
+    for a in range(0, whole, 4):
+        k0, k1, k2, k3 = kept[a], kept[a + 1], kept[a + 2], kept[a + 3]
+        r0, r1, r2, r3 = members[k0], members[k1], members[k2], members[k3]
+        x0, x1, x2, x3 = x[k0], x[k1], x[k2], x[k3]
+        for k in range(len(out)):
+            out[k] += x0 * W[r0, k] + x1 * W[r1, k] + x2 * W[r2, k] + x3 * W[r3, k]
+    for a in range(whole, len(kept)):
+        row, value = members[kept[a]], x[kept[a]]
+        for k in range(len(out)):
+            out[k] += value * W[row, k]
+
+
+@kernel
+def _regress(
+    W: Floats,
+    stale: int,
+    j: int,
+    s: Floats,
+    thresholds: Floats,
+    beta: Floats,
+    w: Floats,
+    tol: float,
+    slack: float,
+) -> float:
+    """Column j's lasso, min b'Wb/2 - s'b + bounds'|b| with b_j = 0, on a working set.
+
+    `w` comes in as a guess at W beta, which picks the first set, and leaves as W beta itself.
+    Violations up to `slack` are let pass. W's columns from `stale` up to j lag behind its rows.
+    Returns beta' W beta.
+    """
+    p = len(s)
+    members, flags = np.empty(p, np.int64), np.zeros(-(-p // 8) * 8, np.uint8)
+    words, size, margin = flags.view(np.uint64), 0, -1e-3 * slack - 1e-14
+    while True:
+        for k in range(p):
+            flags[k] = (beta[k] != 0) | (abs(w[k] - s[k]) > thresholds[k] + margin)
+        flags[j] = 0
+        for k in members[:size]:
+            flags[k] = 0
+        outsiders = p
+        for word in range(len(words)):
+            if words[word]:
+                for k in range(8 * word, 8 * word + 8):
+                    if flags[k] and beta[k] != 0:
+                        members[size] = k
+                        size += 1
+                    elif flags[k]:
+                        outsiders -= 1
+                        members[outsiders] = k
+        newcomers = members[outsiders:].copy()
+        if margin > 0 and not len(newcomers):
+            break
+        if len(newcomers) > 16 + size:  # Admit the worst, and keep the block small.
+            excess = np.empty(len(newcomers))
+            for a, k in enumerate(newcomers):
+                excess[a] = thresholds[k] - abs(w[k] - s[k])
+            newcomers = newcomers[np.argsort(excess)[: 16 + size]]
+        for k in newcomers:
+            members[size] = k
+            size += 1
+        chosen = members[:size]
+        G, x = np.empty((size, size)), np.empty(size)
+        target, limits = np.empty(size), np.empty(size)
+        for a, i in enumerate(chosen):
+            x[a], target[a], limits[a] = beta[i], s[i], thresholds[i]
+            _mirror(W, i, stale, j)
+            for b in range(a + 1):
+                G[a, b] = G[b, a] = W[i, np.uint64(chosen[b])]
+        _lasso(G, target, limits, x, tol)
+        for a, i in enumerate(chosen):
+            beta[i] = x[a]
+        _combine(W, chosen, x, w)
+        margin = slack + 1e-14
+    total = 0.0
+    for k in members[:size]:
+        total += beta[k] * w[k]
+    return total
+
+
+@kernel
+def dual_sweep(
+    S: Floats,
+    thresholds: Floats,
+    W: Floats,
+    B: Floats,
+    schur: Floats,
+    tol: float,
+    slack: float,
+    stride: float,
+) -> tuple[float, float, float]:
+    """A sweep of glasso over W. Row j of B is column j's regression, and `schur` its variance.
+
+    A column moves `stride` times the way to its optimum. Returns W's largest change, the sum of
+    its changes' sizes, and an estimate of the gain in log det. The largest change is NaN if W has
+    stopped being positive definite.
+    """
+    p = len(S)
+    w = np.empty(p)
+    largest = total = gain = 0.0
+    for j in range(p):
+        stale = j - j % BATCH
+        _mirror(W, j, stale, j)
+        for k in range(p):
+            w[k] = W[j, k]
+        schur[j] = W[j, j] - _regress(W, stale, j, S[j], thresholds[j], B[j], w, tol, slack)
+        if not schur[j] > 0:
+            return np.nan, np.nan, np.nan
+        w[j] = W[j, j]
+        squares = 0.0
+        for k in range(p):
+            value = w[k] + (stride - 1) * (w[k] - W[j, k])
+            value = min(max(value, S[j, k] - thresholds[j, k]), S[j, k] + thresholds[j, k])
+            change = abs(value - W[j, k])
+            total += change
+            squares += change * change / schur[k]
+            w[k] = change
+            W[j, k] = value
+        for k in range(p):
+            largest = max(largest, w[k])
+        if j + 1 in (stale + BATCH, p):
+            for i in range(p):
+                _mirror(W, i, stale, j + 1)
+        gain += squares / schur[j]
+    return largest, total, gain
+
+
+@kernel
+def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float) -> None:
+    """A sweep of S-GLasso's Algorithm 1. W is M's inverse, and stays so."""
+    p = len(S)
+    w, beta = np.empty(p), np.empty(p)
+    for j in range(p):
+        # W becomes the inverse of M without j, in which (9) is a lasso in beta = -w22 M[j].
+        w[:] = W[j]
+        for i in range(p):
+            factor = w[i] / w[j]
+            for k in range(p):
+                W[i, k] -= factor * w[k]
+        w22 = S[j, j] + thresholds[j, j]
+        for k in range(p):
+            beta[k] = -w22 * M[j, k]
+        beta[j] = 0.0
+        quadratic = _regress(W, j, j, S[j], thresholds[j], beta, w, tol, tol)
+        for k in range(p):
+            M[j, k] = M[k, j] = -beta[k] / w22 if beta[k] != 0 else 0.0
+        M[j, j] = (1 + quadratic / w22) / w22
+        w[j] = w22
+        for i in range(p):
+            factor = w[i] / w22
+            for k in range(p):
+                W[i, k] += factor * w[k]
+
+
+@kernel
+def precision(B: Floats, schur: Floats) -> Floats:
+    """The estimate that glasso's regressions imply. An edge needs both of them to agree."""
+    p = len(B)
+    M = np.zeros((p, p))
+    for i in range(p):
+        M[i, i] = 1 / schur[i]
+        for j in range(i):
+            if B[i, j] != 0 and B[i, j] * B[j, i] > 0:
+                M[i, j] = M[j, i] = -(B[i, j] / schur[i] + B[j, i] / schur[j]) / 2
+    return M

@@ -1,0 +1,63 @@
+"""The loop of the likelihood methods that work on the whole matrix."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import sparse
+from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.core.result import Solution
+from covlab.solvers.core.stopping import Stopping
+
+from .problem import LikelihoodProblem
+from .subproblem import Subproblem
+
+
+class LikelihoodIteration(ABC):
+    interval = 1
+    """Steps between certificates."""
+
+    def __init__(self, problem: LikelihoodProblem, *, trace: bool = False) -> None:
+        self.problem, self.trace = problem, validation.flag("trace", trace)
+        self.M: Floats = np.empty((0, 0))
+        """The estimate, on the correlation scale."""
+
+    def start(self, sub: Subproblem) -> None:
+        """Get ready for a new penalty."""
+        if not self.M.size or self.M[np.isinf(sub.thresholds)].any():
+            self.M = np.diag(1 / sub.diagonal)
+
+    @abstractmethod
+    def step(self, sub: Subproblem) -> float:
+        """Update `M`, and return the figure by which the method's paper stops."""
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        sub = Subproblem(self.problem, penalty, np.arange(self.problem.covariance.p))
+        self.start(sub)
+        traces: dict[str, list[float]] = {"objective_trace": [], "min_eigenvalue_trace": []}
+        change, steps = np.inf, 0
+        while True:
+            if self.trace:
+                traces["objective_trace"].append(sub.objective(self.M, cholesky(self.M)[1]))
+                smallest = eigvalsh(sub.rescale(self.M.copy()), subset_by_index=(0, 0))[0]
+                traces["min_eigenvalue_trace"].append(float(smallest))
+            due = change <= stopping.tol if stopping.paper else steps % self.interval == 0
+            # The last lambda's estimate can pass the gap untouched, but it has that lambda's graph.
+            if (due and steps) or stopping.limit:
+                certificate = self.certify(sub)
+                residual = change if stopping.paper else certificate.residual(sub.p)
+                if status := stopping.status(residual):
+                    matrix = sparse(sub.rescale(self.M.copy()))
+                    details = traces if self.trace else {}
+                    return Solution(status, matrix, certificate.primal, residual, details)
+            change = self.step(sub)
+            stopping.iterations += 1
+            steps += 1
+
+    def certify(self, sub: Subproblem) -> Certificate:
+        return sub.certify(self.M)

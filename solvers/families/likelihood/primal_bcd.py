@@ -1,0 +1,64 @@
+"""Block coordinate descent on the precision matrix, which stays positive definite and descends.
+
+S-GLasso is from Dallakyan and Pourahmadi, "An alternative graphical lasso algorithm for precision
+matrices", and DP-GLasso from Mazumder and Hastie, "The graphical lasso: new insights and
+alternatives". Each minimises exactly over a row and column, so their sweeps agree in exact
+arithmetic. They differ in how a column's problem is posed and started.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import inverse
+
+from ._box_kernels import box_sweep
+from ._lasso_kernels import lasso_sweep
+from .base import LikelihoodIteration
+from .problem import LikelihoodProblem
+from .subproblem import Subproblem
+
+
+class PrimalDescent(LikelihoodIteration):
+    def start(self, sub: Subproblem) -> None:
+        if not self.M.size:
+            self.V = np.zeros_like(sub.S)
+        super().start(sub)
+        self.change = 1.0
+
+    @abstractmethod
+    def sweep(self, sub: Subproblem, tol: float) -> None: ...
+
+    def step(self, sub: Subproblem) -> float:
+        """Returns the relative change in Frobenius norm."""
+        before = self.M.copy()
+        # The columns' errors, squared, must stay far below the descent that a sweep makes.
+        self.sweep(sub, float(np.clip(1e-3 * self.change, 1e-13, 1e-5)))
+        sub.check_size(self.M)
+        self.change = float(np.linalg.norm(self.M - before) / np.linalg.norm(before))
+        return self.change
+
+
+class DpGlasso(PrimalDescent):
+    """Keeps a working covariance, from whose column each box-constrained QP starts."""
+
+    def sweep(self, sub: Subproblem, tol: float) -> None:
+        box_sweep(sub.S, sub.thresholds, self.M, self.V, tol, True)
+
+
+class SGlasso(PrimalDescent):
+    """`form="primal"` solves the lasso (9). `"dual"` solves (11), and needs no covariance."""
+
+    def __init__(
+        self, problem: LikelihoodProblem, *, form: str = "dual", trace: bool = False
+    ) -> None:
+        super().__init__(problem, trace=trace)
+        self.form = validation.choice("form", form, ("dual", "primal"))
+
+    def sweep(self, sub: Subproblem, tol: float) -> None:
+        if self.form == "dual":
+            box_sweep(sub.S, sub.thresholds, self.M, self.V, tol, False)
+        else:
+            lasso_sweep(sub.S, sub.thresholds, self.M, inverse(cholesky(self.M)[0]), tol)

@@ -1,0 +1,61 @@
+"""The penalised likelihood, its options, and its split into independent parts."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covlab.solvers._numerics.arrays import Floats, Ints, tiles
+from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.core.problem import L1Problem
+from covlab.solvers.inputs.covariance import Covariance
+
+
+class LikelihoodProblem(L1Problem):
+    def __init__(
+        self,
+        covariance: Covariance,
+        *,
+        weights: ArrayLike | None = None,
+        penalize_diagonal: bool = False,
+    ) -> None:
+        self.covariance = covariance
+        self.penalty = L1.from_options(covariance.p, weights, penalize_diagonal)
+        self.penalty.check_finite_diagonal()
+
+    def lambda_max(self) -> float:
+        return self.penalty.reach(self.covariance.block)
+
+    def components(self, penalty: L1) -> Ints:
+        """A label per variable. The solution joins exactly those that |S| > lambda W connects."""
+        parents = np.arange(self.covariance.p)
+        plain = penalty.weights is None and penalty.reweighting is None
+        for rows, cols in tiles(self.covariance.p):
+            thresholds = (
+                np.full((1, 1), penalty.lam) if plain else penalty.dense_thresholds(rows, cols)
+            )
+            _join(parents, rows.start, cols.start, self.covariance.block(rows, cols), thresholds)
+        return _labels(parents)
+
+
+@kernel
+def _join(parents: Ints, top: int, left: int, S: Floats, thresholds: Floats) -> None:
+    """Union-find over the tile whose corner is (top, left). One bound may stand for all."""
+    for a in range(len(S)):
+        for b in range(S.shape[1]):
+            if abs(S[a, b]) > (thresholds[0, 0] if thresholds.size == 1 else thresholds[a, b]):
+                i, j = parents[top + a], parents[left + b]
+                while parents[i] != i:
+                    i = parents[i]
+                while parents[j] != j:
+                    j = parents[j]
+                parents[i] = parents[j] = parents[top + a] = parents[left + b] = min(i, j)
+
+
+@kernel
+def _labels(parents: Ints) -> Ints:
+    """A parent comes before its children, so one pass numbers the trees."""
+    labels, count = np.empty_like(parents), 0
+    for i, parent in enumerate(parents):
+        labels[i] = count if parent == i else labels[parent]
+        count += parent == i
+    return labels

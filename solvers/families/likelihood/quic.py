@@ -1,0 +1,110 @@
+"""QUIC: Hsieh, Sustik, Dhillon and Ravikumar, "Quadratic approximation for sparse inverse
+covariance estimation" (JMLR 2014)."""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import inverse
+from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.penalties.l1 import kkt_violation, l1_value
+
+from .base import LikelihoodIteration
+from .subproblem import Subproblem
+
+SIGMA = 1e-3  # Armijo's constant.
+
+
+@kernel
+def minimise_model(
+    S: Floats,
+    thresholds: Floats,
+    M: Floats,
+    W: Floats,
+    rows: Ints,
+    cols: Ints,
+    passes: int,
+    tol: float,
+) -> Floats:
+    """Coordinate descent on the quadratic model over the free set. Returns M + D."""
+    p = len(S)
+    X, U, column = M.copy(), np.zeros((p, p)), np.empty(p)
+    for _ in range(passes):  # U is D W throughout.
+        moved = size = 0.0
+        for e in range(len(rows)):
+            j, i = rows[e], cols[e]
+            if e == 0 or j != rows[e - 1]:  # One strided read serves a whole row of entries.
+                for k in range(p):
+                    column[k] = U[k, j]
+            slope = S[j, i] - W[j, i]
+            for k in range(p):
+                slope += W[i, k] * column[k]
+            curvature = W[i, i] * W[j, j] + (W[j, i] ** 2 if i != j else 0.0)
+            value = X[j, i] - slope / curvature
+            value -= min(max(value, -thresholds[j, i] / curvature), thresholds[j, i] / curvature)
+            change = value - X[j, i]
+            if change != 0:
+                X[j, i] = X[i, j] = value
+                for k in range(p):
+                    U[i, k] += change * W[j, k]
+                if i != j:
+                    for k in range(p):
+                        U[j, k] += change * W[i, k]
+                column[i], column[j] = U[i, j], U[j, j]
+            moved += abs(change)
+            size += abs(value - M[j, i])
+        if moved <= tol * size:
+            break
+    return X
+
+
+class Newton:
+    """QUIC's iteration on one part. `M` stays positive definite, and `W` is its inverse."""
+
+    def __init__(self, sub: Subproblem, M: Floats) -> None:
+        self.sub, self.M, self.steps = sub, M, 0
+        factor, logdet = cholesky(M)
+        self.objective, self.W = sub.objective(M, logdet), inverse(factor)
+
+    def step(self) -> None:
+        sub, M = self.sub, self.M
+        gradient = sub.S - self.W
+        free = (M != 0) | (np.abs(gradient) > sub.thresholds)
+        rows, cols = (each.copy() for each in np.nonzero(np.triu(free)))
+        # Early models are not worth solving well. Later ones must be, for quadratic convergence.
+        self.steps += 1
+        passes, tol = min(2 * self.steps, 200), 0.05 / self.steps
+        target = minimise_model(sub.S, sub.thresholds, M, self.W, rows, cols, passes, tol)
+        D, thresholds = target - M, sub.thresholds[free]
+        slope = (
+            np.vdot(gradient, D)
+            + l1_value(target[free], thresholds)
+            - l1_value(M[free], thresholds)
+        )
+        for length in 0.5 ** np.arange(40):
+            trial = M + length * D
+            factor, logdet = cholesky(trial)
+            objective = sub.objective(trial, logdet)
+            if objective <= self.objective + SIGMA * length * slope + 1e-15 * sub.p:
+                self.M, self.objective, self.W = trial, objective, inverse(factor)
+                return
+
+    def certify(self) -> Certificate:
+        return Certificate(self.objective, self.sub.dual(self.M, self.W))
+
+
+class Quic(LikelihoodIteration):
+    def start(self, sub: Subproblem) -> None:
+        super().start(sub)
+        self.newton = Newton(sub, self.M)
+
+    def step(self, sub: Subproblem) -> float:
+        """Returns the l1 norm of the least subgradient, relative to that of M."""
+        self.newton.step()
+        self.M = self.newton.M
+        subgradient = kkt_violation(self.M, sub.S - self.newton.W, sub.thresholds)
+        return float(subgradient.sum() / np.abs(self.M).sum())
+
+    def certify(self, sub: Subproblem) -> Certificate:
+        return self.newton.certify()

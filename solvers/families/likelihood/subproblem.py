@@ -1,0 +1,116 @@
+"""The likelihood on a set of variables, dense, and its certificate."""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import inverse
+from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.core.result import NoSolution
+
+from .problem import LikelihoodProblem
+
+RUNAWAY = 1e11  # A diagonal entry beyond this, on the correlation scale, is rounding error.
+UNBOUNDED = (
+    "the likelihood is unbounded, since no positive definite matrix lies within the penalty's "
+    "reach of S; use a larger lambda"
+)
+
+
+def has_singular_clique(S: Floats, unpenalised: Mask) -> bool:
+    """Whether a greedy search finds variables with no penalty among them and a singular S.
+
+    The likelihood then falls along their null vector, but too slowly for an iteration to show it.
+    """
+    eligible = unpenalised.diagonal() & (unpenalised.sum(axis=1) > 1)
+    unseen = eligible.copy()
+    while unseen.any():
+        clique, candidates = [], eligible.copy()
+        while candidates.any():
+            clique.append(int(np.argmax(candidates * (1 + unseen))))
+            candidates &= unpenalised[clique[-1]]
+            candidates[clique[-1]] = False
+        unseen[clique] = False
+        block = S[np.ix_(clique, clique)]
+        if np.isinf(cholesky(block - np.diag(block.diagonal()) / RUNAWAY)[1]):
+            return True
+    return False
+
+
+class Subproblem:
+    """Solvers work on the correlation scale, so that their tolerances have no units."""
+
+    def __init__(self, problem: LikelihoodProblem, penalty: L1, index: Ints) -> None:
+        self.index, self.p = index, len(index)
+        variances = problem.covariance.variances[index]
+        self.scales = 1 / np.sqrt(variances)
+        self.offset = float(np.log(variances).sum())
+        self.S = self.rescale(problem.covariance.block(index, index))
+        self.thresholds = self.rescale(penalty.dense_thresholds(index, index))
+        self.diagonal = self.S.diagonal() + self.thresholds.diagonal()
+        """The solution's inverse has this diagonal."""
+        if has_singular_clique(self.S, self.thresholds == 0):
+            raise NoSolution(UNBOUNDED)
+
+    def rescale(self, matrix: Floats) -> Floats:
+        """In place: a covariance to the correlation scale, or a precision back from it."""
+        _rescale(matrix, self.scales)
+        return matrix
+
+    def objective(self, M: Floats, logdet: float) -> float:
+        linear = _linear_part(self.S, self.thresholds, M)
+        if np.isfinite(logdet):
+            # The objective falls for ever along a positive definite ray with no linear growth.
+            self.check_size(M, linear <= 0)
+        return linear - logdet + self.offset
+
+    def objective_of_diagonal(self) -> float:
+        return float(np.log(self.diagonal).sum() + self.p + self.offset)
+
+    def check_size(self, M: Floats, unbounded: bool = False) -> None:
+        if unbounded or not M.diagonal().max() <= RUNAWAY:
+            raise NoSolution(UNBOUNDED)
+
+    def certify(self, M: Floats) -> Certificate:
+        factor, logdet = cholesky(M)
+        if np.isinf(logdet):
+            return Certificate(np.inf, -np.inf)
+        return Certificate(self.objective(M, logdet), self.dual(M, inverse(factor)))
+
+    def dual(self, M: Floats, W: Floats) -> float:
+        return cholesky(dual_point(self.S, self.thresholds, M, W), True)[1] + self.p + self.offset
+
+
+@kernel
+def _rescale(matrix: Floats, scales: Floats) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            # abs bars a reordering that breaks symmetry.
+            matrix[i, j] *= abs(scales[i] * scales[j])
+
+
+@kernel
+def _linear_part(S: Floats, thresholds: Floats, M: Floats) -> float:
+    total = 0.0
+    for i in range(len(S)):
+        for j in range(len(S)):
+            total += S[i, j] * M[i, j] + (thresholds[i, j] * abs(M[i, j]) if M[i, j] != 0 else 0.0)
+    return total
+
+
+@kernel
+def dual_point(S: Floats, thresholds: Floats, M: Floats, W: Floats) -> Floats:
+    """M's inverse W, moved toward the face of the box that M's sign names, and clipped into it.
+
+    An entry's share of the gap is about (bound |M| - M z) + M_ii M_jj (z - w)^2 / 2, for z and w
+    measured from S. Its minimiser leaves a gap of second order in M's error, as the objective's
+    own error is. Clipping alone leaves one of first order.
+    """
+    point, scales = np.empty_like(S), 1 / np.diag(M)
+    for i in range(len(S)):
+        for j in range(len(S)):
+            best = W[i, j] - S[i, j] + M[i, j] * scales[i] * scales[j]
+            point[i, j] = S[i, j] + min(max(best, -thresholds[i, j]), thresholds[i, j])
+    return point

@@ -1,0 +1,125 @@
+"""The tuned solver of a working set: coordinate descent, with Newton steps where it stalls."""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.penalties.l1 import L1, l1_value
+from covlab.solvers.core.stopping import Stopping
+
+from .unboundedness import runaway_limits
+from .working_set import _hessian_kernels as kernels
+from .working_set.entries import Entries
+from .working_set.reduced import Reduced
+from .working_set.sieve import Check, Sieve
+
+SWEEPS = 25  # Between Newton steps.
+NEWTON_STEPS = 4  # Per round, after which the sieve looks outside again.
+DAMPING = 1e-10  # Keeps a singular support's Newton system solvable.
+
+
+class SievedDescent(Sieve):
+    admit = 0.98
+    keep = 0.9
+
+    def solve_reduced(
+        self, entries: Entries, check: Check, penalty: L1, stopping: Stopping
+    ) -> Floats:
+        # While much is violated outside, this working set is not worth solving exactly.
+        tol = max(0.1 * check.violations.worst, 0.3 * check.kkt * stopping.tol / check.residual)
+        thresholds = penalty.thresholds(entries.rows, entries.cols)
+        follows = (entries.rows == entries.cols) & (thresholds == 0)
+        eliminated = np.zeros(entries.p, bool)
+        eliminated[entries.rows[follows]] = True
+        reduced = Reduced(self.problem, entries.select(~follows), thresholds[~follows], eliminated)
+        # Newton steps buy accuracy, which is wasted on a set that is still growing fast, and
+        # which the paper's relative rule seldom asks for.
+        rough = len(check.violations.keys) > 0.05 * len(thresholds) or (
+            stopping.paper and tol > 1e-3
+        )
+        x = _minimize(reduced, tol, 0 if rough else NEWTON_STEPS, stopping)
+        values = np.empty(len(thresholds))
+        values[~follows] = x
+        values[follows] = reduced.eliminated_diagonal(x)[eliminated]
+        return values
+
+
+def _minimize(reduced: Reduced, tol: float, newton_steps: int, stopping: Stopping) -> Floats:
+    result = reduced.entries.values.copy()
+    index = np.arange(len(result))
+    for remaining in range(newton_steps, -1, -1):
+        entries, x = reduced.entries, result[index]
+        order, starts = kernels.components(entries.p, entries.rows, entries.cols, entries.symmetric)
+        most = min(SWEEPS, stopping.iterations_left)
+        sweeps, unsettled = kernels.sweep(
+            reduced.blocks,
+            order,
+            starts,
+            x,
+            reduced.linear,
+            reduced.thresholds,
+            tol * entries.multiplicity,
+            most,
+        )
+        stopping.iterations += max(sweeps, 1)
+        result[index] = x
+        if not remaining or not unsettled.any() or stopping.limit:
+            break
+        # Past the rank the Hessian is singular, and sweeps find the ray sooner than Newton steps.
+        if np.count_nonzero(x) > reduced.problem.hessian_rank:
+            break
+        if (np.abs(x) > runaway_limits(reduced.problem, entries.rows, entries.cols)).any():
+            break
+        if unsettled.mean() < 0.7:
+            reduced, index, x = reduced.select(unsettled), index[unsettled], x[unsettled]
+        result[index] = _newton_step(reduced, x, tol, stopping)
+    return result
+
+
+def _newton_step(reduced: Reduced, x: Floats, tol: float, stopping: Stopping) -> Floats:
+    """Minimise on the support with its signs held. Entries that would cross zero leave it."""
+    gradient = reduced.times(x) + reduced.linear
+    best, lowest = x, 0.0
+    point, slope = x.copy(), gradient
+    for attempt in range(4):
+        support = np.flatnonzero(point)
+        target = -(slope[support] + np.copysign(reduced.thresholds[support], point[support]))
+        shift = DAMPING * reduced.blocks.curvatures[support]
+        accuracy = max(tol, 0.01 * np.linalg.norm(target))
+        direction = np.zeros(len(x))
+        direction[support] = reduced.solve(support, shift, target, accuracy)
+        if attempt == 0:
+            best, lowest = _line_search(reduced, x, gradient, direction)
+        point += direction
+        crossed = (point * x < 0) & (reduced.thresholds > 0)
+        point[crossed] = 0
+        slope = reduced.times(point) + reduced.linear
+        change = (point - x) @ (slope + gradient) / 2
+        change += l1_value(point, reduced.thresholds) - l1_value(x, reduced.thresholds)
+        if change < lowest:
+            return point
+        if not 0 < crossed.sum() < 0.05 * len(x) + 50 or stopping.limit:
+            break
+    return best
+
+
+def _line_search(
+    reduced: Reduced, x: Floats, gradient: Floats, direction: Floats
+) -> tuple[Floats, float]:
+    """The exact minimiser along `direction`, and the objective's change there."""
+    moving = np.flatnonzero(direction)
+    step, thresholds = direction[moving], reduced.thresholds[moving]
+    curvature = (
+        step @ (reduced.times(direction) + DAMPING * reduced.blocks.curvatures * direction)[moving]
+    )
+    slope = step @ (gradient[moving] + np.copysign(thresholds, x[moving]))
+    if not (slope < 0 < curvature):
+        return x, 0.0
+    # The slope grows steadily, and jumps wherever an entry crosses zero.
+    kinks = -x[moving] / step
+    order = np.flatnonzero(kinks > 0)[np.argsort(kinks[kinks > 0])]
+    slopes = slope + np.concatenate(([0], np.cumsum(2 * thresholds[order] * np.abs(step[order]))))
+    length = np.minimum(-slopes / curvature, np.append(kinks[order], np.inf)).max()
+    point = x + length * direction
+    point[moving[kinks == length]] = 0
+    change = length * (step @ gradient[moving]) + length**2 * curvature / 2
+    return point, change + l1_value(point, reduced.thresholds) - l1_value(x, reduced.thresholds)

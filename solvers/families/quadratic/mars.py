@@ -1,0 +1,78 @@
+"""MARS: adaptive sieving, with an augmented Lagrangian method on each working set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers.core.penalties.l1 import L1, kkt_violation, soft_threshold
+from covlab.solvers.core.result import Solution
+from covlab.solvers.core.stopping import Stopping
+
+from .augmented_lagrangian import FIRST_SIGMA, LARGEST_SIGMA, AugmentedLagrangian
+from .boundedness_check import BoundednessCheck
+from .working_set.entries import Entries
+from .working_set.reduced import Reduced
+from .working_set.sieve import Check, Sieve
+
+STEPS = 5  # On one working set, before the sieve looks outside again.
+
+
+@dataclass
+class _Operator:
+    """S S* in the paper's variable x, which holds each off-diagonal entry doubled."""
+
+    reduced: Reduced
+    multiplicity: Floats
+
+    def times(self, x: Floats) -> Floats:
+        return self.reduced.times(x / self.multiplicity) / self.multiplicity
+
+    def solve(self, active: Mask, shift: float, target: Floats, accuracy: float) -> Floats:
+        index = np.flatnonzero(active)
+        multiplicity, solution = self.multiplicity[index], np.zeros(len(target))
+        solution[index] = multiplicity * self.reduced.solve(
+            index, shift * multiplicity**2, multiplicity * target[index], accuracy
+        )
+        return solution
+
+
+class Mars(Sieve):
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        self.unit = 1 / self.problem.covariance.variances.mean()
+        self.sigma = FIRST_SIGMA * self.unit
+        self.boundedness = BoundednessCheck(self.problem, penalty, stopping, patience=12)
+        return super().solve(penalty, stopping)
+
+    def solve_reduced(
+        self, entries: Entries, check: Check, penalty: L1, stopping: Stopping
+    ) -> Floats:
+        self.boundedness.check_bounded()
+        multiplicity, thresholds = (
+            entries.multiplicity,
+            penalty.thresholds(entries.rows, entries.cols),
+        )
+        reduced = Reduced(self.problem, entries, thresholds, np.zeros(entries.p, bool))
+        method = AugmentedLagrangian(
+            _Operator(reduced, multiplicity),
+            self.problem.linear_at(entries.rows, entries.cols),
+            thresholds,
+            entries.values * multiplicity,
+            self.sigma,
+            LARGEST_SIGMA * self.unit,
+        )
+        for _ in range(STEPS):
+            method.step(stopping)
+            values = method.x / multiplicity
+            step = values - soft_threshold(values - method.gradient, thresholds)
+            residual = np.sqrt(multiplicity @ step**2) / check.scale
+            if not stopping.paper:
+                residual = max(residual, kkt_violation(values, method.gradient, thresholds).max())
+            # While much is violated outside, this working set is not worth solving exactly.
+            if residual <= max(stopping.tol / np.sqrt(2), 0.02 * check.residual) or stopping.limit:
+                break
+            if not method.easy:
+                break
+        # The next working set will need a few steps of its own before a large sigma suits it.
+        self.sigma = min(method.sigma, 100 * max(self.unit, np.abs(values).max()))
+        return values

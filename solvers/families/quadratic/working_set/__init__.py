@@ -1,0 +1,1 @@
+"""Solve a quadratic problem on a small set of entries, and scan the others for violations."""

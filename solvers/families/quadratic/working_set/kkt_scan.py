@@ -1,0 +1,118 @@
+"""The search for KKT violations outside the working set, in O(np) memory.
+
+The gradient at (i, j) is H_ij = Y_i . A_j - Q_ij, or the mean of H_ij and H_ji for a symmetric
+problem. So it passes its bound only where some H does, and row i of H depends on Y_i alone.
+
+A scan of a row takes H in float32 by GEMM, and remembers the row's few largest entries and a
+ceiling on the rest. Since then no entry has moved by more than |dY_i| max|A_j|, so the row needs
+another scan only when that, with the rounding error, could lift the ceiling past lambda. Every
+entry that this bound cannot clear is computed in float64.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.threads import ThreadPool
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.families.quadratic.problem import QuadraticProblem
+
+from . import _scan_kernels as kernels
+from .entries import ByRows
+from .scan_tiles import ABSENT, BLOCK, Executor, Tile, empty_cache, scan_rows, single_factor
+
+MAX_ADDED = 4  # A row may admit this many entries, and one more for each that it has.
+TILE_ROWS = 2048  # The most in one of an executor's tasks.
+
+
+@dataclass(frozen=True)
+class Violations:
+    keys: Ints
+    """The entries to admit, sorted: a bounded number per row, worst first."""
+    worst: float
+    """With `squares`, the KKT violation of all entries outside the working set."""
+    squares: float
+    complete: bool = True
+    """Whether every entry is accounted for, and not just the remembered ones."""
+
+
+class KktScan:
+    def __init__(self, problem: QuadraticProblem, executor: Executor | None) -> None:
+        weights = problem.penalty.weights
+        if executor is not None and not callable(executor):
+            raise ValueError(f"executor must be a function, not {executor!r}.")
+        if executor is not None and not (weights is None and problem.linear is None):
+            raise ValueError("A shared scan takes no weights or linear_term, which are p x p.")
+        self.problem, self.executor = problem, executor
+        self.cache = empty_cache(*single_factor(problem.covariance), problem.covariance.p)
+        if weights is not None:
+            self.cache.reach[:] = 1 / np.min(weights, axis=1, where=weights > 0, initial=np.inf)
+        self.rows_scanned = 0
+        self.moved = True
+        """To be set whenever Y changes."""
+
+    def search(
+        self,
+        Y: Floats,
+        working: ByRows,
+        penalty: L1,
+        admit: float,
+        thorough: bool,
+        threads: ThreadPool,
+    ) -> Violations:
+        """Find entries above `admit` times their bound: remembered ones, or all if `thorough`."""
+        if penalty.reweighting is not None and penalty.reweighting.exclusive:
+            return Violations(np.empty(0, np.int64), 0.0, 0.0)
+        problem, p = self.problem, len(Y)
+        point = kernels.Point(
+            problem.factor,
+            Y,
+            working.indptr,
+            working.indices,
+            ABSENT if penalty.weights is None else penalty.weights,
+            ABSENT if problem.linear is None else problem.linear,
+            problem.symmetric,
+            penalty.lam,
+            admit * penalty.lam,
+        )
+        start = working.indptr + MAX_ADDED * np.arange(p + 1)
+        found = kernels.Worst(
+            start,
+            np.zeros(p, np.int64),
+            np.empty(start[-1], np.int64),
+            np.empty(start[-1]),
+            np.zeros(p),
+            np.zeros(p),
+        )
+        cache, moved, self.moved = self.cache, self.moved, False
+        # Threads pay once there is much to examine, which the working set's size foretells.
+        shares = threads.size if len(working.indices) + moved * p > p + 2000 else 1
+        recall = partial(kernels.recall, point, cache, found)
+        parts = [np.arange(p * k // shares, p * (k + 1) // shares) for k in range(shares)]
+        stale = np.concatenate(
+            threads.map(lambda rows: recall(rows, moved, point.lam, thorough), parts)
+        )
+        complete = thorough or not len(stale)
+        if thorough and len(stale):
+            self.rows_scanned += len(stale)
+            if self.executor is not None and len(stale) > BLOCK:
+                self._scan_remotely(self.executor, Y, stale, point.lam)
+                # What is left are hubs, with more large entries than a row remembers.
+                stale = recall(stale, True, point.admit, True)
+            scan_rows(point, cache, found, stale, stale, threads)
+        keys = np.sort(kernels.reported_keys(found, problem.symmetric))
+        keys = np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
+        return Violations(keys, float(found.worst.max()), float(found.squares.sum()), complete)
+
+    def _scan_remotely(self, executor: Executor, Y: Floats, stale: Ints, lam: float) -> None:
+        """Renew the memory of these rows, by scans that the executor runs."""
+        cache = self.cache
+        parts = np.array_split(
+            stale, max(-(-len(stale) // TILE_ROWS), min(len(stale) // BLOCK, 16))
+        )
+        for found in executor(Tile.of(rows, Y[rows] * cache.scale, lam) for rows in parts):
+            cache.Y[found.rows] = Y[found.rows] * cache.scale
+            for name in found._fields[1:]:
+                getattr(cache, name)[found.rows] = getattr(found, name)

@@ -1,0 +1,98 @@
+"""The scan of rows in float32, on this machine's threads or as tiles that can run anywhere."""
+
+from collections.abc import Callable, Iterable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covlab.solvers._numerics.arrays import Floats, Ints, Singles
+from covlab.solvers._numerics.threads import ThreadPool, thread_pool
+from covlab.solvers.inputs.covariance import Covariance
+
+from . import _scan_kernels as kernels
+
+SLOTS = 64  # Entries remembered per row.
+BLOCK = 256  # Rows per call of the kernel.
+ABSENT = np.empty((0, 0))
+
+
+def single_factor(covariance: Covariance) -> tuple[Singles, float]:
+    """The factor in float32 with no row longer than 1, and what it was divided by."""
+    scale = float(np.sqrt(covariance.variances.max())) * (1 + 1e-9)
+    factor = covariance.factor
+    return np.multiply(factor, 1 / scale, out=np.empty(factor.shape, np.float32)), scale
+
+
+def empty_cache(A: Singles, scale: float, rows: int) -> kernels.ScanCache:
+    return kernels.ScanCache(
+        A,
+        scale,
+        np.ones(rows),
+        np.zeros((rows, A.shape[1]), np.float32),
+        np.zeros(rows, np.int64),
+        np.empty((rows, SLOTS), np.int32),
+        np.empty((rows, SLOTS), np.float32),
+        np.full(rows, np.inf),
+        np.zeros(rows, np.float32),
+        np.zeros(rows),
+    )
+
+
+def scan_rows(
+    point: kernels.Point,
+    cache: kernels.ScanCache,
+    found: kernels.Worst,
+    rows: Ints,
+    own: Ints,
+    threads: ThreadPool,
+) -> None:
+    if len(rows):
+        # How many standard deviations leave SLOTS / 2 of a row's entries outside.
+        sigmas = -NormalDist().inv_cdf(min(SLOTS / 4 / len(cache.A), 0.5))
+        # An even number of equal jobs keeps two threads busy to the end.
+        count = 2 * -(-len(rows) // (2 * BLOCK)) if len(rows) > 32 else 1
+        jobs = [slice(len(rows) * k // count, len(rows) * (k + 1) // count) for k in range(count)]
+        threads.map(lambda k: kernels.scan(point, cache, found, rows[k], own[k], sigmas), jobs)
+
+
+class Candidates(NamedTuple):
+    """Each row's largest entries, and a ceiling on its others."""
+
+    rows: Ints
+    counts: Ints
+    cols: NDArray[np.int32]
+    sizes: Singles
+    ceiling: Floats
+    largest: Singles
+
+
+class Tile(NamedTuple):
+    """Rows of the gradient. Scanning them takes nothing else but `single_factor`."""
+
+    rows: Ints
+    Y: Singles
+    lam: float
+
+    @classmethod
+    def of(cls, rows: Ints, Y: Floats, lam: float) -> "Tile":
+        """Without the rows that would overflow float32, which only float64 can judge."""
+        kept = np.abs(Y).max(axis=1) < 1e30
+        return cls(rows[kept], Y[kept].astype(np.float32), lam)
+
+    def scan(self, A: Singles) -> Candidates:
+        height, none, zero = len(self.rows), np.empty(0, np.int64), np.empty(0)
+        cache = empty_cache(A, 1.0, height)
+        # With no entry admitted, the kernel only remembers, and examines nothing.
+        point = kernels.Point(
+            ABSENT, self.Y.astype(float), none, none, ABSENT, ABSENT, True, self.lam, np.inf
+        )
+        found = kernels.Worst(none, none, none, zero, zero, zero)
+        with thread_pool() as threads:
+            scan_rows(point, cache, found, np.arange(height), self.rows, threads)
+        return Candidates(self.rows, *(getattr(cache, name) for name in Candidates._fields[1:]))
+
+
+Executor = Callable[[Iterable[Tile]], Iterable[Candidates]]
+"""Scans tiles wherever it likes, and yields their candidates in any order."""

@@ -1,0 +1,140 @@
+"""Adaptive sieving: Algorithm 1 of Li, Jiang and Sun, "MARS" (JMLR 2023)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.threads import ThreadPool, thread_pool
+from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
+from covlab.solvers.core.result import Solution
+from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.families.quadratic import unboundedness
+from covlab.solvers.families.quadratic.problem import QuadraticProblem
+
+from .entries import Entries
+from .kkt_scan import KktScan, Violations
+from .scan_tiles import Executor
+
+
+@dataclass(frozen=True)
+class Check:
+    """How far the iterate is from optimal."""
+
+    thresholds: Floats
+    violations: Violations
+    kkt: float
+    residual: float
+    scale: float
+    """The denominator of eta, or less."""
+
+
+class Sieve(ABC):
+    """Solve on a working set, look for violations outside it, admit them, and repeat."""
+
+    admit = 1.0
+    """Entries join the working set when their gradient passes this share of its bound."""
+    keep = 0.0
+    """Zeros leave it when their gradient falls below this share."""
+
+    def __init__(self, problem: QuadraticProblem, *, executor: Executor | None = None) -> None:
+        self.problem = problem
+        self.scan = KktScan(problem, executor)
+        self.pinned = np.empty(0, np.int64)
+        self.Y = np.empty_like(problem.factor)
+        index = np.flatnonzero(np.isfinite(problem.penalty.diagonal))
+        diagonal = problem.linear_at(index, index) / problem.covariance.variances[index]
+        self.move_to(Entries(problem.covariance.p, problem.symmetric, index, index, diagonal))
+
+    @abstractmethod
+    def solve_reduced(
+        self, entries: Entries, check: Check, penalty: L1, stopping: Stopping
+    ) -> Floats:
+        """Better values for `entries`, all others being zero. Spends at least one iteration."""
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        scanned, rounds = self.scan.rows_scanned, 0
+        self.pinned = self.pin(penalty)
+        with thread_pool() as threads:
+            while True:
+                # A new lambda's first violations are remembered ones: no scan is needed for them.
+                check = self.check(penalty, stopping, rounds > 0, threads)
+                if not check.violations.complete and stopping.status(check.residual):
+                    check = self.check(penalty, stopping, True, threads)
+                status = stopping.status(check.residual)
+                if not (stopping.paper and status):
+                    unboundedness.check_size(self.problem, self.entries)
+                if status:
+                    break
+                entries = self.working_set(check)
+                values = self.solve_reduced(entries, check, penalty, stopping)
+                rounds += 1
+                if rounds > 2 and self.problem.covariance.singular:
+                    step = entries.with_values(values - entries.values)
+                    unboundedness.check_ray(self.problem, penalty, step)
+                self.move_to(entries.with_values(values))
+        entries = self.entries
+        objective = self.loss + l1_value(entries.values, entries.multiplicity * check.thresholds)
+        scans = (self.scan.rows_scanned - scanned) / entries.p
+        details = {"rounds": rounds, "scans": scans}
+        return Solution(status, entries.to_csr(), objective, check.residual, details)
+
+    def pin(self, penalty: L1) -> Ints:
+        """Put the discounted entries in the working set, since the screen knows no discounts."""
+        if penalty.reweighting is None and not len(self.pinned):
+            return self.pinned
+        keys = self.pinned[:0] if penalty.reweighting is None else penalty.reweighting.keys
+        entries = self.entries
+        if entries.symmetric:
+            keys = keys[keys // entries.p <= keys % entries.p]
+        # The screen does not look at the diagonal either, part of which a refit may have closed.
+        wanted = np.union1d(keys, np.arange(entries.p) * (entries.p + 1))
+        entries = entries.admit(np.setdiff1d(wanted, entries.keys, assume_unique=True))
+        self.move_to(entries.select(np.isfinite(penalty.thresholds(entries.rows, entries.cols))))
+        return keys
+
+    def working_set(self, check: Check) -> Entries:
+        entries = self.entries
+        near = np.abs(self.gradient) >= self.keep * check.thresholds if self.keep else True
+        kept = near | (entries.values != 0) | (entries.rows == entries.cols)
+        kept[np.searchsorted(entries.keys, self.pinned)] = True
+        return entries.select(kept).admit(check.violations.keys)
+
+    def move_to(self, entries: Entries) -> None:
+        self.entries, self.scan.moved = entries, True
+        entries.times(self.problem.factor, out=self.Y)
+        linear = self.problem.linear_at(entries.rows, entries.cols)
+        self.gradient = entries.products(self.Y, self.problem.factor) - linear
+        self.loss = float((entries.multiplicity * entries.values) @ (self.gradient - linear)) / 2
+
+    def check(self, penalty: L1, stopping: Stopping, thorough: bool, threads: ThreadPool) -> Check:
+        entries, gradient = self.entries, self.gradient
+        values, multiplicity = entries.values, entries.multiplicity
+        thresholds = penalty.thresholds(entries.rows, entries.cols)
+        outside = self.scan.search(self.Y, entries.by_rows, penalty, self.admit, thorough, threads)
+        kkt = max(kkt_violation(values, gradient, thresholds).max(initial=0.0), outside.worst)
+        step = values - soft_threshold(values - gradient, thresholds)
+        distance = np.sqrt(multiplicity @ step**2 + outside.squares)
+        # The working set's part of |gradient| bounds eta from above, which is often enough.
+        size = 1 + np.sqrt(multiplicity @ values**2)
+        scale = size + np.sqrt(multiplicity @ gradient**2)
+        if distance > (0 if stopping.paper else kkt * scale) and (
+            stopping.paper or thorough or kkt <= stopping.tol
+        ):
+            scale = size + self.gradient_norm()
+        residual = distance / scale if stopping.paper else max(kkt, distance / scale)
+        return Check(thresholds, outside, float(kkt), float(residual), float(scale))
+
+    def gradient_norm(self) -> float:
+        """The Frobenius norm of the whole gradient, from n x n matrices."""
+        A, Y, Q = self.problem.factor, self.Y, self.problem.linear
+        squares = np.vdot(Y.T @ Y, self.problem.gram)
+        if self.problem.symmetric:
+            mixed = A.T @ Y
+            squares = (squares + np.vdot(mixed, mixed.T)) / 2
+        if Q is None:
+            squares += len(A) - 2 * np.vdot(Y, A)
+        else:
+            squares += np.vdot(Q, Q) - 2 * np.vdot(Y, Q @ A)
+        return float(np.sqrt(max(squares, 0.0)))

@@ -1,0 +1,1 @@
+"""From samples to the covariance that a solver is given."""

@@ -1,0 +1,74 @@
+"""Correlations for data that are Gaussian only after a monotone change of each variable.
+
+Liu, Lafferty and Wasserman (2009); Liu, Han, Yuan, Lafferty and Wasserman (2012).
+"""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats
+
+CORRELATIONS = ("pearson", "nonparanormal", "spearman", "kendall")
+
+
+def ranks(X: Floats) -> Floats:
+    """In each column, from 1. Ties share their mean, and NaN stays NaN."""
+    from scipy.stats import rankdata  # It takes half a second to import.
+
+    return rankdata(X, axis=0, nan_policy="omit" if np.isnan(X).any() else "propagate")
+
+
+def normal_scores(X: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return ndtri(ranks(X) / (np.sum(~np.isnan(X), axis=0) + 1))
+
+
+def latent_correlation(X: Floats, kind: str) -> Floats:
+    """Each pair's, from the rows that have both. It need not be positive semidefinite."""
+    if kind == "kendall":
+        R = np.sin(np.pi / 2 * _kendall(X))
+    elif kind == "spearman":
+        R = 2 * np.sin(np.pi / 6 * _pearson(ranks(X)))
+    else:
+        R = _pearson(X)
+    np.fill_diagonal(R, 1.0)
+    return R
+
+
+def _pearson(X: Floats) -> Floats:
+    present = 1.0 * ~np.isnan(X)
+    Z = np.nan_to_num(X - np.nanmean(X, axis=0))
+    if present.all():
+        return _normalised(Z.T @ Z, np.sum(Z**2, axis=0)[:, None])
+    counts, sums = np.maximum(present.T @ present, 1), Z.T @ present
+    return _normalised(Z.T @ Z - sums * sums.T / counts, (Z**2).T @ present - sums**2 / counts)
+
+
+def _kendall(X: Floats) -> Floats:
+    """Tau-b. For few samples, one product of signs is far quicker than sorting for each pair."""
+    n, p = X.shape
+    if n > 3000:
+        from scipy.stats import kendalltau
+
+        tau = np.zeros((p, p))
+        for i, j in zip(*np.triu_indices(p, 1), strict=True):
+            tau[i, j] = tau[j, i] = kendalltau(X[:, i], X[:, j], nan_policy="omit").statistic
+        return np.nan_to_num(tau)
+    R, gaps = ranks(X).astype(np.float32), np.isnan(X).any()
+    products, untied = np.zeros((p, p)), np.zeros((p, p if gaps else 1))
+    for rows in np.array_split(np.arange(1, n), max(1, min(n - 1, n * n * p // 2**24))):
+        signs = np.sign(np.concatenate([R[i] - R[:i] for i in rows]))
+        present = (
+            (~np.isnan(signs)).astype(np.float32) if gaps else np.ones((len(signs), 1), np.float32)
+        )
+        signs = np.nan_to_num(signs) if gaps else signs
+        products += signs.T @ signs
+        untied += np.abs(signs).T @ present
+    return _normalised(products, untied)
+
+
+def _normalised(products: Floats, squares: Floats) -> Floats:
+    """`squares[i, j]` is variable i's sum of squares beside variable j. Without any, R is 0."""
+    roots = np.sqrt(np.maximum(squares, 0))
+    sizes = roots * roots.T
+    return np.clip(np.divide(products, sizes, out=np.zeros_like(products), where=sizes > 0), -1, 1)

@@ -1,0 +1,33 @@
+"""`covlab ui` serves the results on loopback, and leaves no process behind."""
+
+import json
+import re
+import signal
+import socket
+import subprocess
+from urllib.request import ProxyHandler, build_opener
+
+from command import COVLAB, covlab
+
+from covlab.pipelines.experiment.tracking import Tracker
+
+
+def test_the_ui_serves_the_results_and_stops(tmp_path):
+    Tracker(tmp_path).client.create_experiment("mine", (tmp_path / "artifacts").as_uri())
+    command = [*COVLAB, "ui", "results_dir=."]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            ui.stdout.readline()
+            port = int(re.search(r"http://127\.0\.0\.1:(\d+)", ui.stdout.readline())[1])
+            url = f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/search?max_results=9"
+            found = json.load(build_opener(ProxyHandler({})).open(url, timeout=60))
+        finally:
+            ui.send_signal(signal.SIGINT)
+    assert "mine" in [each["name"] for each in found["experiments"]]
+    assert ui.returncode == 0
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_a_folder_without_results_is_named(tmp_path):
+    assert "has no mlflow.db" in covlab("ui", cwd=tmp_path, status=2).stderr

@@ -1,0 +1,137 @@
+"""Real processes die. Finished work is never lost, and half-written work is never read."""
+
+import os
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pandas as pd
+import psutil
+import pytest
+from command import COVLAB, covlab
+from mlflow import MlflowClient
+from services import FAULTS, HOST, scheduler, started, wait_until, worker
+
+from covlab.pipelines.experiment.tracking import database_uri
+
+RUN = ("run", "--config-dir", FAULTS, "experiment=faults", "results_dir=.")
+ALONE = (*RUN, "cluster.workers=1")
+
+
+def fault(name, folder):
+    return {"FAULT": name, "MARKER": str(folder / "marker"), "PYTHONPATH": str(FAULTS)}
+
+
+def statuses(folder):
+    return pd.read_csv(folder / "tables/faults_errors.csv")["status"].tolist()
+
+
+def run_statuses(folder):
+    client = MlflowClient(database_uri(folder))
+    runs = client.search_runs([client.get_experiment_by_name("faults").experiment_id])
+    return [run.info.status for run in reversed(runs) if "covlab.driver" in run.data.tags]
+
+
+@contextmanager
+def stuck(folder, name, *words):
+    """A driver whose culprit has begun to hang, with another fit stored; and its processes."""
+    options = {"env": fault(name, folder), "cwd": folder, "output": subprocess.PIPE}
+    with started("covlab.pipelines", *RUN, *words, **options) as driver:
+        wait_until(lambda: (folder / "marker").exists() and any(folder.glob("store/fits/*/")))
+        yield driver, psutil.Process(driver.pid).children(recursive=True)
+
+
+def gone(processes):
+    try:
+        return all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in processes)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def resumes(folder):
+    stored = len(list(folder.glob("store/fits/*/")))
+    assert 0 < stored < 3
+    assert f"Solved {3 - stored} of 3 tasks" in covlab(*ALONE, cwd=folder).stdout
+    assert statuses(folder) == ["converged"] * 3
+
+
+def test_a_worker_killed_mid_task(tmp_path):
+    covlab(*ALONE, cwd=tmp_path, env=fault("die_once", tmp_path))
+    assert (tmp_path / "marker").exists()
+    assert statuses(tmp_path) == ["converged"] * 3
+
+
+def test_a_worker_out_of_memory_costs_only_that_task(tmp_path):
+    env = fault("eat_memory", tmp_path)
+    done = covlab(*ALONE, "cluster.memory=700MB", cwd=tmp_path, env=env, status=1)
+    assert "culprit on Model 1, n=50, p=20, replicate 1: its worker died each time" in done.stderr
+    assert statuses(tmp_path) == ["converged", "failed", "converged"]
+
+
+def test_the_driver_killed_mid_write(tmp_path):
+    with stuck(tmp_path, "hang_while_writing") as (driver, children):
+        driver.kill()
+        wait_until(lambda: gone(children), 60)
+    assert any(tmp_path.glob("store.staging/*/positions/c/0"))
+    resumes(tmp_path)
+    assert run_statuses(tmp_path) == ["KILLED", "FINISHED"]
+
+
+def test_ctrl_c_stops_everything_and_marks_the_run(tmp_path):
+    with stuck(tmp_path, "hang") as (driver, children):
+        ports = [
+            c for each in (psutil.Process(driver.pid), *children) for c in each.net_connections()
+        ]
+        assert {port.laddr.ip for port in ports if port.status == "LISTEN"} == {HOST}
+        os.killpg(driver.pid, signal.SIGINT)  # A terminal signals the whole group.
+        assert driver.communicate(timeout=60)[1] == "covlab: interrupted\n"  # The task sleeps on.
+        assert driver.returncode == 130
+        wait_until(lambda: gone(children), 30)
+    assert run_statuses(tmp_path) == ["KILLED"]
+    resumes(tmp_path)
+
+
+def test_the_scheduler_gone(tmp_path):
+    env = fault("hang", tmp_path)
+    with scheduler() as (address, process), worker(address, "--nthreads", 2, env=env):
+        remote = ("cluster=remote", f"cluster.address={address}")
+        with stuck(tmp_path, "none", *remote) as (driver, _):
+            process.kill()
+            (message,) = driver.communicate(timeout=100)[1].splitlines()[-1:]
+    assert "error: The scheduler is gone" in message
+    assert (driver.returncode, run_statuses(tmp_path)) == (2, ["FAILED"])
+    resumes(tmp_path)
+
+
+def test_a_full_disk(tmp_path):
+    """The disk is a small one of the test's own, in a private mount namespace."""
+    (tmp_path / "disk").mkdir()
+    mount = "mount -t tmpfs -o size=100k none disk"
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    try:
+        subprocess.run([*private, mount], cwd=tmp_path, check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("this system does not let a test make a small file system")
+    script = f"""{mount}; "$@"; echo status $?; ls disk/store/fits/*/zarr.json | wc -l
+    mount -t tmpfs -o remount,size=10m none disk; "$@" """
+    words = [*COVLAB, *map(str, ALONE), "store=disk/store"]
+    done = subprocess.run(
+        [*private, script, "sh", *words], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stderr.count("\n") == 1
+    assert "disk/store is full" in done.stderr
+    stored = int(done.stdout.split("status 2\n")[1].split()[0])
+    assert 0 < stored < 3
+    assert f"Solved {3 - stored} of 3 tasks" in done.stdout
+    assert statuses(tmp_path) == ["converged"] * 3
+
+
+def test_two_sweeps_write_to_one_folder(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda _: covlab(*ALONE, "replicates=8", cwd=tmp_path), range(2)))
+    assert run_statuses(tmp_path) == ["FINISHED"] * 2
+    first, second = (each.read_text() for each in tmp_path.glob("artifacts/**/faults_errors.csv"))
+    assert first == second == (tmp_path / "tables/faults_errors.csv").read_text()
+    assert len(list(tmp_path.glob("store/fits/*/"))) == 24
+    assert list((tmp_path / "store.staging").iterdir()) == []

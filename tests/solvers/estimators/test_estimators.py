@@ -1,0 +1,96 @@
+"""The estimators for scikit-learn."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from problems import samples
+from scipy.stats import multivariate_normal
+from sklearn import covariance
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from covlab.solvers import Covariance, evaluate
+from covlab.solvers.estimators.base import (
+    DTrace,
+    GraphicalLasso,
+    GroupGraphicalLasso,
+    SparseCovariance,
+)
+
+X = samples(120, 6)
+UNITS = np.geomspace(1e-4, 1e4, 6)
+every_estimator = pytest.mark.parametrize(
+    "kind", [DTrace, GraphicalLasso, GroupGraphicalLasso, SparseCovariance]
+)
+
+
+@every_estimator
+@pytest.mark.filterwarnings("ignore::covlab.solvers.ConvergenceWarning")
+def test_scikit_learns_own_checks(kind):
+    assert len(check_estimator(kind(), on_skip=None)) > 30
+
+
+@every_estimator
+def test_pipeline_and_grid_search(kind):
+    search = GridSearchCV(
+        make_pipeline(StandardScaler(), kind()), {f"{kind.__name__.lower()}__n_edges": [0, 5]}, cv=3
+    )
+    assert list(search.fit(X).best_params_.values()) == [5]
+
+
+@every_estimator
+def test_units_change_the_answer_by_those_units_alone(kind):
+    plain, scaled = kind().fit(X), kind().fit(X * UNITS)
+    assert scaled.alpha_ == pytest.approx(plain.alpha_)
+    np.testing.assert_allclose(
+        scaled.precision_ * np.outer(UNITS, UNITS), plain.precision_, atol=1e-7
+    )
+    np.testing.assert_allclose(scaled.partial_correlation_, plain.partial_correlation_, atol=1e-7)
+    np.testing.assert_allclose(plain.covariance_ @ plain.precision_, np.eye(6), atol=1e-12)
+    assert plain.alpha_ == plain.alphas_[np.nanargmin(plain.scores_)]
+    assert plain.fit_.residual >= 0
+
+
+def test_it_stands_in_for_scikit_learns():
+    theirs = covariance.GraphicalLasso(0.1, tol=1e-10, enet_tol=1e-12).fit(X)
+    ours = GraphicalLasso(0.1, standardize=False, tol=1e-12).fit(X)
+    for name in ("precision_", "covariance_", "location_"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-5)
+    other = samples(30, 6, seed=1)
+    assert ours.score(other) == pytest.approx(theirs.score(other), rel=1e-5)
+    np.testing.assert_allclose(ours.mahalanobis(other), theirs.mahalanobis(other), rtol=1e-4)
+    assert evaluate(X, ours.matrix_, 0.1, "glasso").gap >= 0
+
+
+@pytest.mark.parametrize("kind", [GraphicalLasso, SparseCovariance])
+def test_the_score_is_the_log_likelihood_in_the_datas_units(kind):
+    model = kind(n_edges=5).fit(3 * X)
+    density = multivariate_normal(model.location_, model.covariance_)
+    assert model.score(X) == pytest.approx(density.logpdf(X).mean())
+
+
+def test_names_and_exports():
+    model = GraphicalLasso(n_edges=5, bootstrap=10).fit(pd.DataFrame(X, columns=list("abcdef")))
+    edges, graph = model.to_pandas(), model.to_networkx()
+    assert sorted(edges["source"] + edges["target"]) == ["ab", "bc", "cd", "de", "ef"]
+    assert graph["a"]["b"]["weight"] == pytest.approx(model.partial_correlation_[0, 1])
+    assert 0.3 < edges["frequency"].min() < edges["frequency"].max() == 1
+    with pytest.raises(ValueError, match=r"Column 1 \('b'\) is constant"):
+        GraphicalLasso().fit(pd.DataFrame(X[:, :2] * [1, 0], columns=["a", "b"]))
+
+
+def test_a_covariance_with_n():
+    S = Covariance(np.cov(X.T, ddof=0), n=120)
+    np.testing.assert_allclose(
+        GraphicalLasso().fit(S).precision_, GraphicalLasso(select="ebic").fit(X).precision_
+    )
+    with pytest.raises(ValueError, match="Cross-validation needs samples"):
+        GraphicalLasso(select="cv").fit(S)
+
+
+def test_groups_from_labels():
+    model = GroupGraphicalLasso(0.4, groups=list("aabbcc"), tol=1e-9).fit(X)
+    blocks = (model.precision_ != 0).reshape(3, 2, 3, 2).sum(axis=(1, 3))
+    assert blocks.tolist() == [[4, 4, 0], [4, 4, 4], [0, 4, 4]]
