@@ -13,7 +13,7 @@ Operator = Callable[[Floats], Floats]
 def conjugate_gradients(
     times: Operator, precondition: Operator, target: Floats, rtol: float, limit: int
 ) -> tuple[Floats, int]:
-    """An approximate solution, and the steps taken.
+    """Return an approximate solution of times(x) = target, and the number of steps taken.
 
     Unlike SciPy's, it stops at negative curvature, and so always gives a direction of descent.
     """

@@ -10,16 +10,29 @@ from scipy.sparse.linalg import splu
 
 from .arrays import Floats, Ints, row_blocks
 
+DENSE = 600  # Up to this order, LAPACK is about as quick as a sparse method, and surer.
+LARGEST_DENSE = 5000  # Beyond this order, a sparse matrix is never made dense.
+
 
 def cholesky(matrix: Floats, overwrite: bool = False) -> tuple[Floats, float]:
-    """A factor for `inverse`, and logdet, which is -inf unless the matrix is positive definite."""
-    factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=overwrite)
-    logdet = -np.inf if failed else 2 * float(np.log(factor.diagonal()).sum())
-    return factor, -np.inf if np.isnan(logdet) else logdet
+    """Factorise a symmetric matrix, or a stack of them.
+
+    Returns the factor, of which only the lower triangle has meaning, and the log-determinant. That
+    is minus infinity unless every matrix is positive definite.
+    """
+    if matrix.ndim == 2:
+        factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=overwrite)
+    else:  # Code on stacks uses NumPy's BLAS, with which SciPy's idle threads would compete.
+        try:
+            factor, failed = np.linalg.cholesky(matrix), False
+        except np.linalg.LinAlgError:
+            factor, failed = matrix, True
+    value = -np.inf if failed else 2 * float(np.log(factor.diagonal(0, -2, -1)).sum())
+    return factor, -np.inf if np.isnan(value) else value
 
 
 def factorise(matrix: csr_array) -> tuple[Any, float]:
-    """SuperLU's factors, and logdet, which is -inf unless the matrix is positive definite."""
+    """Return SuperLU's factors and logdet, which is -inf unless the matrix is positive definite."""
     try:
         # Without pivoting, LU is LDL' in a minimum degree order.
         options = {"SymmetricMode": True}
@@ -31,26 +44,25 @@ def factorise(matrix: csr_array) -> tuple[Any, float]:
     return lu, float(np.log(pivots).sum()) if definite else -np.inf
 
 
-DENSE = 600  # Up to this order, LAPACK is about as quick as Lanczos, and surer.
-LARGEST_DENSE = 5000  # Beyond this order, a sparse matrix is never made dense.
+def logdet(matrix: Floats | csr_array) -> float:
+    """Return the log-determinant of a dense, stacked or sparse symmetric matrix.
 
-
-def log_determinant(matrix: csr_array) -> float:
-    """Minus infinity if the matrix is not positive definite."""
-    _, labels = connected_components(matrix, directed=False)
+    It is minus infinity unless the matrix is positive definite.
+    """
+    if isinstance(matrix, np.ndarray):
+        return cholesky(matrix)[1]
     total = 0.0
-    for index in batches(labels):
+    for index in batches(connected_components(matrix, directed=False)[1]):
         block = matrix[index][:, index]
         if len(index) > DENSE and (len(index) > LARGEST_DENSE or block.nnz < 8 * len(index)):
             total += factorise(block)[1]
         else:
-            factor, failed = dpotrf(block.toarray(), clean=False, overwrite_a=True)
-            total += -np.inf if failed else 2 * np.log(factor.diagonal()).sum()
-    return float(total)
+            total += cholesky(block.toarray(), overwrite=True)[1]
+    return total
 
 
 def logdet_gain(M: csr_array, E: csr_array) -> float:
-    """A lower bound on logdet(inv(M) + E) - logdet(inv(M)), from sparse products alone.
+    """Return a lower bound on logdet(inv(M) + E) - logdet(inv(M)), from sparse products alone.
 
     The gain is the sum of log(1 + x) over the eigenvalues x of ME, which are real. Where none is
     larger than r < 1 in size, log(1 + x) >= x - x^2 / (2 (1 - r)).
@@ -65,7 +77,7 @@ def logdet_gain(M: csr_array, E: csr_array) -> float:
 
 
 def batches(labels: Ints, size: int = 64) -> list[Ints]:
-    """The variables by component, sorted, with small components joined so that they are few."""
+    """Return each component's sorted variables, with small components merged into few batches."""
     counts = np.bincount(labels)
     small = np.where(counts < size, counts, 0)
     batch = np.where(counts < size, np.cumsum(small) // size, len(labels) + np.arange(len(counts)))

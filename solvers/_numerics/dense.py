@@ -1,4 +1,4 @@
-"""Kernels on dense square matrices, for the passes that NumPy would make several of."""
+"""Kernels on dense square matrices, which do in one pass what would take NumPy several."""
 
 import numpy as np
 from scipy.linalg.lapack import dpotri
@@ -12,7 +12,7 @@ TILE = 32
 
 @kernel
 def symmetrise(matrix: Floats, lower: float = 0.5, upper: float = 0.5) -> Floats:
-    """In place, set both triangles to this combination of the two."""
+    """Set both triangles to `lower` times the lower plus `upper` times the upper, in place."""
     p = len(matrix)
     for top in range(0, p, TILE):
         for left in range(0, top + 1, TILE):
@@ -24,7 +24,7 @@ def symmetrise(matrix: Floats, lower: float = 0.5, upper: float = 0.5) -> Floats
 
 @kernel
 def threshold_step(target: Floats, M: Floats, U: Floats, thresholds: Floats, rho: float) -> Floats:
-    """ADMM's l1 step and multiplier step, in place.
+    """Take ADMM's l1 step and multiplier step, in place.
 
     Returns the sums of |change in M|, of its square, and of (target - M)^2.
     """
@@ -43,7 +43,7 @@ def threshold_step(target: Floats, M: Floats, U: Floats, thresholds: Floats, rho
 
 @kernel
 def optimality(M: Floats, gradient: Floats, thresholds: Floats) -> tuple[float, float, float]:
-    """The penalty's value, the largest KKT violation, and eta."""
+    """Return the penalty's value, the largest KKT violation and the relative KKT residual eta."""
     penalty = kkt = steps = gradients = sizes = 0.0
     for i in range(len(M)):
         for j in range(len(M)):
@@ -85,11 +85,11 @@ def _compress(matrix: Floats) -> tuple[Floats, Ints, Ints]:
 
 
 def inverse(factor: Floats) -> Floats:
-    """Overwrites the factor."""
+    """Return a matrix's inverse from its Cholesky factor, which is overwritten."""
     return symmetrise(dpotri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
 
 
 def positive_root(values: Floats, step: float) -> Floats:
-    """The positive x with x - step / x = value, without cancellation."""
+    """Return the positive x with x - step / x = value, without cancellation."""
     larger = (np.sqrt(values**2 + 4 * step) + np.abs(values)) / 2
     return np.where(values > 0, larger, step / larger)

@@ -13,14 +13,17 @@ _FLAGS: dict[str, Any] = {
 
 
 def kernel(function: F) -> F:
-    """Compile a serial kernel. It may call only its own file's: Numba's cache sees no other."""
+    """Compile a serial kernel.
+
+    It may call only kernels in its own file, since Numba's cache does not notice changes to others.
+    """
     from numba import njit
 
     return cast(F, njit(cache=True, **_FLAGS)(function))
 
 
 def inline(function: F) -> F:
-    """Compile a helper into the kernels that call it, which spares them counting references."""
+    """Compile a helper into the kernels that call it, which avoids reference counting."""
     from numba import njit
 
     return cast(F, njit(inline="always", **_FLAGS)(function))

@@ -1,4 +1,4 @@
-"""Extreme eigenvalues and determinants of sparse symmetric matrices."""
+"""Extreme eigenvalues, edge counts and rescaling of sparse matrices."""
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -11,7 +11,7 @@ from .cholesky import DENSE
 
 
 def spectral_norm(matrix: csr_array) -> float:
-    """Of any square matrix."""
+    """Return the largest singular value of a square matrix, which need not be symmetric."""
     if (matrix != matrix.T).nnz:
         return spectral_norm(block_array([[None, matrix], [matrix.T, None]], format="csr"))
     if matrix.shape[0] <= DENSE or not matrix.count_nonzero():
@@ -20,7 +20,7 @@ def spectral_norm(matrix: csr_array) -> float:
 
 
 def smallest_eigenvalue(matrix: csr_array) -> float:
-    """Taken component by component, since a sparse estimate has many."""
+    """Return the smallest eigenvalue, by connected components, since an estimate has many."""
     _, labels = connected_components(matrix, directed=False)
     diagonal = matrix.diagonal()
     # The smallest diagonal entry is an upper bound, and Gershgorin's discs give lower ones.
@@ -45,7 +45,7 @@ def _lanczos(matrix: csr_array, which: str) -> float:
 
 
 def count_large(matrix: csr_array, above: float) -> int:
-    """The off-diagonal entries above a size, in both triangles."""
+    """Count the off-diagonal entries larger in size than `above`, in both triangles."""
     return int(np.sum(np.abs(matrix.data) > above) - np.sum(np.abs(matrix.diagonal()) > above))
 
 

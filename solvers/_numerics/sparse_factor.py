@@ -14,7 +14,7 @@ NEGLIGIBLE = 1e-100  # An inverse decays along a chain, and subnormal numbers ar
 
 @dataclass(frozen=True)
 class SparseFactor:
-    """L by columns, below its unit diagonal. Step k eliminates the variable `order[k]`."""
+    """Stores L by columns, without its unit diagonal. Step k eliminates variable `order[k]`."""
 
     order: Ints
     pivots: Floats
@@ -43,7 +43,7 @@ class SparseFactor:
 def _solve(
     order: Ints, pivots: Floats, indptr: Ints, variables: Ints, values: Floats, X: Floats
 ) -> None:
-    """All right-hand sides advance together, which vectorises. SuperLU's own solve does not."""
+    """Solve for all right-hand sides together, which vectorises, unlike SuperLU's own solve."""
     width = X.shape[1]
     row = np.empty(width)
     for step, j in enumerate(order):

@@ -1,6 +1,6 @@
-"""Linear algebra on stacks of symmetric matrices: block-diagonal matrices, without the zeros.
+"""Linear algebra on stacks of symmetric matrices, which stand for block-diagonal matrices.
 
-All of it is NumPy's. SciPy has a BLAS of its own, whose idle threads would spin against these.
+It uses only NumPy's BLAS, since the idle threads of SciPy's separate BLAS would compete with it.
 """
 
 import numpy as np
@@ -17,21 +17,12 @@ def symmetric_part(stack: Floats) -> Floats:
     return result
 
 
-def logdet(stack: Floats) -> float:
-    """Minus infinity unless every matrix is positive definite."""
-    try:
-        value = 2 * float(np.log(np.linalg.cholesky(stack).diagonal(axis1=1, axis2=2)).sum())
-    except np.linalg.LinAlgError:
-        return -np.inf
-    return -np.inf if np.isnan(value) else value
-
-
 def invert(stack: Floats) -> Floats:
     return symmetric_part(np.linalg.inv(stack))
 
 
 def from_spectrum(vectors: Floats, values: Floats) -> Floats:
-    """For positive values. The result is exactly symmetric."""
+    """Build exactly symmetric matrices from eigenvectors and positive eigenvalues."""
     return np.array([root @ root.T for root in vectors * np.sqrt(values)[:, None, :]])
 
 

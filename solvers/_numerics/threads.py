@@ -24,7 +24,10 @@ def _blas() -> ThreadpoolController:
 
 
 class _SerialBlas:
-    """BLAS's thread count is the process's: the first fit lowers it, and the last restores it."""
+    """Limits BLAS to one thread.
+
+    The limit is process-wide, so the first fit to enter sets it and the last to leave restores it.
+    """
 
     def __init__(self) -> None:
         self.lock = Lock()
@@ -52,7 +55,7 @@ _serial_blas = _SerialBlas()
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Kept, since a fit can be quicker than starting threads. A forked child needs its own."""
+    """Return a pool, cached since starting threads can outlast a fit. A fork gets its own."""
     return ThreadPoolExecutor(threads, "covlab")
 
 
@@ -73,14 +76,14 @@ class ThreadPool:
                 results[place] = function(jobs[place])
 
         # Waking a thread can take longer than a job, so the caller works too, and starts at once.
-        helpers = [_pool(self.size - 1, os.getpid()).submit(work) for _ in range(self.size - 1)]
+        futures = [_pool(self.size - 1, os.getpid()).submit(work) for _ in range(self.size - 1)]
         try:
             work()
         finally:
-            deque(places, 0)  # After Ctrl-C, leave the helpers nothing.
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
+            deque(places, 0)  # After Ctrl-C, drain the jobs so that the other threads stop.
+            for future in futures:
+                if not future.cancel():
+                    future.result()
         return [results[place] for place in range(len(jobs))]
 
 

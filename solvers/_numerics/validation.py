@@ -16,11 +16,12 @@ ROUNDING = 1e-6
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
-    """The error for a mistyped name, with the nearest valid one."""
+    """Return the error for a mistyped name, which suggests the nearest valid one."""
     names = sorted(valid)
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    listed = (", ".join(names[:80]) or "none") + f", and {len(names) - 80} more" * (len(names) > 80)
+    more = f", and {len(names) - 80} more" if len(names) > 80 else ""
+    listed = (", ".join(names[:80]) or "none") + more
     return ValueError(f"Unknown {kind} {name!r}.{hint} Valid: {listed}.")
 
 
@@ -50,7 +51,7 @@ def positive(name: str, value: object) -> float:
 
 
 def numbers(name: str, value: Any) -> Floats:
-    """`value` as float64. It may share memory with `value`, so never write to it."""
+    """Return `value` as float64. The result may share its memory, so never write to it."""
     if issparse(value):
         value = value.toarray()
     if np.ma.isMaskedArray(value):
@@ -83,7 +84,7 @@ def square(name: str, value: Any, p: int) -> Floats:
 
 
 def symmetric(name: str, matrix: Floats, scale: Floats | float) -> Floats:
-    """A symmetric copy of `matrix`, whose entries may differ from their mirror by rounding."""
+    """Return a symmetric copy of `matrix`, which may be asymmetric only by rounding."""
     with np.errstate(invalid="ignore"):  # Equal infinities leave NaN, which passes.
         apart = np.abs(matrix - matrix.T) > ROUNDING * scale
     if apart.any():

@@ -7,7 +7,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Certificate:
-    """`primal` is infinite if M is not positive definite, and `dual` if no dual point was found."""
+    """Holds a primal and a dual objective, which bracket the optimum.
+
+    `primal` is infinite if M is not positive definite, and `dual` if no dual point was found.
+    """
 
     primal: float
     dual: float
@@ -17,7 +20,11 @@ class Certificate:
         return relative_gap(self.primal, self.dual)
 
     def residual(self, p: int) -> float:
-        """The gap, or more. Units can make an objective as large as they like, but not p."""
+        """Return the larger of the relative gap and the absolute gap over 1 + 4p, at most 1.
+
+        The data's units can inflate the objective, and so shrink the relative gap, but they cannot
+        change p.
+        """
         return max(self.gap, min(1.0, (self.primal - self.dual) / (1 + 4 * p)))
 
 

@@ -1,4 +1,4 @@
-"""When a solver stops."""
+"""The rule that decides when a solver stops."""
 
 from dataclasses import dataclass, field
 from time import perf_counter
@@ -8,11 +8,11 @@ from .result import Status
 
 @dataclass
 class Stopping:
-    """The tolerance and limits of one fit, and how much of the limits is spent."""
+    """Holds one fit's tolerance and limits, and the iterations and time that it has used."""
 
     tol: float
     paper: bool
-    """Stop by the rule in the method's paper, and not by the certificate."""
+    """Whether to stop by the rule in the method's paper, and not by the certificate."""
     max_iter: int
     max_seconds: float
     iterations: int = 0
@@ -34,5 +34,5 @@ class Stopping:
         return Status.TIMEOUT if self.seconds >= self.max_seconds else None
 
     def status(self, residual: float) -> Status | None:
-        """How the fit ends at this residual, or None if it goes on."""
+        """Return the status with which the fit ends at this residual, or None if it goes on."""
         return Status.CONVERGED if residual <= self.tol else self.limit

@@ -1,27 +1,27 @@
-"""The covariance families."""
+"""Evaluates estimates of the sparse covariance families."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats, row_blocks
+from covlab.solvers._numerics.cholesky import logdet
+from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.problem import Problem
-from covlab.solvers.core.result import Evaluation
+from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.covariance.problem import (
     BarrierProblem,
     EdgeLimitProblem,
     SpcovProblem,
 )
 
-from .likelihood import INDEFINITE, logdet, relative_gap
-
 
 def evaluate_edge_limit(problem: EdgeLimitProblem, pairs: int, matrix: csr_array) -> Evaluation:
     C = matrix.toarray()
     if np.count_nonzero(np.triu(C, 1)) > pairs:
-        return INDEFINITE
+        return INFEASIBLE
     if problem.correlation and np.abs(C.diagonal() - 1).max() > 1e-12:
-        return INDEFINITE
+        return INFEASIBLE
     free = (C != 0) & ~(np.eye(len(C), dtype=bool) & problem.correlation)
     return _gaussian(problem.S, C, np.zeros_like(C), free)
 
@@ -31,9 +31,9 @@ def evaluate_spcov(problem: SpcovProblem, penalty: L1, matrix: csr_array) -> Eva
 
 
 def _gaussian(S: Floats, C: Floats, thresholds: Floats, free: Floats | bool) -> Evaluation:
-    """Stationarity on the free entries, each in the units of its two variables."""
+    """Measure stationarity on the free entries, each in the units of its two variables."""
     if np.isinf(logdet(C)):
-        return INDEFINITE
+        return INFEASIBLE
     W, deviations = np.linalg.inv(C), np.sqrt(C.diagonal())
     violation = kkt_violation(C, W - W @ S @ W, thresholds) * np.outer(deviations, deviations)
     kkt = float(violation.max(initial=0, where=free))
@@ -70,7 +70,10 @@ def evaluate_hard(problem: Problem, penalty: L1, matrix: csr_array) -> Evaluatio
 def evaluate_barrier(
     problem: BarrierProblem, penalty: L1, matrix: csr_array, dual: Floats | None = None
 ) -> Evaluation:
-    """Every positive definite Z bounds the optimum, so the hint `dual` need not be trusted."""
+    """Evaluate by the duality gap.
+
+    Every positive definite Z bounds the optimum, so the hint `dual` need not be trusted.
+    """
     S, tau, C, thresholds = (
         problem.covariance.matrix,
         problem.barrier,
@@ -79,7 +82,7 @@ def evaluate_barrier(
     )
     primal = float(np.sum((C - S) ** 2) / 2 - tau * logdet(C) + l1_value(C, thresholds))
     if np.isinf(primal):
-        return INDEFINITE
+        return INFEASIBLE
     if dual is not None and dual.size != C.size:
         raise ValueError("dual must be details['dual'] of a fit to the same problem.")
     W = np.linalg.inv(C)

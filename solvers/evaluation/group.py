@@ -1,14 +1,14 @@
-"""The group family."""
+"""Evaluates estimates of the group-penalised likelihood."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.cholesky import logdet
+from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.penalties.group import GroupPenalty
-from covlab.solvers.core.result import Evaluation
+from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.group.problem import GroupProblem
-
-from .likelihood import INDEFINITE, logdet, relative_gap
 
 ASCENT = 300  # The most steps in the search for a dual point.
 
@@ -16,12 +16,12 @@ ASCENT = 300  # The most steps in the search for a dual point.
 def evaluate_group(
     problem: GroupProblem, penalty: GroupPenalty, matrix: csr_array, dual: Floats | None = None
 ) -> Evaluation:
-    """`dual` is a hint, and need not be trusted: it is made feasible before it is used."""
+    """Evaluate by the duality gap. The hint `dual` is made feasible first, so any value is safe."""
     S, constraints, p = problem.S, problem.constraints, problem.S.shape[-1]
     M = np.array([matrix[k : k + p, k : k + p].toarray() for k in range(0, len(S) * p, p)])
-    primal = float(np.vdot(S, M) - sum(map(logdet, M)) + penalty.value(M))
+    primal = float(np.vdot(S, M) - logdet(M) + penalty.value(M))
     if np.isinf(primal) or M[problem.zeros].any() or np.count_nonzero(M) < matrix.count_nonzero():
-        return INDEFINITE
+        return INFEASIBLE
     if dual is None:
         bound = _search(problem, penalty, M)
     elif np.shape(dual) != (S.size + len(constraints),):
@@ -40,15 +40,15 @@ def _feasible(penalty: GroupPenalty, dual: Floats) -> Floats:
 
 
 def _dual(problem: GroupProblem, dual: Floats) -> tuple[float, Floats]:
-    """The dual objective, and the matrix in it."""
+    """Return the dual objective, and the matrix Z whose log-determinant it takes."""
     S, constraints = problem.S, problem.constraints
     Y, v = dual[: S.size].reshape(S.shape), dual[S.size :]
     Z = S - (Y + Y.mT) / 2 - constraints.adjoint(v)
-    return float(constraints.values @ v + sum(map(logdet, Z)) + Z[..., 0].size), Z
+    return float(constraints.values @ v + logdet(Z) + Z[..., 0].size), Z
 
 
 def _search(problem: GroupProblem, penalty: GroupPenalty, M: Floats) -> float:
-    """Projected gradient ascent on the dual, with Barzilai and Borwein's steps, from inv(M)."""
+    """Find a dual bound by projected gradient ascent from inv(M), with Barzilai-Borwein steps."""
     constraints = problem.constraints
     target = np.append(problem.S - np.linalg.inv(M), np.zeros(len(constraints)))
     ridge = np.append(-np.eye(M.shape[-1]) * problem.S, np.zeros(len(constraints)))
@@ -57,7 +57,7 @@ def _search(problem: GroupProblem, penalty: GroupPenalty, M: Floats) -> float:
     )
     point = max(guesses, key=lambda each: _dual(problem, each)[0])
     (best, Z), length, last = _dual(problem, point), 1 / np.abs(M).max() ** 2, None
-    for _ in range(ASCENT * np.isfinite(best)):
+    for _ in range(ASCENT if np.isfinite(best) else 0):
         X = np.linalg.inv(Z)
         gradient = np.append(-X, constraints.values - constraints(X))
         if last is not None and (bend := (point - last[0]) @ (last[1] - gradient)) > 0:

@@ -1,4 +1,4 @@
-"""The likelihood family, a component at a time."""
+"""Evaluates estimates of the penalised likelihood, one connected component at a time."""
 
 from typing import NamedTuple
 
@@ -7,36 +7,23 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from covlab.solvers._numerics.arrays import Floats, Ints, row_blocks, tiles
-from covlab.solvers._numerics.cholesky import LARGEST_DENSE, batches, factorise, logdet_gain
+from covlab.solvers._numerics.cholesky import LARGEST_DENSE, batches, factorise, logdet, logdet_gain
+from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
-from covlab.solvers.core.result import Evaluation
+from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.likelihood.problem import LikelihoodProblem
 from covlab.solvers.inputs.covariance import Covariance
 
-INDEFINITE = Evaluation(np.inf, np.inf)
 
-
-def logdet(matrix: Floats) -> float:
-    try:
-        return 2 * float(np.log(np.linalg.cholesky(matrix).diagonal()).sum())
-    except np.linalg.LinAlgError:
-        return -np.inf
-
-
-def relative_gap(primal: float, dual: float) -> float:
-    """Without a dual point the gap is 1, the limit of its formula."""
-    return abs(primal - dual) / (1 + abs(primal) + abs(dual)) if np.isfinite(dual) else 1.0
-
-
-class Share(NamedTuple):
-    """One component's terms."""
+class ComponentTerms(NamedTuple):
+    """Holds one component's contribution to the objectives and the residuals."""
 
     primal: float
     dual: float = -np.inf
     kkt: float = np.inf
     step_squares: float = np.inf
     gradient_squares: float = np.inf
-    """Beyond those of S."""
+    """The gradient's sum of squares, minus that of S."""
 
 
 def evaluate_likelihood(problem: LikelihoodProblem, penalty: L1, matrix: csr_array) -> Evaluation:
@@ -51,23 +38,23 @@ def evaluate_likelihood(problem: LikelihoodProblem, penalty: L1, matrix: csr_arr
             i, j = np.nonzero(linked)
             links = csr_array((np.ones(len(i)), (labels[rows][i], labels[cols][j])), matrix.shape)
             labels = connected_components(links, directed=False)[1][labels]
-    shares = []
+    terms = []
     for index in batches(labels):
-        judge = _dense if len(index) <= LARGEST_DENSE else _by_columns
-        shares.append(judge(covariance, penalty, index, matrix[index][:, index]))
-        if np.isinf(shares[-1].primal):
-            return INDEFINITE
-    total = Share(*np.sum(shares, axis=0).tolist())
+        evaluate = _dense if len(index) <= LARGEST_DENSE else _by_columns
+        terms.append(evaluate(covariance, penalty, index, matrix[index][:, index]))
+        if np.isinf(terms[-1].primal):
+            return INFEASIBLE
+    total = ComponentTerms(*np.sum(terms, axis=0).tolist())
     scale = 1 + max(gradient_squares + total.gradient_squares, 0) ** 0.5
     eta = total.step_squares**0.5 / (scale + np.linalg.norm(matrix.data))
     gap = relative_gap(total.primal, total.dual)
-    return Evaluation(total.primal, gap, max(share.kkt for share in shares), float(eta), gap)
+    return Evaluation(total.primal, gap, max(each.kkt for each in terms), float(eta), gap)
 
 
 def _terms(
     S: Floats, thresholds: Floats, M: Floats, W: Floats
 ) -> tuple[float, float, float, float]:
-    """Over a block: the objective without logdet, and then the last three of a `Share`."""
+    """Return a block's objective without logdet, then the last three fields of `ComponentTerms`."""
     gradient = S - W
     return (
         float(np.vdot(S, M) + l1_value(M, thresholds)),
@@ -77,24 +64,27 @@ def _terms(
     )
 
 
-def _dense(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array) -> Share:
+def _dense(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array) -> ComponentTerms:
+    """Evaluate one component with dense arrays."""
     S, thresholds = covariance.block(index, index), penalty.dense_thresholds(index, index)
     M = matrix.toarray()
     if np.isinf(determinant := logdet(M)):
-        return Share(np.inf)
+        return ComponentTerms(np.inf)
     W = np.linalg.inv(M)
-    # Any point of the box bounds the optimum. The second is the closer near a solution.
+    # Any Z with |Z - S| <= thresholds bounds the optimum. The second is tighter near a solution.
     moves = (W - S, W - S + M / np.outer(M.diagonal(), M.diagonal()))
     dual = max(logdet(S + np.clip(move, -thresholds, thresholds)) for move in moves) + len(index)
     linear, *rest = _terms(S, thresholds, M, W)
-    return Share(linear - determinant, dual, *rest)
+    return ComponentTerms(linear - determinant, dual, *rest)
 
 
-def _by_columns(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array) -> Share:
-    """The same without a square array. The dual objective is bounded from below."""
+def _by_columns(
+    covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array
+) -> ComponentTerms:
+    """Evaluate one component with no p x p array, using a lower bound on the dual objective."""
     lu, determinant = factorise(matrix)
     if np.isinf(determinant):
-        return Share(np.inf)
+        return ComponentTerms(np.inf)
     diagonal, terms, moves = matrix.diagonal(), [], []
     for rows in row_blocks(len(index)):
         S, thresholds = (
@@ -110,4 +100,4 @@ def _by_columns(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_ar
     E = vstack(moves, "csr")
     dual = len(index) - determinant + logdet_gain(matrix, (E + E.T) / 2)
     linear, _, *squares = np.sum(terms, axis=0).tolist()
-    return Share(linear - determinant, dual, max(each[1] for each in terms), *squares)
+    return ComponentTerms(linear - determinant, dual, max(each[1] for each in terms), *squares)

@@ -1,4 +1,4 @@
-"""The quadratic families, a block at a time."""
+"""Evaluates estimates of the quadratic losses and of CLIME, one block at a time."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,7 +27,7 @@ def evaluate_quadratic(problem: QuadraticProblem, penalty: L1, matrix: csr_array
         multiplicity = 1 + (problem.symmetric and down != across)
         gradient_squares += multiplicity * np.vdot(gradient, gradient)
         values, thresholds = matrix[down, across].toarray(), penalty.dense_thresholds(down, across)
-        # Entries that are zero and within their bound add nothing, and they are nearly all.
+        # Entries that are zero and within their threshold add nothing, and they are nearly all.
         matter = np.flatnonzero((np.abs(gradient) > thresholds) | (values != 0))
         values, gradient, thresholds = (
             each.take(matter) for each in (values, gradient, thresholds)

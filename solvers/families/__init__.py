@@ -1,1 +1,1 @@
-"""A folder for each objective, with its `problem.py` and a file for each method."""
+"""The solvers, in a folder per objective. Each folder holds a `problem.py` and its methods."""

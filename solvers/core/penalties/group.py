@@ -27,12 +27,12 @@ class Jacobian:
         return _apply(labels, diagonal, u, matrix.ravel(), self.extra).reshape(matrix.shape)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> "Jacobian":
-        """A function of a proximal map's Jacobian, whose eigenvalue along each unit u is 1."""
+        """Apply `function` to the eigenvalues of a prox Jacobian, which are 1 along each unit u."""
         extra = function(np.ones(1)) - function(1 - self.extra)
         return replace(self, diagonal=function(self.diagonal), extra=extra)
 
     def inverse_with(self, diagonal: Floats) -> "Jacobian":
-        """The inverse of this plus a diagonal, by Sherman and Morrison's formula."""
+        """Return the inverse of this operator plus a diagonal, by the Sherman-Morrison formula."""
         inverse = 1 / (self.diagonal + diagonal)
         u = inverse * self.u
         sums = np.bincount(self.labels.ravel(), (u * self.u).ravel(), len(self.extra))
@@ -42,7 +42,7 @@ class Jacobian:
 @dataclass(frozen=True)
 class GroupPenalty:
     labels: Ints
-    """Each entry's group. Unpenalised entries have a group of weight 0, known zeros of infinity."""
+    """Each entry's group. Unpenalised entries have weight 0, and known zeros infinite weight."""
     weights: Floats
     norm: float
     lam: float = 1.0
@@ -52,7 +52,7 @@ class GroupPenalty:
 
     @cached_property
     def radii(self) -> Floats:
-        """lambda w: the dual variable's bound in each group. Infinity stays so at lambda = 0."""
+        """Each group's dual ball has radius lambda w. An infinite w stays so at lambda = 0."""
         return np.where(
             np.isinf(self.weights), np.inf, self.lam * np.nan_to_num(self.weights, posinf=0)
         )
@@ -68,26 +68,26 @@ class GroupPenalty:
         return np.bincount(labels, sizes**order, len(self.weights)) ** (1 / order)
 
     def value(self, matrix: Floats) -> float:
-        """Known zeros count as constraints, and not here."""
+        """Return the penalty. Known zeros are constraints, and add nothing to it."""
         return float(self.norms(matrix, self.norm) @ np.nan_to_num(self.radii, posinf=0))
 
     def prox(self, z: Floats, step: float = 1.0) -> tuple[Floats, Jacobian]:
-        """The proximal map of `step` times the penalty, and an element of its Jacobian."""
+        """Return the proximal map of `step` times the penalty, and a generalised Jacobian."""
         function = {1: _prox_l1, 2: _prox_l2, np.inf: _prox_max}[self.norm]
         *entries, extra = function(self.labels.ravel(), z.ravel(), step * self.radii)
         y, diagonal, u = (each.reshape(z.shape) for each in entries)
         return y, Jacobian(self.labels, diagonal, u, extra)
 
     def project(self, dual: Floats) -> Floats:
-        """Onto the dual norm's balls."""
+        """Project each group of `dual` onto its ball in the dual norm."""
         return dual - self.prox(dual)[0]
 
 
-Parts = tuple[Floats, Floats, Floats, Floats]
+ProxResult = tuple[Floats, Floats, Floats, Floats]
 
 
 @kernel
-def _prox_l1(labels: Ints, z: Floats, radii: Floats) -> Parts:
+def _prox_l1(labels: Ints, z: Floats, radii: Floats) -> ProxResult:
     y, diagonal = np.zeros_like(z), np.zeros_like(z)
     for k, g in enumerate(labels):
         if abs(z[k]) >= radii[g]:
@@ -96,7 +96,7 @@ def _prox_l1(labels: Ints, z: Floats, radii: Floats) -> Parts:
 
 
 @kernel
-def _prox_l2(labels: Ints, z: Floats, radii: Floats) -> Parts:
+def _prox_l2(labels: Ints, z: Floats, radii: Floats) -> ProxResult:
     y, diagonal, u = np.zeros_like(z), np.zeros_like(z), np.zeros_like(z)
     sizes, extra = np.zeros_like(radii), np.zeros_like(radii)
     for k, g in enumerate(labels):
@@ -111,7 +111,7 @@ def _prox_l2(labels: Ints, z: Floats, radii: Floats) -> Parts:
 
 
 @kernel
-def _prox_max(labels: Ints, z: Floats, radii: Floats) -> Parts:
+def _prox_max(labels: Ints, z: Floats, radii: Floats) -> ProxResult:
     """Clip each group at the height that cuts off its radius, found by Michelot's iteration."""
     heights, counts, before = np.zeros_like(radii), np.ones_like(radii), len(z) + 1
     while True:

@@ -15,21 +15,21 @@ from covlab.solvers._numerics.arrays import Floats, Ints, Mask, tiles
 
 @dataclass(frozen=True)
 class Reweighting:
-    """Factors of at most 1 on the weights of an estimate's support, in that support's memory."""
+    """Multiplies the weights on an estimate's support by factors of at most 1, stored sparsely."""
 
     factors: csr_array
-    """With sorted indices, and explicit zeros."""
+    """The factors, with sorted indices and explicit zeros."""
     exclusive: bool
     """Whether all other entries are held at zero."""
 
     @cached_property
     def keys(self) -> Ints:
-        """row * p + column, sorted."""
+        """The listed entries' positions, as sorted values of row * p + column."""
         rows, cols = self.factors.tocoo().coords
         return rows.astype(np.int64) * self.factors.shape[0] + cols
 
     def at(self, keys: Ints) -> tuple[Mask, Floats]:
-        """Which of these keys are listed, and their factors."""
+        """Return a mask of the `keys` that are listed, and the factors of those."""
         places = np.searchsorted(self.keys, keys)
         listed = np.append(self.keys, -1)[places] == keys
         return listed, self.factors.data[places[listed]]
@@ -53,7 +53,9 @@ class L1:
         if weights is None:
             return cls(np.full(p, float(penalize_diagonal)))
         matrix = validation.square("weights", weights, p)
-        for i, j in np.argwhere(~(matrix >= 0))[:1]:
+        bad = np.argwhere(~(matrix >= 0))
+        if len(bad):
+            i, j = bad[0]
             raise ValueError(f"weights must be 0 or more, but entry ({i}, {j}) is {matrix[i, j]}.")
         if penalize_diagonal and not matrix.diagonal().any():
             raise ValueError("penalize_diagonal=True contradicts weights with a zero diagonal.")
@@ -65,14 +67,19 @@ class L1:
         return replace(self, lam=lam)
 
     def check_finite_diagonal(self) -> None:
-        for i in np.flatnonzero(np.isinf(self.diagonal))[:1]:
+        bad = np.flatnonzero(np.isinf(self.diagonal))
+        if len(bad):
+            i = bad[0]
             raise ValueError(
                 f"weights is infinite at ({i}, {i}), but a positive definite matrix has no zero "
                 "on its diagonal."
             )
 
-    def reach(self, block: Callable[[slice, slice], Floats]) -> float:
-        """The largest |entry| / W over the penalised pairs of a symmetric matrix, tile by tile."""
+    def max_ratio(self, block: Callable[[slice, slice], Floats]) -> float:
+        """Return the largest |entry| / W over the penalised pairs of a symmetric matrix.
+
+        `block(rows, cols)` supplies the matrix one tile at a time.
+        """
         largest = 0.0
         for rows, cols in tiles(len(self.diagonal)):
             sizes = np.abs(block(rows, cols))
@@ -85,7 +92,7 @@ class L1:
         return float(largest)
 
     def thresholds(self, rows: Ints, cols: Ints) -> Floats:
-        """lambda W at these entries: how large the gradient may be where M is zero."""
+        """Return lambda W at these entries, the limit on the gradient's size where M is zero."""
         if self.weights is None:
             thresholds = self.lam * np.where(rows == cols, self.diagonal[rows], 1.0)
         else:
@@ -99,7 +106,7 @@ class L1:
     def dense_thresholds(
         self, rows: slice | Ints = slice(None), cols: slice | Ints = slice(None)
     ) -> Floats:
-        """A block of lambda W."""
+        """Return a block of lambda W as a dense array."""
         rows, cols = (
             np.arange(*each.indices(len(self.diagonal))) if isinstance(each, slice) else each
             for each in (rows, cols)
@@ -108,14 +115,14 @@ class L1:
             block = self._scaled(self.weights[np.ix_(rows, cols)])
         else:
             block = np.full((len(rows), len(cols)), self.lam)
-            own, i, j = np.intersect1d(rows, cols, assume_unique=True, return_indices=True)
-            block[i, j] = self.lam * self.diagonal[own]
+            shared, i, j = np.intersect1d(rows, cols, assume_unique=True, return_indices=True)
+            block[i, j] = self.lam * self.diagonal[shared]
         if self.reweighting is not None:
             listed = self.reweighting.factors[rows][:, cols].tocoo()
-            discounted = block[listed.coords] * listed.data
+            reweighted = block[listed.coords] * listed.data
             if self.reweighting.exclusive:
                 block[:] = np.inf
-            block[listed.coords] = discounted
+            block[listed.coords] = reweighted
         return np.ascontiguousarray(block)
 
     def _scaled(self, weights: Floats) -> Floats:
@@ -124,17 +131,17 @@ class L1:
 
 
 def l1_value(values: Floats, thresholds: Floats) -> float:
-    """The penalty, in which an infinite bound on a zero counts for nothing."""
+    """Return the penalty. A zero entry adds nothing, even if its threshold is infinite."""
     support = values != 0
     return float(np.abs(values[support]) @ thresholds[support])
 
 
 def soft_threshold(values: Floats, thresholds: Any) -> Floats:
-    """The penalty's proximal map."""
+    """Apply the penalty's proximal map."""
     return values - np.minimum(np.maximum(values, -thresholds), thresholds)
 
 
 def kkt_violation(values: Floats, gradient: Floats, thresholds: Floats) -> Floats:
-    """Entry by entry, the distance from -gradient to the penalty's subdifferential."""
+    """Return each entry's distance from -gradient to the penalty's subdifferential."""
     at_zero = np.maximum(np.abs(gradient) - thresholds, 0.0)
     return np.where(values == 0, at_zero, np.abs(gradient + np.copysign(thresholds, values)))

@@ -1,6 +1,6 @@
 """SCAD and MCP by local linear approximation (Zou and Li, 2008), and the relaxed refit.
 
-Both solve the l1 problem again, with discounts on the last estimate's support.
+Both solve the l1 problem again, with smaller weights on the last estimate's support.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,8 @@ CONCAVE = {"scad": (3.7, 1.0), "mcp": (3.0, 0.0)}
 
 @dataclass(frozen=True, kw_only=True)
 class Refinement:
+    """Holds the options for a concave penalty and for the relaxed refit."""
+
     penalty: str = "l1"
     concavity: float | None = None
     lla_steps: int | None = None
@@ -44,21 +46,21 @@ class Refinement:
         return self.relax or self.penalty != "l1"
 
     def linearised(self, penalty: L1, matrix: csr_array) -> L1:
-        """The l1 penalty that touches the concave one at `matrix`."""
-        return _discounted(penalty, matrix, self._tangents(penalty, matrix)[0], exclusive=False)
+        """Return the l1 penalty that is tangent to the concave one at `matrix`."""
+        return _reweighted(penalty, matrix, self._tangents(penalty, matrix)[0], exclusive=False)
 
     def last(self, penalty: L1, matrix: csr_array) -> L1:
-        """The l1 penalty under which the final estimate, `matrix`, should be optimal."""
+        """Return the l1 penalty under which the final estimate, `matrix`, should be optimal."""
         if self.relax:
-            return _discounted(penalty, matrix, np.zeros(matrix.nnz), exclusive=True)
+            return _reweighted(penalty, matrix, np.zeros(matrix.nnz), exclusive=True)
         return self.linearised(penalty, matrix)
 
     def remainder(self, penalty: L1, matrix: csr_array) -> float:
-        """How far the penalty lies above `last` at `matrix`."""
+        """Return how far the concave penalty lies above the l1 penalty `last` at `matrix`."""
         return 0.0 if self.relax else float(self._tangents(penalty, matrix)[1].sum())
 
     def _tangents(self, penalty: L1, matrix: csr_array) -> tuple[Floats, Floats]:
-        """Per entry, the tangent's slope as a share of lambda W, and its intercept."""
+        """Return each entry's tangent: its slope as a fraction of lambda W, and its intercept."""
         usual, knee = CONCAVE[self.penalty]
         end = self.concavity or usual
         entries = matrix.tocoo()
@@ -69,7 +71,7 @@ class Refinement:
         return (end - size) / (end - knee), thresholds**2 * (size**2 - knee**2) / (2 * (end - knee))
 
 
-def _discounted(penalty: L1, matrix: csr_array, factors: Floats, exclusive: bool) -> L1:
+def _reweighted(penalty: L1, matrix: csr_array, factors: Floats, exclusive: bool) -> L1:
     listed = csr_array((factors, matrix.indices.copy(), matrix.indptr), shape=matrix.shape)
     listed.sort_indices()
     return replace(penalty, reweighting=Reweighting(listed, exclusive))
@@ -77,7 +79,7 @@ def _discounted(penalty: L1, matrix: csr_array, factors: Floats, exclusive: bool
 
 @dataclass
 class RefinedSolver:
-    """Any l1 solver, followed by the steps that `refinement` asks for."""
+    """Runs any l1 solver, and then the steps that `refinement` asks for."""
 
     solver: Solver
     problem: L1Problem
@@ -100,7 +102,8 @@ class RefinedSolver:
             judged = self.evaluator(self.problem, tangent, found.matrix)
             rest = self.refinement.remainder(penalty, found.matrix)
             objective = judged.objective + rest / self.problem.penalty_unit(penalty.lam)
-            # The objective must settle too: CLIME's residual and a paper's rule show no more.
+            # The objective must settle too, since CLIME's residual and a paper's stopping rule
+            # do not prove stationarity.
             settled, previous = previous - objective <= tol * abs(objective), objective
             if found.status != Status.CONVERGED or steps == self.refinement.lla_steps:
                 break

@@ -1,1 +1,1 @@
-"""The families that estimate each column by itself: the column-wise loss, and CLIME."""
+"""CLIME, which estimates each column of the precision matrix by a linear program."""

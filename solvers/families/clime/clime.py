@@ -18,7 +18,7 @@ from covlab.solvers.core.stopping import Stopping
 
 from .problem import ClimeProblem
 
-MAX_ADDED = 8  # Per round, and one more for every two that the set has.
+MAX_ADDED = 8  # A round adds at most this many variables, plus half the working set's size.
 BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 
 
@@ -28,15 +28,17 @@ class _Column:
     values: Floats
     basis: highspy.HighsBasis | None = None
 
-    def admit(self, newcomers: Ints) -> None:
-        self.members = np.append(self.members, newcomers)
-        self.values = np.append(self.values, np.zeros(len(newcomers)))
+    def admit(self, added: Ints) -> None:
+        self.members = np.append(self.members, added)
+        self.values = np.append(self.values, np.zeros(len(added)))
         if self.basis is not None:
-            self.basis.col_status += [AT_LOWER] * (2 * len(newcomers))
-            self.basis.row_status += [BASIC] * len(newcomers)
+            self.basis.col_status += [AT_LOWER] * (2 * len(added))
+            self.basis.row_status += [BASIC] * len(added)
 
 
 class Clime:
+    """Solves each column's linear program by the simplex method on a growing working set."""
+
     def __init__(self, problem: ClimeProblem) -> None:
         self.problem = problem
         # HiGHS's tolerances are absolute, so it gets S with a mean variance of 1.
@@ -54,7 +56,7 @@ class Clime:
             self.highs.setOptionValue(name, value)
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
-        """An iteration is a round of the working sets; the columns share the count."""
+        """Solve every column. The iteration count is the most rounds that any column took."""
         all_costs, all_radii = self.problem.program(penalty, slice(None))
         residuals, spent, limit = np.full(len(self.S), np.inf), stopping.iterations, None
         most, objective = spent, 0.0
@@ -74,7 +76,7 @@ class Clime:
         )
 
     def _round(self, j: int, costs: Floats, radii: Floats, tol: float) -> float:
-        """Solve column j's program and extend it. Returns the residual on the whole problem."""
+        """Solve column j's program, extend its working set, and return the full residual."""
         column = self.columns[j]
         rows = column.members
         if (duals := self._program(j, rows, rows, costs, radii, column)) is None:
@@ -102,7 +104,7 @@ class Clime:
     def _program(
         self, j: int, rows: Ints, cols: Ints, costs: Floats, radii: Floats, column: _Column
     ) -> Floats | None:
-        """Solve with each entry as the difference of two that are not negative.
+        """Solve the linear program, with each entry split into a positive and a negative part.
 
         Leaves the values and basis in `column`, and returns the duals, or None if infeasible.
         """

@@ -1,4 +1,4 @@
-"""The column-wise problems and their options. Solvers see them transposed, a column to a row."""
+"""The CLIME problem and its options. The solver sees it transposed, with a column in each row."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from covlab.solvers.inputs.covariance import Covariance
 class ClimeProblem(L1Problem):
     """min sum W|M| with |SM - I| <= lambda. Here W is 1 on the diagonal too."""
 
+    default_loss = "dtrace"
     symmetric = False
 
     def __init__(
@@ -27,11 +28,11 @@ class ClimeProblem(L1Problem):
     def postprocess(self, fit: Fit) -> Fit:
         return symmetrized(fit) if self.symmetrize else fit
 
-    def penalty_unit(self, tuning: float) -> float:
-        return tuning or 1.0
+    def penalty_unit(self, lam: float) -> float:
+        return lam or 1.0
 
     def program(self, penalty: L1, rows: slice) -> tuple[Floats, Floats]:
-        """For these columns, the cost of each entry and the radius of each constraint."""
+        """Return the cost of each entry and the radius of each constraint, for these columns."""
         costs = penalty.at(1.0).dense_thresholds(rows)
         if penalty.reweighting is not None and penalty.reweighting.exclusive:
             # The refit solves the support's own equations, and drops the others.
@@ -39,7 +40,7 @@ class ClimeProblem(L1Problem):
         return costs, np.full(costs.shape, penalty.lam)
 
     def lambda_max(self) -> float:
-        """Where the diagonal matrix (1 - lambda) / S_ii stops being feasible."""
+        """Return the lambda below which the diagonal matrix (1 - lambda) / S_ii is infeasible."""
         slopes = np.abs(self.covariance.matrix) / self.covariance.variances
         np.fill_diagonal(slopes, 0)
         return float(slopes.max() / (1 + slopes.max()))
@@ -51,6 +52,6 @@ class ClimeProblem(L1Problem):
         p, n = self.covariance.p, self.covariance.n
         if n is None or n > p:
             return 0.05
-        # The constraints hold the diagonal at 1 - lambda, which shrinks the edge likewise.
-        edge = 1.25 * singular_limit(p, n - 1, False)
-        return float(np.clip(edge / (1 + edge) / (self.lambda_max() or 1.0), 0.05, 0.9))
+        # The constraints hold the diagonal at 1 - lambda, which shrinks the limit likewise.
+        limit = 1.25 * singular_limit(p, n - 1, False)
+        return float(np.clip(limit / (1 + limit) / (self.lambda_max() or 1.0), 0.05, 0.9))

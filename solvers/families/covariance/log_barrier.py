@@ -6,7 +6,7 @@ A lasso per column updates C and its inverse W together. It is block ascent on t
 import numpy as np
 
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers._numerics.dense import sparse
 from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.certificate import Certificate
@@ -18,6 +18,8 @@ from .problem import BarrierProblem
 
 
 class LogBarrier:
+    """Solves the log-barrier problem by sweeps of one lasso per column."""
+
     def __init__(self, problem: BarrierProblem) -> None:
         self.S, self.tau = problem.covariance.matrix, problem.barrier
         variances = np.maximum(self.S.diagonal(), np.sqrt(self.tau))
@@ -25,7 +27,7 @@ class LogBarrier:
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         thresholds, change = penalty.dense_thresholds(), 1e-3
-        # The gap's share of the objective's natural size, so that no units can make it pass.
+        # The gap is also divided by the objective's natural size, so no choice of units hides it.
         size = np.sum(self.S.diagonal() ** 2) + self.tau * len(self.S)
         while True:
             stopping.iterations += 1
@@ -41,25 +43,23 @@ class LogBarrier:
 
     def _definite(self) -> Floats:
         C = self.C
-        while np.isinf(cholesky(C)[1]):
+        while np.isinf(logdet(C)):
             C = 0.99 * C + 0.01 * np.diag(C.diagonal())
         return C
 
     def _primal(self, C: Floats, thresholds: Floats) -> float:
-        return float(
-            np.sum((C - self.S) ** 2) / 2 - self.tau * cholesky(C)[1] + l1_value(C, thresholds)
-        )
+        return float(np.sum((C - self.S) ** 2) / 2 - self.tau * logdet(C) + l1_value(C, thresholds))
 
     def _dual(self, thresholds: Floats) -> float:
         Z = self.tau * self.W
         C = soft_threshold(self.S + Z, thresholds)
         inner = np.sum((C - self.S) ** 2 / 2 - Z * C) + l1_value(C, thresholds)
-        return float(inner + self.tau * (len(Z) + cholesky(self.W)[1]))
+        return float(inner + self.tau * (len(Z) + logdet(self.W)))
 
 
 @kernel
 def _sweep(S: Floats, thresholds: Floats, tau: float, C: Floats, W: Floats, tol: float) -> float:
-    """Returns C's largest change, on the correlation scale."""
+    """Update every column, and return C's largest change on the correlation scale."""
     p, largest = len(S), 0.0
     beta, product = np.empty(p), np.empty(p)
     for j in range(p):
@@ -98,7 +98,7 @@ def _sweep(S: Floats, thresholds: Floats, tau: float, C: Floats, W: Floats, tol:
 
 @kernel
 def _variance(target: float, tau: float, quadratic: float, c: float) -> float:
-    """The root of c = target + tau (1 + quadratic / c) / c, by Newton's method."""
+    """Find the root of c = target + tau (1 + quadratic / c) / c, by Newton's method."""
     for _ in range(100):
         excess = c - target - tau * (1 + quadratic / c) / c
         step = excess / (1 + tau * (1 + 2 * quadratic / c) / c**2)

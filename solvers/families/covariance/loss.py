@@ -14,9 +14,10 @@ RUNAWAY = 1e10  # A diagonal entry of inv(C) beyond this, on the correlation sca
 
 
 class Loss:
-    """At one C, on about the correlation scale. `value` is infinite unless C is positive definite.
+    """Evaluates the loss at one C, which should be on about the correlation scale.
 
-    All its BLAS is SciPy's. NumPy has its own, whose idle threads would spin against these.
+    `value` is infinite unless C is positive definite. The class uses only SciPy's BLAS, since the
+    idle threads of NumPy's separate BLAS would compete with it.
     """
 
     def __init__(self, S: Floats, C: Floats) -> None:
@@ -28,7 +29,7 @@ class Loss:
 
     @cached_property
     def sandwich(self) -> Floats:
-        """inv(C) S inv(C). The gradient is inv(C) less this."""
+        """The product inv(C) S inv(C). The gradient is inv(C) minus this."""
         if not self.W.diagonal().max() < RUNAWAY:
             raise NoSolution("the likelihood is unbounded, since S is singular; set a ridge")
         return symmetrise(dgemm(1.0, dgemm(1.0, self.W.T, self.S.T), self.W.T).T)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.losses import deviance
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.problem import L1Problem, Problem
 from covlab.solvers.core.result import Fit
@@ -16,12 +17,12 @@ from covlab.solvers.inputs.covariance import Covariance
 
 
 def shortfall(covariance: Covariance) -> float:
-    """p over the rank of S."""
+    """Return p divided by the rank of S."""
     return covariance.p / covariance.factor.shape[1]
 
 
 def _ridged(covariance: Covariance, ridge: float | None) -> Floats:
-    """With a singular S the likelihood is unbounded, so by default that alone gets a ridge."""
+    """Return S plus a ridge. By default only a singular S gets one, as its loss is unbounded."""
     if ridge is None:
         share = covariance.singular * min(0.01 * shortfall(covariance), 0.25)
         return covariance.matrix + np.diag(share * covariance.variances)
@@ -41,6 +42,7 @@ def _penalty(p: int, weights: ArrayLike | None, penalize_diagonal: bool) -> L1:
 class EdgeLimitProblem(Problem):
     """min logdet C + tr(inv(C) S) with at most k pairs. The grid holds k."""
 
+    estimates, default_loss = "covariance", "entropy"
     counts_edges = True
 
     def __init__(
@@ -51,7 +53,7 @@ class EdgeLimitProblem(Problem):
         self.S = _ridged(covariance.standardized() if correlation else covariance, ridge)
 
     def lambda_max(self) -> float:
-        """The k that gives no edge."""
+        """Return the k that gives no edge."""
         return 0.0
 
     def default_grid(self, size: int) -> Floats:
@@ -62,16 +64,19 @@ class EdgeLimitProblem(Problem):
         return spread[spread <= p * (p - 1) // 2]
 
     def ordered(self, grid: Floats) -> list[float]:
-        for value in grid[grid != grid.round()][:1]:
-            raise ValueError(f"The grid counts pairs, so it needs whole numbers, not {value:g}.")
+        bad = grid[grid != grid.round()]
+        if len(bad):
+            raise ValueError(f"The grid counts pairs, so it needs whole numbers, not {bad[0]:g}.")
         return sorted(set(grid.tolist()))
 
-    def penalty_at(self, tuning: float) -> int:
-        return int(self.ordered(np.array([tuning]))[0])
+    def penalty_at(self, lam: float) -> int:
+        return int(self.ordered(np.array([lam]))[0])
 
 
 class SpcovProblem(L1Problem):
     """min logdet C + tr(inv(C) S) + lambda sum W|C|."""
+
+    estimates, default_loss = "covariance", "entropy"
 
     def __init__(
         self,
@@ -91,13 +96,15 @@ class SpcovProblem(L1Problem):
             self.penalty = L1(scaled.diagonal().copy(), scaled)
 
     def lambda_max(self) -> float:
-        """Where the diagonal of S stops being stationary."""
+        """Return the lambda below which the diagonal of S is not a stationary point."""
         variances = self.S.diagonal()
-        return self.penalty.reach(lambda i, j: self.S[i, j] / variances[i, None] / variances[j])
+        return self.penalty.max_ratio(lambda i, j: self.S[i, j] / variances[i, None] / variances[j])
 
 
 class SoftThresholdProblem(L1Problem):
     """min |C - S|^2 / 2 + lambda sum W|C|."""
+
+    estimates, default_loss = "covariance", "frobenius"
 
     def __init__(
         self,
@@ -110,25 +117,29 @@ class SoftThresholdProblem(L1Problem):
         self.penalty = L1.from_options(covariance.p, weights, penalize_diagonal)
 
     def lambda_max(self) -> float:
-        return self.penalty.reach(self.covariance.block)
+        return self.penalty.max_ratio(self.covariance.block)
 
 
 class HardThresholdProblem(Problem):
     """min |C - S|^2 / 2 + the sum of (lambda W)^2 / 2 over the non-zero entries."""
+
+    estimates, default_loss = "covariance", "frobenius"
 
     def __init__(self, covariance: Covariance, *, weights: ArrayLike | None = None) -> None:
         self.covariance = covariance
         self.penalty = L1.from_options(covariance.p, weights, False)
 
     def lambda_max(self) -> float:
-        return self.penalty.reach(self.covariance.block)
+        return self.penalty.max_ratio(self.covariance.block)
 
-    def penalty_at(self, tuning: float) -> L1:
-        return self.penalty.at(tuning)
+    def penalty_at(self, lam: float) -> L1:
+        return self.penalty.at(lam)
 
 
 class BarrierProblem(L1Problem):
     """min |C - S|^2 / 2 - tau logdet C + lambda sum W|C|."""
+
+    estimates, default_loss = "covariance", "frobenius"
 
     def __init__(
         self,
@@ -143,11 +154,16 @@ class BarrierProblem(L1Problem):
         self.deviations = (
             np.sqrt(covariance.variances) if validation.flag("rescale", rescale) else None
         )
+        self.given = covariance
         self.covariance = covariance.standardized() if rescale else covariance
         self.penalty = _penalty(covariance.p, weights, penalize_diagonal)
 
     def lambda_max(self) -> float:
-        return self.penalty.reach(self.covariance.block)
+        return self.penalty.max_ratio(self.covariance.block)
+
+    def deviance(self, fit: Fit) -> float:
+        """Return the deviance in the data's units, even if the correlation matrix was fitted."""
+        return deviance(fit.matrix, self.given, self.estimates)
 
     def postprocess(self, fit: Fit) -> Fit:
         if self.deviations is None or fit.matrix is None:

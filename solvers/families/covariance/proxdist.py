@@ -16,12 +16,12 @@ from .loss import Loss
 from .problem import EdgeLimitProblem, shortfall
 from .support_newton import polish
 
-GROWTH = 1.2  # Of rho, at each step.
-STRAGGLERS = 0.002  # The share of the support that may still be unsettled.
+GROWTH = 1.2  # Each step multiplies rho by this.
+SUPPORT_TOL = 0.002  # The fraction of the support that may still be changing when the search stops.
 
 
 class Iterate:
-    """C in its eigenbasis, where the Sylvester equation (8) is diagonal."""
+    """Holds C with its eigenbasis, in which the Sylvester equation (8) is diagonal."""
 
     def __init__(self, S: Floats, C: Floats, pairs: int, unit: bool) -> None:
         self.C, self.loss = C, np.inf
@@ -40,21 +40,21 @@ class Iterate:
         return self.loss + rho / 2 * self.distance
 
     def settled(self, last: "Iterate") -> bool:
-        """Whether the support has stopped changing, and no entry outside is near to those in it."""
+        """Return whether the support is stable, and the entries outside it are clearly smaller."""
         inside, outside = np.abs(self.C.flat[self.support]), np.abs(self.C - self.projection).max()
-        newcomers = len(np.setdiff1d(self.support, last.support, assume_unique=True))
-        least = np.quantile(inside, STRAGGLERS) if len(inside) else np.inf
-        return bool(newcomers <= STRAGGLERS * len(inside) and outside <= least / 2)
+        added = len(np.setdiff1d(self.support, last.support, assume_unique=True))
+        least = np.quantile(inside, SUPPORT_TOL) if len(inside) else np.inf
+        return bool(added <= SUPPORT_TOL * len(inside) and outside <= least / 2)
 
     def target(self, rho: float) -> Floats:
-        """The surrogate's minimiser."""
+        """Return the minimiser of the majorising surrogate."""
         Q, weights = self.Q, rho * np.outer(self.values, self.values)
         inner = (weights * (Q.T @ self.projection @ Q) + self.rotated) / (weights + 1)
         return symmetrise(Q @ inner @ Q.T)
 
 
 def _largest(C: Floats, pairs: int) -> Ints:
-    """The flat positions of the largest non-zero entries above the diagonal, in order."""
+    """Return the sorted flat positions of the largest non-zero entries above the diagonal."""
     sizes = np.abs(np.triu(C, 1)).ravel()
     places = np.flatnonzero(sizes)
     if pairs < len(places):
@@ -63,6 +63,8 @@ def _largest(C: Floats, pairs: int) -> Ints:
 
 
 class ProximalDistance:
+    """Finds the support by the proximal distance algorithm, and the values by Newton's method."""
+
     def __init__(self, problem: EdgeLimitProblem, *, rho: float | None = None) -> None:
         """A given `rho` is the first penalty in the data's own units, as in the paper."""
         self.unit = problem.correlation
@@ -87,14 +89,14 @@ class ProximalDistance:
             diagonal = np.arange(0 if self.unit else p) * (p + 1)
             rows, cols = np.divmod(np.union1d(iterate.support, diagonal), p)
             loss, residual, status = polish(loss, rows, cols, stopping)
-            if cut_short:  # A support that was never searched for is stationary too.
+            if cut_short:  # Stationarity proves nothing if the support's search was cut short.
                 residual, status = np.inf, cut_short
         matrix = sparse(loss.C * np.outer(self.scales, self.scales))
         objective = loss.value + 2 * float(np.log(self.scales).sum())
         return Solution(status, matrix, objective, residual, details)
 
     def _anneal(self, pairs: int, stopping: Stopping) -> tuple[Iterate, float]:
-        """The last iterate, and the objective's last relative change."""
+        """Iterate as rho grows. Return the last iterate and the objective's relative change."""
         S, rho, change = self.S * self.units, self.rho, np.inf
         iterate = Iterate(S, np.diag(S.diagonal()), pairs, self.unit)
         previous, length = iterate.objective(rho), 1.0

@@ -19,7 +19,7 @@ INNER = 300  # The most gradient steps on one majoriser.
 
 
 class Spcov:
-    """Works on the correlation scale, where one step length suits all entries."""
+    """Runs majorise-minimise steps on the correlation scale, where one step length suits all."""
 
     def __init__(self, problem: SpcovProblem) -> None:
         deviations = np.sqrt(problem.S.diagonal())
@@ -61,7 +61,7 @@ class Spcov:
             last, self.loss = self.loss, trial
             if np.abs(move).max() <= tol * self.length or stopping.limit:
                 return
-            # Momentum starts again when it points uphill, or out of the cone.
+            # Momentum starts again when it points uphill, or out of the positive definite cone.
             momentum = momentum + 1 if inner(move, C - last.C) > 0 else 0
             ahead = Loss(self.S, C + momentum / (momentum + 3) * (C - last.C))
             if np.isinf(ahead.value):

@@ -12,14 +12,14 @@ from .loss import Loss
 
 
 def stationarity(loss: Loss, rows: Ints, cols: Ints) -> float:
-    """The largest gradient on these entries, each in the units of its two variables."""
+    """Return the largest gradient on these entries, each in the units of its two variables."""
     deviations = np.sqrt(loss.C.diagonal())
     gradient = loss.W[rows, cols] - loss.sandwich[rows, cols]
     return float(np.abs(gradient * deviations[rows] * deviations[cols]).max(initial=0))
 
 
 def polish(loss: Loss, rows: Ints, cols: Ints, stopping: Stopping) -> tuple[Loss, float, Status]:
-    """Move the entries (rows, cols) of the upper triangle, which must be sorted by row."""
+    """Optimise the upper triangle's entries (rows, cols), which must be sorted by row."""
     damping = 1.0
     while not (status := stopping.status(residual := stationarity(loss, rows, cols))):
         stopping.iterations += 1
@@ -38,8 +38,11 @@ def polish(loss: Loss, rows: Ints, cols: Ints, stopping: Stopping) -> tuple[Loss
 def _newton_step(
     loss: Loss, rows: Ints, cols: Ints, damping: float, rtol: float
 ) -> tuple[Floats, float]:
-    """The step and its slope. With W = inv(C) and G = W S W, the Hessian takes V to W V (G - W/2)
-    plus its transpose. It may be indefinite, so Fisher's information, W V W, damps it."""
+    """Return the damped Newton step, and the directional derivative along it.
+
+    With W = inv(C) and G = W S W, the Hessian takes V to W V (G - W/2) plus its transpose. It may
+    be indefinite, so Fisher's information, W V W, damps it.
+    """
     W, G = loss.W, loss.sandwich
     counts = np.where(rows == cols, 1.0, 2.0)
     gradient = counts * (W[rows, cols] - G[rows, cols])
@@ -67,7 +70,7 @@ def _transposed(matrix: Floats) -> Floats:
 
 @kernel
 def _spread(right: Floats, rows: Ints, cols: Ints, values: Floats) -> Floats:
-    """(V + V') right, for the sparse V with these entries."""
+    """Return (V + V') right, for the sparse V with these entries."""
     product = np.zeros_like(right)
     for place, value in enumerate(values):
         i, j = rows[place], cols[place]
@@ -80,7 +83,7 @@ def _spread(right: Floats, rows: Ints, cols: Ints, values: Floats) -> Floats:
 
 @kernel
 def _sampled(left: Floats, right: Floats, rows: Ints, cols: Ints) -> Floats:
-    """These entries of left right' + right left'."""
+    """Return these entries of left right' + right left'."""
     entries = np.empty(len(rows))
     for place, i in enumerate(rows):
         j, total = cols[place], left.dtype.type(0)

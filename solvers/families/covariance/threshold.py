@@ -15,11 +15,13 @@ from covlab.solvers.core.stopping import Stopping
 
 
 class SoftThreshold:
+    """Soft-thresholds S, a block of rows at a time."""
+
     def __init__(self, problem: Problem) -> None:
         self.covariance = problem.covariance
 
     def threshold(self, S: Floats, thresholds: Floats) -> tuple[Floats, float]:
-        """The entries, and their penalty."""
+        """Return the thresholded entries, and their penalty."""
         C = soft_threshold(S, thresholds)
         return C, l1_value(C, thresholds)
 
@@ -37,6 +39,8 @@ class SoftThreshold:
 
 
 class HardThreshold(SoftThreshold):
+    """Keeps the entries of S that exceed their threshold, and sets the others to zero."""
+
     def threshold(self, S: Floats, thresholds: Floats) -> tuple[Floats, float]:
         # At lambda_max itself, rounding must not let the largest entry through.
         kept = np.abs(S) > thresholds * (1 + 1e-14)

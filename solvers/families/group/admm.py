@@ -11,19 +11,22 @@ from .base import GroupIteration, Iterate
 BALANCING = 2000  # The paper's limit on steps. Past it sigma is fixed, as convergence needs.
 
 
-def adm_step(owner: GroupIteration, state: Iterate, sigma: float) -> Iterate:
-    """The known zeros' multipliers share no entry with the groups', so one step updates both."""
-    constraints, target = owner.constraints, owner.S - state.Z - state.X / sigma
+def adm_step(solver: GroupIteration, state: Iterate, sigma: float) -> Iterate:
+    """Take one step of the alternating direction method.
+
+    The multipliers of the known zeros and of the groups share no entry, so one step updates both.
+    """
+    constraints, target = solver.constraints, solver.S - state.Z - state.X / sigma
     v = state.v
     if len(v):
-        least = constraints.project(np.zeros_like(target), ~owner.problem.zeros)
+        least = constraints.project(np.zeros_like(target), ~solver.problem.zeros)
         v = constraints.multipliers(target - state.Y + least / sigma)
         target = target - constraints.adjoint(v)
     # Y_ij and Y_ji act through their mean. Keeping their difference lets groups be asymmetric.
     target += state.Y - stack.symmetric_part(state.Y)
-    y = -sigma * owner.penalty.prox(target)[0]
+    y = -sigma * solver.penalty.prox(target)[0]
     Y = target + y / sigma
-    values, vectors = np.linalg.eigh(owner.slack(Y, v) - state.X / sigma)
+    values, vectors = np.linalg.eigh(solver.slack(Y, v) - state.X / sigma)
     roots = positive_root(values, 1 / sigma)
     return Iterate(
         stack.from_spectrum(vectors, 1 / roots), y, Y, v, stack.from_spectrum(vectors, roots)
@@ -31,6 +34,8 @@ def adm_step(owner: GroupIteration, state: Iterate, sigma: float) -> Iterate:
 
 
 class Adm(GroupIteration):
+    """Solves the group problem by ADMM on the dual, with the paper's rule for adapting sigma."""
+
     sigma = 1.0
 
     def step(self, stopping: Stopping) -> None:

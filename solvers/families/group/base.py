@@ -1,4 +1,4 @@
-"""What both group methods share: the scale, the exactly sparse estimate, and when to stop."""
+"""The loop that both group methods share: it scales S, sparsifies the estimate and stops."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from covlab.solvers._numerics import stack
 from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers.core.certificate import Certificate, relative_gap
 from covlab.solvers.core.penalties.group import GroupPenalty
 from covlab.solvers.core.result import NoSolution, Solution
@@ -16,25 +17,25 @@ from covlab.solvers.families.likelihood.subproblem import UNBOUNDED, has_singula
 
 from .problem import GroupProblem
 
-RUNAWAY = 1e5  # On the correlation scale, while no dual point shows that there is a solution.
+RUNAWAY = 1e5  # Past this size on the correlation scale, an iterate is tested for unboundedness.
 
 
 @dataclass(frozen=True)
 class Iterate:
     X: Floats
-    """The primal matrix: neither sparse nor feasible until the end."""
+    """The primal matrix, which is neither sparse nor feasible until convergence."""
     y: Floats
-    """Its sparse copy."""
+    """The sparse copy of X."""
     Y: Floats
     """The multipliers of X = y, which on the known zeros are those of X = 0."""
     v: Floats
     """The general constraints' multipliers."""
     Z: Floats
-    """The dual matrix, which in the end is S - Y - A*v."""
+    """The dual matrix, which converges to S - Y - A*v."""
 
 
 class GroupIteration(ABC):
-    """Works on S / `scale`, whose solution has a diagonal of about 1."""
+    """The base of the group methods. It solves for S / `scale`, so M's diagonal is about 1."""
 
     state: Iterate
 
@@ -53,7 +54,7 @@ class GroupIteration(ABC):
         self.pose(penalty)
         self.start()
         self.history: list[dict[str, float]] = []
-        self.bounded, optimism = False, 0.1
+        self.bounded, residual_ratio = False, 0.1
         while True:
             self.step(stopping)
             stopping.iterations += 1
@@ -62,12 +63,15 @@ class GroupIteration(ABC):
             self.history.append({**when, **self.counts, **self.residuals})
             self._check_bounded()
             res = max(self.residuals.values())
-            if res * (1 if stopping.paper else optimism) > stopping.tol and not stopping.limit:
+            if (
+                res * (1 if stopping.paper else residual_ratio) > stopping.tol
+                and not stopping.limit
+            ):
                 continue
             M, certificate = self._certify(bool(stopping.limit), stopping.tol)
             residual = certificate.residual(self.problem.covariance.p)
             residual = max(residual, self.problem.constraints.violation(M))
-            optimism = min(residual / max(res, 1e-300), 3 * optimism, 1.0)
+            residual_ratio = min(residual / max(res, 1e-300), 3 * residual_ratio, 1.0)
             if stopping.paper and np.isfinite(certificate.primal):
                 residual = res
             if status := stopping.status(residual):
@@ -95,13 +99,13 @@ class GroupIteration(ABC):
         return slack - self.constraints.adjoint(v) if len(v) else slack
 
     def primal(self, X: Floats) -> float:
-        return float(np.vdot(self.S, X) - stack.logdet(X) + self.penalty.value(X) + self.offset)
+        return float(np.vdot(self.S, X) - logdet(X) + self.penalty.value(X) + self.offset)
 
     def dual(self, Z: Floats, v: Floats) -> float:
-        return float(self.constraints.values @ v + stack.logdet(Z) + Z[..., 0].size + self.offset)
+        return float(self.constraints.values @ v + logdet(Z) + Z[..., 0].size + self.offset)
 
     def measure(self, state: Iterate) -> dict[str, float]:
-        """The paper's RP, RD and RG, in the data's units."""
+        """Return the paper's primal, dual and gap residuals (RP, RD, RG), in the data's units."""
         scale, penalty, X, b = self.scale, self.penalty, state.X, self.constraints.values
         broken = np.append(self.constraints(X) - b, X[self.problem.zeros])
         apart = np.linalg.norm(self.slack(state.Y, state.v) - state.Z)
@@ -125,14 +129,14 @@ class GroupIteration(ABC):
                 raise NoSolution(UNBOUNDED)
 
     def _looks_unbounded(self) -> bool:
-        """The objective does not grow along the iterate, or only by rounding."""
+        """Return whether the objective fails to grow, beyond rounding, along the iterate's ray."""
         X, limits = self.state.X, self.constraints
         size = np.vdot(np.abs(self.S), np.abs(X))
         free = limits.violation(X) < 1e-3 and np.abs(X[self.problem.zeros]).sum() < 1e-3 * size
         return bool(free and not np.vdot(self.S, X) + self.penalty.value(X) > size / RUNAWAY)
 
     def _certify(self, last: bool, tol: float) -> tuple[Floats, Certificate]:
-        """The estimate in the data's units, and its certificate."""
+        """Return the estimate in the data's units, and its certificate."""
         state, dual = self.state, self._feasible_dual()
         support: Mask = (state.y != 0) & (state.y.mT != 0)
         support |= np.eye(support.shape[-1], dtype=bool)
@@ -144,13 +148,17 @@ class GroupIteration(ABC):
         return M / self.scale, Certificate(self.primal(M), dual)
 
     def _refit_diagonal(self, M: Floats) -> Floats:
-        """Undo what the zeros did to M's smallest eigenvalues, which the objective is keen on."""
+        """Re-optimise M's diagonal by damped Newton steps.
+
+        Setting entries to zero disturbs M's smallest eigenvalues, to which the objective is
+        sensitive.
+        """
         eye = stack.identity(M.shape)
         shift = np.linalg.norm(self.state.X - M) / np.sqrt(M.shape[-1])
         if np.isinf(value := self.primal(M)):
             value = self.primal(M := M + 3 * shift * eye)
         slopes = np.einsum("tii->ti", self.S - self.penalty.project(self.state.Y))
-        for _ in range(8 * np.isfinite(value)):
+        for _ in range(8 if np.isfinite(value) else 0):
             W = stack.invert(M)
             gradient = slopes - np.einsum("tii->ti", W)
             step = np.linalg.solve(W * W * (1 + 1e-12 * eye), gradient[..., None])[..., 0]
@@ -170,9 +178,9 @@ class GroupIteration(ABC):
 
 
 def _scale(S: Floats, lam: float) -> float:
-    """The typical residual variance, with the penalty as a ridge."""
+    """Return the typical residual variance, with lambda used as a ridge."""
     variances = S.diagonal(axis1=1, axis2=2)
     ridged = S + (lam + 1e-3 * variances[:, None, :]) * np.eye(S.shape[-1])
-    if np.isinf(stack.logdet(ridged)):
+    if np.isinf(logdet(ridged)):
         return float(np.median(variances) + lam)
     return float(1 / np.median(stack.invert(ridged).diagonal(axis1=1, axis2=2)))

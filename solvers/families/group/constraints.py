@@ -11,6 +11,7 @@ from scipy.sparse.linalg import lsmr
 from covlab.solvers._numerics import stack, validation
 from covlab.solvers._numerics.arrays import Floats, Mask
 from covlab.solvers._numerics.cg import conjugate_gradients
+from covlab.solvers._numerics.cholesky import logdet
 
 SINGULAR = 1e-10  # A condition number beyond its reciprocal does not count as positive definite.
 
@@ -18,7 +19,7 @@ SINGULAR = 1e-10  # A condition number beyond its reciprocal does not count as p
 @dataclass(frozen=True)
 class Constraints:
     matrix: csr_array
-    """A. Its rows are symmetric matrices of norm 1, which vanish on the known zeros."""
+    """The matrix A. Its rows are symmetric matrices of norm 1 that vanish on the known zeros."""
     values: Floats
     shape: tuple[int, ...]
 
@@ -34,7 +35,9 @@ class Constraints:
         A = csr_array((A + A[:, mirror]) @ diags_array(0.5 * ~zeros.ravel()))
         sizes = np.sqrt((A * A).sum(axis=1))
         kept = sizes > 1e-12 * given
-        for row in np.flatnonzero(~kept & (b != 0))[:1]:
+        bad = np.flatnonzero(~kept & (b != 0))
+        if len(bad):
+            row = bad[0]
             raise _infeasible(
                 f"row {row} of constraint_matrix gives 0 on every symmetric matrix with the known "
                 f"zeros, and not {b[row]:g}"
@@ -54,7 +57,7 @@ class Constraints:
         return (multipliers @ self.matrix).reshape(self.shape)
 
     def violation(self, matrix: Floats) -> float:
-        """Relative to the size of the terms, so that it has no units."""
+        """Return the largest violation, relative to its terms' size so that it has no units."""
         sizes = abs(self.matrix) @ np.abs(matrix).ravel() + np.abs(self.values)
         floor = matrix.diagonal(axis1=1, axis2=2).min()
         return float(
@@ -62,7 +65,7 @@ class Constraints:
         )
 
     def project(self, matrix: Floats, support: Mask) -> Floats:
-        """The nearest matrix that meets the constraints best, changed on `support` only."""
+        """Return the nearest matrix that best meets the constraints, changing only `support`."""
         if not len(self):
             return matrix
         A = self.matrix @ diags_array(1.0 * support.ravel())
@@ -70,7 +73,7 @@ class Constraints:
         return matrix + stack.symmetric_part(change)
 
     def multipliers(self, matrix: Floats) -> Floats:
-        """Those whose `adjoint` is nearest to `matrix`."""
+        """Return the multipliers whose `adjoint` is nearest to `matrix`."""
         return _least_squares(self.matrix.T, matrix.ravel()) if len(self) else np.zeros(0)
 
     def _check_feasible(self, zeros: Mask) -> None:
@@ -110,9 +113,7 @@ class Constraints:
             if spectrum.min() > SINGULAR and step @ slope < 0.5:
                 return
             for length in 0.5 ** np.arange(60):
-                gain = (
-                    stack.logdet(Z - length * move) - stack.logdet(Z) + length * values @ step[:m]
-                )
+                gain = logdet(Z - length * move) - logdet(Z) + length * values @ step[:m]
                 if gain >= 0.1 * length * step @ slope:
                     Z = Z - length * move
                     break

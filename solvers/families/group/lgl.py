@@ -11,10 +11,12 @@ from .base import GroupIteration
 from .problem import GroupProblem
 from .subproblem import Point
 
-NEWTON_STEPS, CG_STEPS = 6, 200  # The most in one proximal step, and in one system.
+NEWTON_STEPS, CG_STEPS = 6, 200  # The limits per proximal step and per Newton system.
 
 
 class Lgl(GroupIteration):
+    """Solves the group problem by proximal point steps, each found by semismooth Newton-CG."""
+
     def __init__(
         self, problem: GroupProblem, *, adm_steps: int = 0, accelerate: bool = True
     ) -> None:
@@ -48,11 +50,11 @@ class Lgl(GroupIteration):
 
     @property
     def progress(self) -> tuple[float, float]:
-        """RP and RD, the first without the data's units."""
+        """The primal and dual residuals RP and RD, with the data's units taken out of RP."""
         return self.residuals["rp"] * self.scale, self.residuals["rd"]
 
     def _maximise(self, point: Point, stopping: Stopping) -> Point:
-        """Algorithm 2."""
+        """Maximise the subproblem's dual by Newton-CG steps with a line search (Algorithm 2)."""
         length = 1.0
         for _ in range(NEWTON_STEPS):
             if _solved(point) or stopping.limit:
@@ -73,7 +75,7 @@ class Lgl(GroupIteration):
 
 
 def _solved(point: Point) -> bool:
-    """Whether the gradient is small beside the primal step, as in (3.18c)."""
+    """Return whether the gradient is small relative to the primal step, as in (3.18c)."""
     return bool(np.linalg.norm(point.gradient) <= point.moved / 2)
 
 

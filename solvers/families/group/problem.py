@@ -48,7 +48,9 @@ class GroupProblem(Problem):
         weights = np.append(_weights(group_weights, names), np.inf)
         known = _mask(zeros, p) | np.isinf(weights[labels])
         known |= known.T
-        for i in np.flatnonzero(known.diagonal())[:1]:
+        bad = np.flatnonzero(known.diagonal())
+        if len(bad):
+            i = bad[0]
             raise ValueError(
                 f"The constraints are infeasible: entry ({i}, {i}) is held at zero, but a positive "
                 "definite matrix has no zero on its diagonal."
@@ -60,11 +62,14 @@ class GroupProblem(Problem):
             constraint_matrix, constraint_values, self.zeros
         )
 
-    def penalty_at(self, tuning: float) -> GroupPenalty:
-        return self.penalty.at(tuning)
+    def penalty_at(self, lam: float) -> GroupPenalty:
+        return self.penalty.at(lam)
 
     def lambda_max(self) -> float:
-        """Where the groups off the diagonal vanish. An l2 or max group that meets it never does."""
+        """Return the lambda at which the off-diagonal groups vanish.
+
+        An l2 or max-norm group that includes a diagonal entry never vanishes.
+        """
         penalty = self.penalty
         sizes = penalty.norms(self.S * (1 - np.eye(self.S.shape[-1])), penalty.dual_norm)
         return float(np.max(sizes / np.where(penalty.weights > 0, penalty.weights, np.inf)))
@@ -72,12 +77,14 @@ class GroupProblem(Problem):
 
 def _labels(groups: Any, p: int, penalize_diagonal: bool) -> Ints:
     if groups is None:
-        own = np.arange(p * p).reshape(p, p)
-        return np.where(np.eye(p, dtype=bool) & (not penalize_diagonal), -1, own)
+        singletons = np.arange(p * p).reshape(p, p)
+        return np.where(np.eye(p, dtype=bool) & (not penalize_diagonal), -1, singletons)
     if isinstance(groups, str):
         return LAYOUTS[validation.choice("layout of groups", groups, LAYOUTS)](p)
     labels = validation.square("groups", groups, p)
-    for i, j in np.argwhere(~np.isfinite(labels) | (labels < -1) | (labels != labels.round()))[:1]:
+    bad = np.argwhere(~np.isfinite(labels) | (labels < -1) | (labels != labels.round()))
+    if len(bad):
+        i, j = bad[0]
         raise ValueError(
             f"groups must hold whole numbers from -1 up, but entry ({i}, {j}) is {labels[i, j]:g}."
         )
@@ -95,7 +102,9 @@ def _weights(given: ArrayLike | None, names: Ints) -> Floats:
             f"group_weights needs a weight for each label from 0 to {names[-1]}, "
             f"but its shape is {weights.shape}."
         )
-    for g in np.flatnonzero(~(weights >= 0))[:1]:
+    bad = np.flatnonzero(~(weights >= 0))
+    if len(bad):
+        g = bad[0]
         raise ValueError(f"group_weights must be 0 or more, but entry {g} is {weights[g]}.")
     return np.append(weights, 0.0)[names]
 
@@ -104,7 +113,9 @@ def _mask(zeros: ArrayLike | None, p: int) -> Mask:
     if zeros is None:
         return np.zeros((p, p), bool)
     mask = validation.square("zeros", zeros, p)
-    for i, j in np.argwhere((mask != 0) & (mask != 1))[:1]:
+    bad = np.argwhere((mask != 0) & (mask != 1))
+    if len(bad):
+        i, j = bad[0]
         raise ValueError(f"zeros must be True or False, but entry ({i}, {j}) is {mask[i, j]:g}.")
     return mask == 1
 

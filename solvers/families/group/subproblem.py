@@ -18,33 +18,33 @@ from .base import GroupIteration, Iterate
 
 
 class Point:
-    """The subproblem about the centre (X, y), at the multipliers `dual`."""
+    """Evaluates the proximal subproblem with centre (X, y) at the multipliers `dual`."""
 
     def __init__(
-        self, owner: GroupIteration, X: Floats, y: Floats, beta: float, dual: Floats
+        self, solver: GroupIteration, X: Floats, y: Floats, beta: float, dual: Floats
     ) -> None:
-        self.owner, self.centre, self.beta, self.dual = owner, (X, y), beta, dual
+        self.solver, self.centre, self.beta, self.dual = solver, (X, y), beta, dual
         self.Y, self.v = self.split(dual)
-        slack = owner.slack(self.Y, self.v)
+        slack = solver.slack(self.Y, self.v)
         values, self.vectors = np.linalg.eigh(X - beta * slack)
         self.roots = positive_root(values, beta)
         self.X = stack.from_spectrum(self.vectors, self.roots)
-        self.y, self.jacobian = owner.penalty.prox(y - beta * self.Y, beta)
+        self.y, self.jacobian = solver.penalty.prox(y - beta * self.Y, beta)
         self.moved = float(np.sqrt(np.sum((self.X - X) ** 2) + np.sum((self.y - y) ** 2)))
-        b = owner.constraints.values
-        self.gradient = np.append(self.X - self.y, owner.constraints(self.X) - b)
+        b = solver.constraints.values
+        self.gradient = np.append(self.X - self.y, solver.constraints(self.X) - b)
         """F, in (3.19): the gradient of `value`."""
-        terms = np.vdot(slack, self.X) + np.vdot(self.Y, self.y) + owner.penalty.value(self.y)
+        terms = np.vdot(slack, self.X) + np.vdot(self.Y, self.y) + solver.penalty.value(self.y)
         self.value = float(
             np.log(self.roots).sum() - terms - b @ self.v - self.moved**2 / (2 * beta)
         )
         """Minus the paper's theta, in a form that does not cancel for large beta."""
 
     def at(self, dual: Floats) -> "Point":
-        return Point(self.owner, *self.centre, self.beta, dual)
+        return Point(self.solver, *self.centre, self.beta, dual)
 
     def split(self, dual: Floats) -> tuple[Floats, Floats]:
-        S = self.owner.S
+        S = self.solver.S
         return dual[: S.size].reshape(S.shape), dual[S.size :]
 
     @cached_property
@@ -57,12 +57,15 @@ class Point:
         return self.roots[:, :, None] * self.roots[:, None, :]
 
     def hessian(self) -> "System":
-        """(6.1). The paper's Gamma is r_i r_j / (r_i r_j + beta) for X's eigenvalues r."""
+        """Return the Newton system (6.1).
+
+        The paper's Gamma is r_i r_j / (r_i r_j + beta), where r holds X's eigenvalues.
+        """
         weights = self.products / (1 + self.products / self.beta)
         return System(self, weights, self.jacobian.mapped(lambda t: self.beta * t))
 
     def accelerated(self, rtol: float, limit: int) -> "Point":
-        """The point about the centre that the outer Newton step (3.28) gives.
+        """Take the outer Newton step (3.28), and return the subproblem at the new centre.
 
         The step in the centre is eliminated, which leaves one system like the inner ones.
         """
@@ -74,20 +77,23 @@ class Point:
         stretch = self.jacobian.mapped(stretched)
         system = System(self, self.products, self.jacobian.mapped(lambda t: beta * stretched(t)))
         ahead, behind = system.transform(self.X - X) / beta, stretch(self.y - y)
-        gradient = self.gradient + np.append(ahead - behind, self.owner.constraints(ahead))
+        gradient = self.gradient + np.append(ahead - behind, self.solver.constraints(ahead))
         # The stiff directions would hide the others from CG's test, so they are solved first.
         step = system.precondition(-gradient)
         step += system.solve(-gradient - system(step), rtol, limit)[0]
         X = self.X + ahead + system.transform(system.lift(step))
         y = self.y + behind - system.jacobian(self.split(step)[0])
-        return Point(self.owner, stack.symmetric_part(X), y, beta, self.dual + step)
+        return Point(self.solver, stack.symmetric_part(X), y, beta, self.dual + step)
 
 
 class System:
-    """[P; A] T [P; A]* + J, where T(H) = Q (weights * Q'HQ) Q', with a small proximal term."""
+    """The Newton operator [P; A] T [P; A]* + J, plus a small proximal term.
+
+    Here T(H) = Q (weights * Q'HQ) Q', and J is the Jacobian of the penalty's proximal map.
+    """
 
     def __init__(self, point: Point, weights: Floats, jacobian: Jacobian) -> None:
-        self.point, self.constraints = point, point.owner.constraints
+        self.point, self.constraints = point, point.solver.constraints
         # Single precision halves the cost, and an inexact Newton step needs no more.
         self.Q, self.weights = point.vectors.astype(np.float32), weights.astype(np.float32)
         squares = self.Q**2
@@ -114,7 +120,7 @@ class System:
         return np.append(product, general) if len(v) else product.ravel()
 
     def precondition(self, residual: Floats) -> Floats:
-        """The approximate diagonal of Section 6.1, with J added to it."""
+        """Apply the inverse of J plus the approximate diagonal of Section 6.1."""
         Y, v = self.point.split(residual)
         return np.append(self.inverse(Y), v / self.general) if len(v) else self.inverse(Y).ravel()
 

@@ -29,7 +29,7 @@ def _put(
 def box_sweep(
     S: Floats, thresholds: Floats, M: Floats, V: Floats, tol: float, mirror: bool
 ) -> None:
-    """For each column, min v'Mv/2 over |v - s| <= bounds, and the column of M that follows.
+    """For each column, minimise v'Mv/2 over the box |v - s| <= thresholds, and update M from v.
 
     Row j of V is column j's last v. With `mirror`, V is kept symmetric: a working covariance.
     """

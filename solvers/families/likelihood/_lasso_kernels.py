@@ -58,7 +58,7 @@ def _newton(G: Floats, slope: Floats, thresholds: Floats, x: Floats) -> None:
 
 @kernel
 def _lasso(G: Floats, target: Floats, thresholds: Floats, x: Floats, tol: float) -> None:
-    """min x'Gx/2 - target'x + bounds'|x|, in place."""
+    """Minimise x'Gx/2 - target'x + thresholds'|x| over x, in place."""
     size = len(x)
     slope = -target
     for i in range(size):
@@ -86,7 +86,7 @@ def _lasso(G: Floats, target: Floats, thresholds: Floats, x: Floats, tol: float)
 
 @kernel
 def _combine(W: Floats, members: Ints, x: Floats, out: Floats) -> None:
-    """out = x' W[members], four rows at a time, since memory traffic is the cost."""
+    """Set out = x' W[members], four rows at a time, since memory traffic is the cost."""
     kept = np.flatnonzero(x)
     out[:] = 0.0
     whole = len(kept) - len(kept) % 4
@@ -114,10 +114,10 @@ def _regress(
     tol: float,
     slack: float,
 ) -> float:
-    """Column j's lasso, min b'Wb/2 - s'b + bounds'|b| with b_j = 0, on a working set.
+    """Solve column j's lasso, min b'Wb/2 - s'b + thresholds'|b| with b_j = 0, on a working set.
 
     `w` comes in as a guess at W beta, which picks the first set, and leaves as W beta itself.
-    Violations up to `slack` are let pass. W's columns from `stale` up to j lag behind its rows.
+    Violations up to `slack` are tolerated. W's columns from `stale` up to j lag behind its rows.
     Returns beta' W beta.
     """
     p = len(s)
@@ -129,7 +129,7 @@ def _regress(
         flags[j] = 0
         for k in members[:size]:
             flags[k] = 0
-        outsiders = p
+        first_violator = p
         for word in range(len(words)):
             if words[word]:
                 for k in range(8 * word, 8 * word + 8):
@@ -137,17 +137,17 @@ def _regress(
                         members[size] = k
                         size += 1
                     elif flags[k]:
-                        outsiders -= 1
-                        members[outsiders] = k
-        newcomers = members[outsiders:].copy()
-        if margin > 0 and not len(newcomers):
+                        first_violator -= 1
+                        members[first_violator] = k
+        violators = members[first_violator:].copy()
+        if margin > 0 and not len(violators):
             break
-        if len(newcomers) > 16 + size:  # Admit the worst, and keep the block small.
-            excess = np.empty(len(newcomers))
-            for a, k in enumerate(newcomers):
+        if len(violators) > 16 + size:  # Admit the worst, and keep the block small.
+            excess = np.empty(len(violators))
+            for a, k in enumerate(violators):
                 excess[a] = thresholds[k] - abs(w[k] - s[k])
-            newcomers = newcomers[np.argsort(excess)[: 16 + size]]
-        for k in newcomers:
+            violators = violators[np.argsort(excess)[: 16 + size]]
+        for k in violators:
             members[size] = k
             size += 1
         chosen = members[:size]
@@ -180,7 +180,9 @@ def dual_sweep(
     slack: float,
     stride: float,
 ) -> tuple[float, float, float]:
-    """A sweep of glasso over W. Row j of B is column j's regression, and `schur` its variance.
+    """Take one glasso sweep over the columns of W.
+
+    Row j of B holds column j's regression coefficients, and `schur[j]` its residual variance.
 
     A column moves `stride` times the way to its optimum. Returns W's largest change, the sum of
     its changes' sizes, and an estimate of the gain in log det. The largest change is NaN if W has
@@ -218,7 +220,7 @@ def dual_sweep(
 
 @kernel
 def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float) -> None:
-    """A sweep of S-GLasso's Algorithm 1. W is M's inverse, and stays so."""
+    """Take one sweep of S-GLasso's Algorithm 1. W is M's inverse, and stays so."""
     p = len(S)
     w, beta = np.empty(p), np.empty(p)
     for j in range(p):
@@ -245,7 +247,7 @@ def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float)
 
 @kernel
 def precision(B: Floats, schur: Floats) -> Floats:
-    """The estimate that glasso's regressions imply. An edge needs both of them to agree."""
+    """Return the M that glasso's regressions imply. An edge needs the same sign in both of them."""
     p = len(B)
     M = np.zeros((p, p))
     for i in range(p):

@@ -12,13 +12,15 @@ BALANCING = 500  # Steps during which rho may change. Convergence needs it fixed
 
 
 def logdet_prox(matrix: Floats, step: float) -> Floats:
-    """The minimiser of |X - matrix|^2 / 2 - step logdet X."""
+    """Return the minimiser of |X - matrix|^2 / 2 - step logdet X."""
     values, vectors = np.linalg.eigh(matrix)
     vectors *= np.sqrt(positive_root(values, step))
     return vectors @ vectors.T
 
 
 class LikelihoodAdmm(LikelihoodIteration):
+    """Runs ADMM with an eigendecomposition per step, and adapts rho to balance the residuals."""
+
     interval = 3
 
     def start(self, sub: Subproblem) -> None:
@@ -28,7 +30,7 @@ class LikelihoodAdmm(LikelihoodIteration):
         self.steps = 0
 
     def step(self, sub: Subproblem) -> float:
-        """Returns the mean absolute change."""
+        """Take a step, and return the mean absolute change in M."""
         smooth = symmetrise(logdet_prox(self.M - self.multiplier - sub.S / self.rho, 1 / self.rho))
         absolute, moved, apart = threshold_step(
             smooth, self.M, self.multiplier, sub.thresholds, self.rho

@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers._numerics.dense import sparse
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1
@@ -20,7 +20,7 @@ from .subproblem import Subproblem
 
 class LikelihoodIteration(ABC):
     interval = 1
-    """Steps between certificates."""
+    """The number of steps between computations of the duality gap."""
 
     def __init__(self, problem: LikelihoodProblem, *, trace: bool = False) -> None:
         self.problem, self.trace = problem, validation.flag("trace", trace)
@@ -34,7 +34,7 @@ class LikelihoodIteration(ABC):
 
     @abstractmethod
     def step(self, sub: Subproblem) -> float:
-        """Update `M`, and return the figure by which the method's paper stops."""
+        """Update `M`, and return the quantity that the paper's stopping rule tests."""
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         sub = Subproblem(self.problem, penalty, np.arange(self.problem.covariance.p))
@@ -43,11 +43,12 @@ class LikelihoodIteration(ABC):
         change, steps = np.inf, 0
         while True:
             if self.trace:
-                traces["objective_trace"].append(sub.objective(self.M, cholesky(self.M)[1]))
+                traces["objective_trace"].append(sub.objective(self.M, logdet(self.M)))
                 smallest = eigvalsh(sub.rescale(self.M.copy()), subset_by_index=(0, 0))[0]
                 traces["min_eigenvalue_trace"].append(float(smallest))
             due = change <= stopping.tol if stopping.paper else steps % self.interval == 0
-            # The last lambda's estimate can pass the gap untouched, but it has that lambda's graph.
+            # Take at least one step: the last lambda's estimate may pass the gap test as it is,
+            # but it has that lambda's graph.
             if (due and steps) or stopping.limit:
                 certificate = self.certify(sub)
                 residual = change if stopping.paper else certificate.residual(sub.p)

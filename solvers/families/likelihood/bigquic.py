@@ -33,7 +33,7 @@ PANEL = 64  # Columns of W that are solved for together.
 
 @dataclass(frozen=True)
 class FreeSet:
-    """The upper triangle's entries that are not zero or violate their bound, and their values."""
+    """Holds the upper triangle's entries that are non-zero or violate the KKT conditions."""
 
     p: int
     rows: Ints
@@ -59,7 +59,7 @@ class FreeSet:
 
 
 class BigQuic:
-    """Like the other likelihood methods, it works on the correlation scale."""
+    """Takes QUIC's Newton steps block by block, on the correlation scale, with no p x p array."""
 
     def __init__(self, problem: LikelihoodProblem, *, block_variables: int = 1024) -> None:
         self.covariance = problem.covariance
@@ -107,7 +107,7 @@ class BigQuic:
         return csr_array(diags_array(1 / (1 + penalty.thresholds(index, index) * self.scales**2)))
 
     def _free_set(self, penalty: L1, M: csr_array, factor: SparseFactor) -> FreeSet:
-        """One pass over the gradient S - W, a panel of columns at a time."""
+        """Find the free set in one pass over the gradient S - W, a panel of columns at a time."""
         p, scales, upper, found = self.covariance.p, self.scales, triu(M, format="csr"), []
         for first in range(0, p, PANEL):
             panel, rest = slice(first, min(first + PANEL, p)), slice(first, p)
@@ -128,7 +128,7 @@ class BigQuic:
     def _minimise(
         self, free: FreeSet, factor: SparseFactor, steps: int, stopping: Stopping
     ) -> Floats:
-        """M + D, for the Newton direction D. A block's own problem is QUIC's, on its variables."""
+        """Return M + D for the Newton direction D, by solving QUIC's model on each block."""
         target, blocks = free.M.copy(), list(_blocks(free, self.block_variables))
         # The blocks' coupling, like each block, must be solved better as the steps go on.
         for _ in range(1 if len(blocks) == 1 else min(1 + steps // 4, 10)):
@@ -151,7 +151,7 @@ class BigQuic:
 
 
 def _blocks(free: FreeSet, most: int) -> Iterator[Ints]:
-    """The entries, in blocks that touch at most `most` variables.
+    """Yield the entries in blocks that touch at most `most` variables.
 
     Neighbours share a cluster, so that few columns of W are needed twice. A block holds the
     entries between two clusters, or those of several pairs of clusters if they are few.
@@ -165,7 +165,7 @@ def _blocks(free: FreeSet, most: int) -> Iterator[Ints]:
 
 
 def _curvature(factor: SparseFactor, D: csr_array, variables: Ints) -> tuple[Floats, Floats]:
-    """W and W D W on these variables."""
+    """Return W and W D W on these variables."""
     W, pull = np.zeros((2, len(variables), len(variables)))
     for first in range(0, len(variables), PANEL):
         panel = slice(first, first + PANEL)
@@ -177,20 +177,26 @@ def _curvature(factor: SparseFactor, D: csr_array, variables: Ints) -> tuple[Flo
 
 
 def _move_into_box(free: FreeSet, diagonal: Floats) -> csr_array:
-    """E for which W + E is dual feasible: `part.dual_point`, which moves free entries alone."""
+    """Return an E for which W + E is dual feasible.
+
+    This is `subproblem.dual_point`, which moves only the free entries.
+    """
     best = free.W - free.S + free.M / (diagonal[free.rows] * diagonal[free.cols])
     return free.matrix(free.S + np.clip(best, -free.thresholds, free.thresholds) - free.W)
 
 
 def _subgradient(free: FreeSet) -> float:
-    """The paper's figure: the l1 norm of the least subgradient, relative to that of M."""
+    """Return the paper's stopping measure: the least subgradient's l1 norm relative to M's."""
     least = kkt_violation(free.M, free.S - free.W, free.thresholds)
     return float(free.multiplicity @ least / (free.multiplicity @ np.abs(free.M)))
 
 
 @kernel
 def _violated(S: Floats, thresholds: Floats, W: Floats, scales: Floats) -> Floats:
-    """On and below the diagonal of a panel that starts at the diagonal. Only W is scaled."""
+    """Mark the KKT violations on and below the diagonal of a panel that starts at the diagonal.
+
+    W is on the correlation scale, and S and `thresholds` are in the data's units.
+    """
     free = np.zeros(S.shape, np.bool_)
     for j in range(len(S)):
         for i in range(min(j + 1, S.shape[1])):
@@ -201,7 +207,7 @@ def _violated(S: Floats, thresholds: Floats, W: Floats, scales: Floats) -> Float
 
 @kernel
 def _cuts(p: int, rows: Ints, cols: Ints, most: int) -> Ints:
-    """Where a new block must start."""
+    """Return the positions at which a new block must start."""
     cuts, blocks = np.empty(len(rows), np.int64), 0
     last, touched = np.full(p, -1), 0
     for e in range(len(rows)):

@@ -10,7 +10,10 @@ from .subproblem import Subproblem
 
 
 class Textbook(LikelihoodIteration):
-    """It starts from S + lambda I, or from the last W as it is, which can make it fail."""
+    """Runs dual block coordinate ascent with no safeguard.
+
+    It starts from S + lambda I, or from the last W unchanged, which can make it fail.
+    """
 
     def start(self, sub: Subproblem) -> None:
         if not self.M.size:
@@ -20,7 +23,7 @@ class Textbook(LikelihoodIteration):
         self.change = 1.0
 
     def step(self, sub: Subproblem) -> float:
-        """Returns W's mean absolute change, relative to the mean off-diagonal |S|."""
+        """Take a sweep, and return W's mean absolute change over the mean off-diagonal |S|."""
         tol = max(1e-3 * self.change, 1e-13)
         self.change, total, _ = dual_sweep(
             sub.S, sub.thresholds, self.working, self.B, self.schur, tol, tol, 1.0

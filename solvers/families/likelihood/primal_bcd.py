@@ -22,6 +22,8 @@ from .subproblem import Subproblem
 
 
 class PrimalDescent(LikelihoodIteration):
+    """The base of the methods that minimise over one row and column of M at a time."""
+
     def start(self, sub: Subproblem) -> None:
         if not self.M.size:
             self.V = np.zeros_like(sub.S)
@@ -32,7 +34,7 @@ class PrimalDescent(LikelihoodIteration):
     def sweep(self, sub: Subproblem, tol: float) -> None: ...
 
     def step(self, sub: Subproblem) -> float:
-        """Returns the relative change in Frobenius norm."""
+        """Take a sweep, and return the relative change of M in Frobenius norm."""
         before = self.M.copy()
         # The columns' errors, squared, must stay far below the descent that a sweep makes.
         self.sweep(sub, float(np.clip(1e-3 * self.change, 1e-13, 1e-5)))
@@ -42,14 +44,17 @@ class PrimalDescent(LikelihoodIteration):
 
 
 class DpGlasso(PrimalDescent):
-    """Keeps a working covariance, from whose column each box-constrained QP starts."""
+    """DP-GLasso starts each column's box-constrained QP from a working covariance matrix."""
 
     def sweep(self, sub: Subproblem, tol: float) -> None:
         box_sweep(sub.S, sub.thresholds, self.M, self.V, tol, True)
 
 
 class SGlasso(PrimalDescent):
-    """`form="primal"` solves the lasso (9). `"dual"` solves (11), and needs no covariance."""
+    """S-GLasso solves the lasso (9) if `form="primal"`, and its dual (11) if `form="dual"`.
+
+    The dual form needs no working covariance matrix.
+    """
 
     def __init__(
         self, problem: LikelihoodProblem, *, form: str = "dual", trace: bool = False

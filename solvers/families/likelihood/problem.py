@@ -1,4 +1,4 @@
-"""The penalised likelihood, its options, and its split into independent parts."""
+"""The penalised likelihood, its options, and its split into connected components."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from covlab.solvers.inputs.covariance import Covariance
 
 
 class LikelihoodProblem(L1Problem):
+    """min tr(SM) - logdet M + lambda sum W|M|."""
+
     def __init__(
         self,
         covariance: Covariance,
@@ -23,10 +25,10 @@ class LikelihoodProblem(L1Problem):
         self.penalty.check_finite_diagonal()
 
     def lambda_max(self) -> float:
-        return self.penalty.reach(self.covariance.block)
+        return self.penalty.max_ratio(self.covariance.block)
 
     def components(self, penalty: L1) -> Ints:
-        """A label per variable. The solution joins exactly those that |S| > lambda W connects."""
+        """Label the connected components of |S| > lambda W, which are those of the solution."""
         parents = np.arange(self.covariance.p)
         plain = penalty.weights is None and penalty.reweighting is None
         for rows, cols in tiles(self.covariance.p):
@@ -39,7 +41,7 @@ class LikelihoodProblem(L1Problem):
 
 @kernel
 def _join(parents: Ints, top: int, left: int, S: Floats, thresholds: Floats) -> None:
-    """Union-find over the tile whose corner is (top, left). One bound may stand for all."""
+    """Run union-find over the tile with corner (top, left). `thresholds` may be a single value."""
     for a in range(len(S)):
         for b in range(S.shape[1]):
             if abs(S[a, b]) > (thresholds[0, 0] if thresholds.size == 1 else thresholds[a, b]):
@@ -53,7 +55,7 @@ def _join(parents: Ints, top: int, left: int, S: Floats, thresholds: Floats) -> 
 
 @kernel
 def _labels(parents: Ints) -> Ints:
-    """A parent comes before its children, so one pass numbers the trees."""
+    """Number the trees. A parent comes before its children, so one pass is enough."""
     labels, count = np.empty_like(parents), 0
     for i, parent in enumerate(parents):
         labels[i] = count if parent == i else labels[parent]

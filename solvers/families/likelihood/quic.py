@@ -27,7 +27,7 @@ def minimise_model(
     passes: int,
     tol: float,
 ) -> Floats:
-    """Coordinate descent on the quadratic model over the free set. Returns M + D."""
+    """Minimise the quadratic model over the free set by coordinate descent, and return M + D."""
     p = len(S)
     X, U, column = M.copy(), np.zeros((p, p)), np.empty(p)
     for _ in range(passes):  # U is D W throughout.
@@ -60,7 +60,7 @@ def minimise_model(
 
 
 class Newton:
-    """QUIC's iteration on one part. `M` stays positive definite, and `W` is its inverse."""
+    """Runs QUIC's iteration on one subproblem. `M` stays positive definite, with inverse `W`."""
 
     def __init__(self, sub: Subproblem, M: Floats) -> None:
         self.sub, self.M, self.steps = sub, M, 0
@@ -95,12 +95,14 @@ class Newton:
 
 
 class Quic(LikelihoodIteration):
+    """Takes proximal Newton steps on the whole matrix, with an Armijo line search."""
+
     def start(self, sub: Subproblem) -> None:
         super().start(sub)
         self.newton = Newton(sub, self.M)
 
     def step(self, sub: Subproblem) -> float:
-        """Returns the l1 norm of the least subgradient, relative to that of M."""
+        """Take a step, and return the minimum-norm subgradient's l1 norm relative to M's."""
         self.newton.step()
         self.M = self.newton.M
         subgradient = kkt_violation(self.M, sub.S - self.newton.W, sub.thresholds)

@@ -1,4 +1,4 @@
-"""The likelihood on a set of variables, dense, and its certificate."""
+"""The likelihood on a subset of the variables, held in dense arrays, and its duality gap."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ UNBOUNDED = (
 
 
 def has_singular_clique(S: Floats, unpenalised: Mask) -> bool:
-    """Whether a greedy search finds variables with no penalty among them and a singular S.
+    """Search greedily for variables with no penalty among them and a singular block of S.
 
     The likelihood then falls along their null vector, but too slowly for an iteration to show it.
     """
@@ -40,7 +40,10 @@ def has_singular_clique(S: Floats, unpenalised: Mask) -> bool:
 
 
 class Subproblem:
-    """Solvers work on the correlation scale, so that their tolerances have no units."""
+    """Holds the problem on the variables `index`.
+
+    It uses the correlation scale, so that the solvers' tolerances have no units.
+    """
 
     def __init__(self, problem: LikelihoodProblem, penalty: L1, index: Ints) -> None:
         self.index, self.p = index, len(index)
@@ -55,14 +58,14 @@ class Subproblem:
             raise NoSolution(UNBOUNDED)
 
     def rescale(self, matrix: Floats) -> Floats:
-        """In place: a covariance to the correlation scale, or a precision back from it."""
+        """Convert a covariance to the correlation scale, or a precision back from it, in place."""
         _rescale(matrix, self.scales)
         return matrix
 
     def objective(self, M: Floats, logdet: float) -> float:
         linear = _linear_part(self.S, self.thresholds, M)
         if np.isfinite(logdet):
-            # The objective falls for ever along a positive definite ray with no linear growth.
+            # The objective is unbounded below along a positive definite ray with no linear growth.
             self.check_size(M, linear <= 0)
         return linear - logdet + self.offset
 
@@ -102,10 +105,12 @@ def _linear_part(S: Floats, thresholds: Floats, M: Floats) -> float:
 
 @kernel
 def dual_point(S: Floats, thresholds: Floats, M: Floats, W: Floats) -> Floats:
-    """M's inverse W, moved toward the face of the box that M's sign names, and clipped into it.
+    """Return a point of the dual feasible box, |Z - S| <= thresholds, near M's inverse W.
 
-    An entry's share of the gap is about (bound |M| - M z) + M_ii M_jj (z - w)^2 / 2, for z and w
-    measured from S. Its minimiser leaves a gap of second order in M's error, as the objective's
+    It moves W toward the face of the box that M's sign selects, and clips it into the box.
+
+    An entry's share of the gap is about (threshold |M| - M z) + M_ii M_jj (z - w)^2 / 2, for z and
+    w measured from S. Its minimiser leaves a gap of second order in M's error, as the objective's
     own error is. Clipping alone leaves one of first order.
     """
     point, scales = np.empty_like(S), 1 / np.diag(M)

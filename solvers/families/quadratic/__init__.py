@@ -1,4 +1,4 @@
-"""What the quadratic losses share: sieving, the scan for violations, and the reduced Hessian.
+"""The quadratic losses, D-trace and column-wise, and the methods that minimise them.
 
 With S = A A' and Y = M A, the loss is |Y|^2 / 2 - tr(QM), and everything works on A and Y.
 """

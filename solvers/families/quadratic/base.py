@@ -17,11 +17,11 @@ from .problem import QuadraticProblem
 
 class DenseIteration(ABC):
     interval = 5
-    """Steps between checks, each of which costs about as much as a step."""
-    patience = 200
-    """Steps after which the referee is asked."""
+    """The number of steps between optimality checks. A check costs about as much as a step."""
+    check_bounded_after = 200
+    """The number of steps after which `BoundednessCheck` tests whether a solution exists."""
     eta_rule = True
-    """Whether the paper stops by eta. Otherwise it stops by the figure that `step` returns."""
+    """Whether the paper stops by the relative KKT residual eta, or else by `step`'s result."""
 
     def __init__(self, problem: QuadraticProblem) -> None:
         self.problem = problem
@@ -34,14 +34,17 @@ class DenseIteration(ABC):
         """Update `M`, which keeps exact zeros, and count the iteration."""
 
     def step_size(self, name: str, value: float | None, power: int) -> float:
-        """The papers use 1 on standardised data. This is that step in the data's own units."""
+        """Return `value`, or by default the papers' step of 1 converted to the data's units.
+
+        The papers assume standardised data.
+        """
         if value is not None:
             return validation.positive(name, value)
         return float(self.problem.covariance.variances.mean() ** power)
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         thresholds = penalty.dense_thresholds()
-        boundedness = BoundednessCheck(self.problem, penalty, stopping, self.patience)
+        boundedness = BoundednessCheck(self.problem, penalty, stopping, self.check_bounded_after)
         by_change, change, steps = stopping.paper and not self.eta_rule, np.inf, 0
         while True:
             if stopping.limit or (
@@ -56,7 +59,7 @@ class DenseIteration(ABC):
             steps += 1
 
     def lift(self, Y: Floats) -> Floats:
-        """Y A', made symmetric if the problem is: the loss's gradient plus Q, for Y = M A."""
+        """Return Y A', symmetrised if the problem is. For Y = M A it is the gradient plus Q."""
         product = Y @ self.problem.factor.T
         return symmetrise(product) if self.problem.symmetric else product
 

@@ -1,4 +1,4 @@
-"""One verdict on unboundedness for every method of a quadratic family."""
+"""A test for unboundedness, so that all methods of a quadratic family agree on it."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from .problem import QuadraticProblem
 
 @dataclass
 class BoundednessCheck:
-    """Asks the tuned solver whether a slow fit has a solution at all, and uses nothing else of it.
+    """Runs `SievedDescent` to learn whether a slow fit has a solution, and discards its estimate.
 
     On an unbounded problem a proximal method drifts by a bounded step per iteration, and by
     itself could not tell that from slow convergence in any useful time.
@@ -20,16 +20,16 @@ class BoundednessCheck:
     problem: QuadraticProblem
     penalty: L1
     stopping: Stopping
-    patience: int
-    """The iterations that a bounded problem usually takes."""
-    asked: bool = False
+    after: int
+    """The check runs after this many iterations, which a bounded problem usually takes."""
+    done: bool = False
 
     def check_bounded(self) -> None:
-        """Raise NoSolution if the fit is overdue and the problem has no usable solution."""
+        """Raise NoSolution if the fit is slow and the problem has no usable solution."""
         stopping = self.stopping
-        if self.asked or stopping.paper or stopping.iterations < self.patience:
+        if self.done or stopping.paper or stopping.iterations < self.after:
             return
-        self.asked = True
+        self.done = True
         if self.problem.covariance.singular:
             trial = replace(stopping, tol=1e-4, iterations=0, max_iter=5000)
             SievedDescent(self.problem).solve(self.penalty, trial)

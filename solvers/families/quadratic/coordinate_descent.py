@@ -1,4 +1,4 @@
-"""The tuned solver of a working set: coordinate descent, with Newton steps where it stalls."""
+"""The default working-set solver: coordinate descent, with Newton steps where it stalls."""
 
 import numpy as np
 
@@ -10,36 +10,43 @@ from .unboundedness import runaway_limits
 from .working_set import _hessian_kernels as kernels
 from .working_set.entries import Entries
 from .working_set.reduced import Reduced
-from .working_set.sieve import Check, Sieve
+from .working_set.sieve import Optimality, Sieve
 
-SWEEPS = 25  # Between Newton steps.
-NEWTON_STEPS = 4  # Per round, after which the sieve looks outside again.
+SWEEPS = 25  # The most coordinate descent sweeps between Newton steps.
+NEWTON_STEPS = 4  # The most on one working set before the other entries are scanned again.
 DAMPING = 1e-10  # Keeps a singular support's Newton system solvable.
 
 
 class SievedDescent(Sieve):
+    """Solves each working set by coordinate descent, with Newton steps where that stalls."""
+
     admit = 0.98
     keep = 0.9
 
     def solve_reduced(
-        self, entries: Entries, check: Check, penalty: L1, stopping: Stopping
+        self, entries: Entries, optimality: Optimality, penalty: L1, stopping: Stopping
     ) -> Floats:
-        # While much is violated outside, this working set is not worth solving exactly.
-        tol = max(0.1 * check.violations.worst, 0.3 * check.kkt * stopping.tol / check.residual)
+        # A working set is not worth solving exactly while large violations remain outside it.
+        tol = max(
+            0.1 * optimality.violations.worst,
+            0.3 * optimality.kkt * stopping.tol / optimality.residual,
+        )
         thresholds = penalty.thresholds(entries.rows, entries.cols)
-        follows = (entries.rows == entries.cols) & (thresholds == 0)
+        dependent = (entries.rows == entries.cols) & (thresholds == 0)
         eliminated = np.zeros(entries.p, bool)
-        eliminated[entries.rows[follows]] = True
-        reduced = Reduced(self.problem, entries.select(~follows), thresholds[~follows], eliminated)
+        eliminated[entries.rows[dependent]] = True
+        reduced = Reduced(
+            self.problem, entries.select(~dependent), thresholds[~dependent], eliminated
+        )
         # Newton steps buy accuracy, which is wasted on a set that is still growing fast, and
         # which the paper's relative rule seldom asks for.
-        rough = len(check.violations.keys) > 0.05 * len(thresholds) or (
+        rough = len(optimality.violations.keys) > 0.05 * len(thresholds) or (
             stopping.paper and tol > 1e-3
         )
         x = _minimize(reduced, tol, 0 if rough else NEWTON_STEPS, stopping)
         values = np.empty(len(thresholds))
-        values[~follows] = x
-        values[follows] = reduced.eliminated_diagonal(x)[eliminated]
+        values[~dependent] = x
+        values[dependent] = reduced.eliminated_diagonal(x)[eliminated]
         return values
 
 
@@ -64,7 +71,8 @@ def _minimize(reduced: Reduced, tol: float, newton_steps: int, stopping: Stoppin
         result[index] = x
         if not remaining or not unsettled.any() or stopping.limit:
             break
-        # Past the rank the Hessian is singular, and sweeps find the ray sooner than Newton steps.
+        # On a support larger than its rank the Hessian is singular, and sweeps find a direction
+        # of unboundedness sooner than Newton steps do.
         if np.count_nonzero(x) > reduced.problem.hessian_rank:
             break
         if (np.abs(x) > runaway_limits(reduced.problem, entries.rows, entries.cols)).any():
@@ -105,7 +113,7 @@ def _newton_step(reduced: Reduced, x: Floats, tol: float, stopping: Stopping) ->
 def _line_search(
     reduced: Reduced, x: Floats, gradient: Floats, direction: Floats
 ) -> tuple[Floats, float]:
-    """The exact minimiser along `direction`, and the objective's change there."""
+    """Return the exact minimiser along `direction`, and the objective's change there."""
     moving = np.flatnonzero(direction)
     step, thresholds = direction[moving], reduced.thresholds[moving]
     curvature = (

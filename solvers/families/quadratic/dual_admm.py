@@ -20,7 +20,7 @@ PI = 1.618  # The multiplier's step length, just below the golden ratio.
 def _advance(
     lifted: Floats, Q: Floats, thresholds: Floats, sigma: float, omega: Floats, M: Floats, C: Floats
 ) -> None:
-    """The steps in Z and Omega, and the next C. M takes a unit step, which leaves exact zeros."""
+    """Update Z, Omega and C in place. M takes a unit step, which leaves exact zeros."""
     for i in range(len(M)):
         for j in range(len(M)):
             value = omega[i, j] / sigma - lifted[i, j] + Q[i, j]
@@ -31,6 +31,8 @@ def _advance(
 
 
 class DualAdmm(DenseIteration):
+    """The base of the dual ADMMs, which differ in how they solve the smooth step."""
+
     def __init__(self, problem: QuadraticProblem, *, sigma: float | None = None) -> None:
         super().__init__(problem)
         self.sigma = self.step_size("sigma", sigma, -1)
@@ -49,8 +51,10 @@ class DualAdmm(DenseIteration):
 
 
 class InexactAdmm(DualAdmm):
+    """Runs ADMM on the dual, and solves the smooth step by conjugate gradients."""
+
     def smooth_step(self) -> Floats:
-        """Equation (32) by conjugate gradients. Its operator costs O(n^2 p)."""
+        """Solve equation (32) by conjugate gradients. Its operator costs O(n^2 p)."""
         A, gram = self.problem.factor, self.problem.gram
 
         def times(flat: Floats) -> Floats:
@@ -65,6 +69,8 @@ class InexactAdmm(DualAdmm):
 
 
 class ExactAdmm(DualAdmm):
+    """Runs ADMM on the dual, and solves the smooth step in closed form."""
+
     def __init__(self, problem: QuadraticProblem, *, sigma: float | None = None) -> None:
         super().__init__(problem, sigma=sigma)
         self.resolvent = Resolvent(problem, 1 / self.sigma)

@@ -33,7 +33,7 @@ class Resolvent:
 
 
 class Equal(DenseIteration):
-    """With the symmetric loss it is the paper's EQUALs."""
+    """Runs ADMM with a smooth step from the thin SVD. On the symmetric loss it is EQUALs."""
 
     eta_rule = False
 
@@ -48,7 +48,7 @@ class Equal(DenseIteration):
         self.resolvent = Resolvent(self.problem, self.rho)
 
     def step(self, thresholds: Floats, stopping: Stopping) -> float:
-        """Returns the mean absolute change."""
+        """Take a step, and return the mean absolute change in M."""
         stopping.iterations += 1
         smooth = self.resolvent(self.right_side())
         absolute, _, _ = threshold_step(smooth, self.M, self.multiplier, thresholds, self.rho)

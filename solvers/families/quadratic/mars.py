@@ -13,14 +13,14 @@ from .augmented_lagrangian import FIRST_SIGMA, LARGEST_SIGMA, AugmentedLagrangia
 from .boundedness_check import BoundednessCheck
 from .working_set.entries import Entries
 from .working_set.reduced import Reduced
-from .working_set.sieve import Check, Sieve
+from .working_set.sieve import Optimality, Sieve
 
-STEPS = 5  # On one working set, before the sieve looks outside again.
+STEPS = 5  # The most steps on one working set before the other entries are scanned again.
 
 
 @dataclass
 class _Operator:
-    """S S* in the paper's variable x, which holds each off-diagonal entry doubled."""
+    """Applies S S* in the paper's variable x, which holds each off-diagonal entry doubled."""
 
     reduced: Reduced
     multiplicity: Floats
@@ -38,14 +38,16 @@ class _Operator:
 
 
 class Mars(Sieve):
+    """Solves each working set by the semismooth Newton augmented Lagrangian method."""
+
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         self.unit = 1 / self.problem.covariance.variances.mean()
         self.sigma = FIRST_SIGMA * self.unit
-        self.boundedness = BoundednessCheck(self.problem, penalty, stopping, patience=12)
+        self.boundedness = BoundednessCheck(self.problem, penalty, stopping, after=12)
         return super().solve(penalty, stopping)
 
     def solve_reduced(
-        self, entries: Entries, check: Check, penalty: L1, stopping: Stopping
+        self, entries: Entries, optimality: Optimality, penalty: L1, stopping: Stopping
     ) -> Floats:
         self.boundedness.check_bounded()
         multiplicity, thresholds = (
@@ -65,11 +67,14 @@ class Mars(Sieve):
             method.step(stopping)
             values = method.x / multiplicity
             step = values - soft_threshold(values - method.gradient, thresholds)
-            residual = np.sqrt(multiplicity @ step**2) / check.scale
+            residual = np.sqrt(multiplicity @ step**2) / optimality.scale
             if not stopping.paper:
                 residual = max(residual, kkt_violation(values, method.gradient, thresholds).max())
-            # While much is violated outside, this working set is not worth solving exactly.
-            if residual <= max(stopping.tol / np.sqrt(2), 0.02 * check.residual) or stopping.limit:
+            # A working set is not worth solving exactly while large violations remain outside it.
+            if (
+                residual <= max(stopping.tol / np.sqrt(2), 0.02 * optimality.residual)
+                or stopping.limit
+            ):
                 break
             if not method.easy:
                 break

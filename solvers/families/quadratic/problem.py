@@ -16,13 +16,18 @@ from covlab.solvers.inputs.covariance import Covariance
 
 
 def singular_limit(p: int, rank: int, symmetric: bool) -> float:
-    """About where independent variables leave the problem unbounded, as found by trial."""
+    """Estimate the lambda below which the problem is unbounded for independent variables.
+
+    The constants are empirical.
+    """
     return float((1.2 if symmetric else 1.8) * np.sqrt(np.log(p / rank) / rank))
 
 
 @dataclass
 class QuadraticProblem(L1Problem):
     """min |M A|^2 / 2 - tr(QM) + penalty, over symmetric matrices or over all."""
+
+    default_loss = "dtrace"
 
     covariance: Covariance
     penalty: L1
@@ -53,7 +58,7 @@ class QuadraticProblem(L1Problem):
         return (rows == cols).astype(float) if self.linear is None else self.linear[rows, cols]
 
     def lambda_max(self) -> float:
-        """The largest gradient at the diagonal solution, per unit of weight.
+        """Return the largest gradient at the diagonal solution, per unit of weight.
 
         It is exact for Q = I or an unpenalised diagonal, if no weight off the diagonal is 0.
         """
@@ -66,22 +71,22 @@ class QuadraticProblem(L1Problem):
         largest, declines = 0.0, decline.any()
         for rows, cols in tiles(len(index), self.symmetric):
             block = self.factor[rows] @ self.factor[cols].T
-            room = self.penalty.dense_thresholds(rows, cols)
+            divisor = self.penalty.dense_thresholds(rows, cols)
             if self.penalty.weights is not None:
-                room[room == 0] = np.inf
+                divisor[divisor == 0] = np.inf
             if rows == cols:
-                np.fill_diagonal(room, np.inf)
+                np.fill_diagonal(divisor, np.inf)
             if declines:
-                room += np.abs(block) * self._shared(decline, rows, cols)
-            block *= self._shared(solution, rows, cols)
+                divisor += np.abs(block) * self._gradient_factor(decline, rows, cols)
+            block *= self._gradient_factor(solution, rows, cols)
             if self.linear is not None:
                 block -= self.linear[rows, cols]
-            block /= room
+            block /= divisor
             largest = max(largest, block.max(), -block.min())
         return float(largest)
 
-    def _shared(self, vector: Floats, rows: slice, cols: slice) -> Floats:
-        """The multiplier that turns a tile of S into the gradient at M = diag(vector)."""
+    def _gradient_factor(self, vector: Floats, rows: slice, cols: slice) -> Floats:
+        """Return the multiplier that turns a tile of S into the gradient at M = diag(vector)."""
         return vector[rows, None] / 2 + vector[cols] / 2 if self.symmetric else vector[rows, None]
 
     def default_grid(self, size: int) -> Floats:
@@ -93,6 +98,8 @@ class QuadraticProblem(L1Problem):
 
 
 class DTraceProblem(QuadraticProblem):
+    """min tr(MSM)/2 - tr(QM) + lambda sum W|M| over symmetric M."""
+
     def __init__(
         self,
         covariance: Covariance,
@@ -119,7 +126,7 @@ def column_penalty(p: int, weights: ArrayLike | None, penalize_diagonal: bool) -
 
 
 def symmetrized(fit: Fit) -> Fit:
-    """Of M_ij and M_ji keep the smaller in size, and on a tie the one above the diagonal."""
+    """Keep the smaller in size of M_ij and M_ji, and on a tie the one above the diagonal."""
     if fit.matrix is None:
         return fit
     entries = fit.matrix.tocoo()

@@ -15,10 +15,10 @@ from .working_set.reduced import Reduced
 
 
 class _Operator:
-    """S S* on symmetric matrices. Its arguments are sparse, and so are the Newton systems."""
+    """Applies S S* to symmetric matrices. Its arguments and the Newton systems are sparse."""
 
-    def __init__(self, owner: DenseIteration) -> None:
-        self.lift, self.problem = owner.lift, owner.problem
+    def __init__(self, solver: DenseIteration) -> None:
+        self.lift, self.problem = solver.lift, solver.problem
 
     def times(self, x: Floats) -> Floats:
         return self.lift(sparse(x) @ self.problem.factor)
@@ -39,8 +39,10 @@ class _Operator:
 
 
 class Ssnal(DenseIteration):
+    """Runs the semismooth Newton augmented Lagrangian method on all p^2 entries."""
+
     interval = 1
-    patience = 12
+    check_bounded_after = 12
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         unit = self.step_size("sigma", None, -1)

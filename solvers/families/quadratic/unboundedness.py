@@ -1,7 +1,7 @@
 """Recognise a lambda at which a quadratic problem has no usable solution.
 
-That takes a singular S: then the loss is linear along any D with D A = 0, and falls for ever if
-tr(QD) exceeds the penalty of D.
+This happens only if S is singular. The loss is then linear along any D with D A = 0, and is
+unbounded below if tr(QD) exceeds the penalty of D.
 """
 
 import numpy as np
@@ -13,12 +13,12 @@ from covlab.solvers.core.result import NoSolution
 from .problem import QuadraticProblem
 from .working_set.entries import Entries
 
-# M_ii S_ii is 1 / (1 - R^2). Beyond this, M holds a variable to be a function of others.
+# M_ii S_ii is 1 / (1 - R^2). Beyond this, M treats a variable as a linear function of the others.
 RUNAWAY = 1e5
 
 
 def runaway_limits(problem: QuadraticProblem, rows: Ints, cols: Ints) -> Floats:
-    """The size past which each of these entries has run away."""
+    """Return, for each of these entries, the size beyond which it counts as diverging."""
     if not problem.covariance.singular:
         return np.full(len(rows), np.inf)
     variances = problem.covariance.variances
@@ -26,18 +26,18 @@ def runaway_limits(problem: QuadraticProblem, rows: Ints, cols: Ints) -> Floats:
 
 
 def check_size(problem: QuadraticProblem, entries: Entries) -> None:
-    """Raise NoSolution if an entry has run away."""
+    """Raise NoSolution if an entry is diverging."""
     excess = np.abs(entries.values) / runaway_limits(problem, entries.rows, entries.cols)
     if excess.max(initial=0.0) > 1:
         i = entries.rows[np.argmax(excess)]
-        _name_twin(problem, i)
+        _check_duplicate(problem, i)
         raise NoSolution(
             f"the estimate grows without bound, since column {problem.covariance.label(i)} is a "
             "combination of others in these samples; use a larger lambda"
         )
 
 
-def _name_twin(problem: QuadraticProblem, i: int) -> None:
+def _check_duplicate(problem: QuadraticProblem, i: int) -> None:
     """Raise NoSolution if column i has a duplicate, the cause that is easiest to mend."""
     covariance, A = problem.covariance, problem.factor
     correlations = np.abs(A @ A[i]) / np.sqrt(covariance.variances * covariance.variances[i])
@@ -66,5 +66,5 @@ def check_ray(problem: QuadraticProblem, penalty: L1, step: Entries) -> None:
         weights = float(np.linalg.norm(penalty.weights))
     change = np.sqrt(1 + step.symmetric) * np.linalg.norm(step.times(problem.basis))
     if np.isfinite(weights) and gain > change * (linear + penalty.lam * weights):
-        _name_twin(problem, step.rows[np.argmax(np.abs(step.values))])
+        _check_duplicate(problem, step.rows[np.argmax(np.abs(step.values))])
         raise NoSolution("the problem is unbounded below, since S is singular; use a larger lambda")

@@ -11,7 +11,7 @@ from .equal import Equal
 
 
 class ZhangZou(Equal):
-    """The splitting that EQUAL later took over, with its smooth step in S's full eigenbasis."""
+    """Uses the same splitting as EQUAL, but solves the smooth step in S's full eigenbasis."""
 
     def prepare(self) -> None:
         values, self.basis = np.linalg.eigh(self.problem.covariance.matrix)
@@ -19,7 +19,7 @@ class ZhangZou(Equal):
         self.smooth = self.M.copy()
 
     def step(self, thresholds: Floats, stopping: Stopping) -> float:
-        """Returns the larger relative change of the two iterates, in Frobenius norm."""
+        """Take a step, and return the larger relative Frobenius change of the two iterates."""
         stopping.iterations += 1
         V, before = self.basis, self.smooth
         self.smooth = symmetrise(V @ (V.T @ self.right_side() @ V * self.damping) @ V.T)

@@ -20,7 +20,11 @@ FLAT = 1e-13  # Curvature below this, relative to the variances, is rounding.
 
 
 class Blocks(NamedTuple):
-    """Entry e has a side 2e in its row and, if it is mirrored, a side 2e + 1 in its column."""
+    """Stores the Hessian by rows of M.
+
+    Entry e occurs in its row and, if it is mirrored, in its column. These occurrences are its
+    sides, numbered 2e and 2e + 1.
+    """
 
     A: Floats
     sides: Ints
@@ -99,7 +103,7 @@ def build(
 
 @inline
 def _read(A: Floats, sides: Ints, state: Floats, e: int) -> float:
-    """Entry e of H x, where `state` stands for x."""
+    """Return entry e of H x, where `state` stands for x."""
     total = 0.0
     for side in range(2 * e, 2 * e + 2):
         start = np.uint64(sides[side, 0])
@@ -141,7 +145,7 @@ def load(blocks: Blocks, index: Ints, x: Floats, state: Floats) -> None:
 
 @kernel
 def multiply(blocks: Blocks, index: Ints, x: Floats, state: Floats) -> Floats:
-    """H[index, index] x, with `state` as scratch space."""
+    """Return H[index, index] x, with `state` as scratch space."""
     load(blocks, index, x, state)
     A, sides = blocks.A, blocks.sides
     out = np.empty(len(index))
@@ -152,7 +156,7 @@ def multiply(blocks: Blocks, index: Ints, x: Floats, state: Floats) -> Floats:
 
 @kernel
 def assemble(blocks: Blocks, index: Ints, variances: Floats) -> Floats:
-    """The upper triangle of H[index, index], dense."""
+    """Return the upper triangle of H[index, index] as a dense matrix."""
     A, sides, tilts = blocks.A, blocks.sides, blocks.tilts
     H = np.zeros((len(index), len(index)))
     # Each row's sides form a chain, from `last` through `before`.
@@ -173,7 +177,7 @@ def assemble(blocks: Blocks, index: Ints, variances: Floats) -> Floats:
 
 @kernel
 def components(p: int, rows: Ints, cols: Ints, symmetric: bool) -> tuple[Ints, Ints]:
-    """The entries ordered so that those which interact stand together, and the groups' starts."""
+    """Return an order of the entries by connected component, and each component's start."""
     parents = np.arange(p)
     for e in range(len(rows) * symmetric):
         i, j = rows[e], cols[e]
@@ -209,21 +213,22 @@ def sweep(
     tols: Floats,
     most: int,
 ) -> tuple[int, Mask]:
-    """Coordinate descent on x'Hx/2 + linear'x + bounds'|x|, group by group, in place.
+    """Run coordinate descent on x'Hx/2 + linear'x + thresholds'|x| in place, by components.
 
-    Returns the most sweeps that a group took, and the entries of the groups that did not settle.
+    Returns the most sweeps that a component took, and a mask of the unconverged components'
+    entries.
     """
     A, sides, grams, tilts, curvatures, state_size = blocks
     state = np.empty(state_size)
     load(blocks, np.arange(len(x)), x, state)
     unsettled = np.zeros(len(x), np.bool_)
     longest = 0
-    for group in range(len(starts) - 1):
-        sweeps, moving = 0, starts[group] < starts[group + 1]
+    for component in range(len(starts) - 1):
+        sweeps, moving = 0, starts[component] < starts[component + 1]
         while moving and sweeps < most:
             sweeps += 1
             moving = False
-            for k in range(starts[group], starts[group + 1]):
+            for k in range(starts[component], starts[component + 1]):
                 e = order[k]
                 gradient = _read(A, sides, state, e) + linear[e]
                 pull = curvatures[e] * x[e] - gradient
@@ -235,7 +240,7 @@ def sweep(
                     _add(A, sides, grams, tilts, state, e, step)
         longest = max(longest, sweeps)
         if moving:
-            for k in range(starts[group], starts[group + 1]):
+            for k in range(starts[component], starts[component + 1]):
                 unsettled[order[k]] = True
     return longest, unsettled
 

@@ -1,4 +1,4 @@
-"""Kernels of the screen. `screen.py` explains the method."""
+"""Kernels of the scan for KKT violations. `kkt_scan.py` explains the method."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from covlab.solvers._numerics.arrays import Floats, Ints, Singles
 from covlab.solvers._numerics.jit import inline, kernel
 
 TILE = 512  # Columns of a tile: with 256 rows of float32 it fits the second-level cache.
-BATCH = 1024  # Suspects that are gathered before they are examined.
+BATCH = 1024  # Candidate violations are gathered in batches of this size for the float64 check.
 SINGLE_EPS = 2.0**-23
 
 
@@ -19,23 +19,23 @@ class Point(NamedTuple):
     A: Floats
     Y: Floats
     indptr: Ints
-    """With `indices`, the working set by rows. Its entries are not reported."""
+    """With `indices`, this gives the working set in CSR form. Its entries are not reported."""
     indices: Ints
     weights: Floats
     linear: Floats
     symmetric: bool
     lam: float
     admit: float
-    """Report entries whose gradient per unit of weight passes this. At most `level`."""
+    """An entry is reported if its gradient per unit of weight exceeds this. It is at most `lam`."""
 
 
 class ScanCache(NamedTuple):
-    """What the last scan of each row saw of |Y_i . A_j - Q_ij| / W_ij."""
+    """Holds the largest values of |Y_i . A_j - Q_ij| / W_ij from the last scan of each row."""
 
     A: Singles
     """The factor, divided by `scale`."""
     scale: float
-    reach: Floats
+    inverse_weight: Floats
     """1 / the row's smallest positive weight."""
     Y: Singles
     """The row as it was scanned, times `scale`."""
@@ -45,20 +45,20 @@ class ScanCache(NamedTuple):
     ceiling: Floats
     """No entry that is not in `cols` was larger."""
     largest: Singles
-    """Of `sizes`."""
+    """The maximum of each row of `sizes`."""
     error_bound: Floats
     """How far the row's entries can be, at the present Y, from what the scan saw."""
 
 
-class Worst(NamedTuple):
-    """The worst entries of each row, in the slots from `start[i]` to `start[i + 1]`."""
+class RowViolations(NamedTuple):
+    """Holds each row's largest violations, in the slots from `start[i]` to `start[i + 1]`."""
 
     start: Ints
     counts: Ints
     cols: Ints
     sizes: Floats
     worst: Floats
-    """With `squares`, the KKT violation of all the row's entries, whether kept or not."""
+    """The row's largest KKT violation, stored or not. `squares` is their sum of squares."""
     squares: Floats
 
 
@@ -80,12 +80,12 @@ def _holds(indices: Ints, low: int, stop: int, j: int) -> bool:
 
 
 @kernel
-def _examine(point: Point, found: Worst, suspects: Ints) -> None:
-    """Take the gradient at these (row, column) pairs in float64."""
+def _examine(point: Point, found: RowViolations, candidates: Ints) -> None:
+    """Compute the gradient at these (row, column) pairs in float64, and record violations."""
     A, Y, indptr, indices, weights, linear, symmetric, lam, admit = point
     start, count, cols, sizes, worst, squares = found
-    for s in range(len(suspects)):
-        i, j = suspects[s, 0], suspects[s, 1]
+    for s in range(len(candidates)):
+        i, j = candidates[s, 0], candidates[s, 1]
         if _holds(indices, indptr[i], indptr[i + 1], j):
             continue
         weight = weights[i, j] if len(weights) else 1.0
@@ -122,7 +122,7 @@ def _examine(point: Point, found: Worst, suspects: Ints) -> None:
 
 @inline
 def _error_bound(Y: Floats, seen: Singles, scale: float, i: int) -> float:
-    """How far an entry of row i can be from what its scan saw: drift plus rounding."""
+    """Bound how far an entry of row i can be from its scanned value, by drift plus rounding."""
     drift = norm = 0.0
     for k in range(Y.shape[1]):
         value = np.float64(seen[i, k])
@@ -133,20 +133,27 @@ def _error_bound(Y: Floats, seen: Singles, scale: float, i: int) -> float:
 
 @kernel
 def recall(
-    point: Point, cache: ScanCache, found: Worst, rows: Ints, moved: bool, limit: float, skip: bool
+    point: Point,
+    cache: ScanCache,
+    found: RowViolations,
+    rows: Ints,
+    moved: bool,
+    limit: float,
+    skip: bool,
 ) -> Ints:
-    """Examine remembered entries, and return the rows whose others may pass `limit`.
+    """Examine the cached entries, and return the rows whose other entries may exceed `limit`.
 
-    With `skip` those rows are not examined, since a scan will be. `moved` says that Y is new.
+    With `skip` those rows are not examined, since they will be scanned. `moved` says that Y has
+    changed.
     """
     Y, lam, admit = point.Y, point.lam, point.admit
-    _, scale, reach, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
-    suspects = np.empty((BATCH + cols.shape[1], 2), np.int64)
+    _, scale, inverse_weight, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
+    candidates = np.empty((BATCH + cols.shape[1], 2), np.int64)
     stale = np.empty(len(rows), np.int64)
     waiting = stale_count = 0
     for i in rows:
         if moved:
-            error_bounds[i] = _error_bound(Y, seen, scale, i) * reach[i]
+            error_bounds[i] = _error_bound(Y, seen, scale, i) * inverse_weight[i]
         error_bound = error_bounds[i] + 4 * SINGLE_EPS * lam
         # Comparisons are negated here and below so that NaN counts as a failure.
         if not ceilings[i] + error_bound <= limit:
@@ -154,17 +161,17 @@ def recall(
             stale_count += 1
             if skip:
                 continue
-        alarm = np.float32(admit - error_bound)
-        if largest[i] <= alarm:
+        cutoff = np.float32(admit - error_bound)
+        if largest[i] <= cutoff:
             continue
         for k in range(counts[i]):
-            if not sizes[i, k] <= alarm:
-                suspects[waiting, 0], suspects[waiting, 1] = i, cols[i, k]
+            if not sizes[i, k] <= cutoff:
+                candidates[waiting, 0], candidates[waiting, 1] = i, cols[i, k]
                 waiting += 1
         if waiting >= BATCH:
-            _examine(point, found, suspects[:waiting])
+            _examine(point, found, candidates[:waiting])
             waiting = 0
-    _examine(point, found, suspects[:waiting])
+    _examine(point, found, candidates[:waiting])
     return stale[:stale_count]
 
 
@@ -189,7 +196,7 @@ def _forget_smaller_half(cache: ScanCache, i: int) -> None:
 
 @kernel
 def _weigh(point: Point, rows: Ints, first: int, tile: Singles) -> None:
-    """Turn products into sizes, (product - Q) / W."""
+    """Turn the tile's products into (product - Q) / W, in place."""
     weights, linear = point.weights, point.linear
     for a, i in enumerate(rows):
         for k in range(tile.shape[1]):
@@ -221,25 +228,30 @@ def _above(tile: Singles, a: int, cut: np.float32, flags: NDArray[np.uint8], hit
 
 @kernel
 def scan(
-    point: Point, cache: ScanCache, found: Worst, rows: Ints, own: Ints, sigmas: float
+    point: Point,
+    cache: ScanCache,
+    found: RowViolations,
+    rows: Ints,
+    diagonal_cols: Ints,
+    sigmas: float,
 ) -> None:
-    """Look at every entry of these rows, remember the largest, and examine those that may fail.
+    """Compute every entry of these rows, cache the largest, and examine possible violations.
 
-    `own` holds the column of each row's diagonal entry.
+    `diagonal_cols` holds the column of each row's diagonal entry.
     """
     Y, lam = point.Y, point.lam
-    A, scale, reach, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
+    A, scale, inverse_weight, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
     (p, rank), height = A.shape, len(rows)
-    block, alarms = np.empty((height, rank), np.float32), np.empty(height)
+    block, cutoffs = np.empty((height, rank), np.float32), np.empty(height)
     for a, i in enumerate(rows):
         for k in range(rank):
             block[a, k] = seen[i, k] = Y[i, k] * scale
-        error_bounds[i] = _error_bound(Y, seen, scale, i) * reach[i]
-        alarms[a] = point.admit - error_bounds[i] - 4 * SINGLE_EPS * lam
+        error_bounds[i] = _error_bound(Y, seen, scale, i) * inverse_weight[i]
+        cutoffs[a] = point.admit - error_bounds[i] - 4 * SINGLE_EPS * lam
         counts[i] = largest[i] = 0
     buffer = np.empty(height * TILE, np.float32)
     flags, hits = np.empty(TILE, np.uint8), np.empty(2 * TILE, np.int64)
-    suspects, waiting = np.empty((BATCH + TILE, 2), np.int64), 0
+    candidates, waiting = np.empty((BATCH + TILE, 2), np.int64), 0
     for first in range(0, p, TILE):
         width = min(TILE, p - first)
         tile = buffer[: height * width].reshape(height, width)
@@ -247,8 +259,8 @@ def scan(
         if len(point.weights) or len(point.linear):
             _weigh(point, rows, first, tile)
         for a, i in enumerate(rows):
-            if first <= own[a] < first + width:
-                tile[a, own[a] - first] = 0
+            if first <= diagonal_cols[a] < first + width:
+                tile[a, diagonal_cols[a] - first] = 0
             if first == 0:
                 # Aim to fill half of the row's slots, judging its spread by the first tile.
                 squares = np.float32(0)
@@ -256,11 +268,11 @@ def scan(
                     squares += tile[a, k] * tile[a, k]
                 guess = sigmas * np.sqrt(squares / width)
                 ceilings[i] = guess if guess < 0.85 * lam else 0.85 * lam
-            cut = np.float32(min(ceilings[i], alarms[a]) * (1 - SINGLE_EPS))
+            cut = np.float32(min(ceilings[i], cutoffs[a]) * (1 - SINGLE_EPS))
             for h in range(_above(tile, a, cut, flags, hits)):
                 j, size = first + hits[h], abs(tile[a, hits[h]])
-                if not size <= alarms[a]:
-                    suspects[waiting, 0], suspects[waiting, 1] = i, j
+                if not size <= cutoffs[a]:
+                    candidates[waiting, 0], candidates[waiting, 1] = i, j
                     waiting += 1
                 if size > ceilings[i]:
                     cols[i, counts[i]], sizes[i, counts[i]] = j, size
@@ -269,14 +281,14 @@ def scan(
                     if counts[i] == cols.shape[1]:
                         _forget_smaller_half(cache, i)
             if waiting >= BATCH:
-                _examine(point, found, suspects[:waiting])
+                _examine(point, found, candidates[:waiting])
                 waiting = 0
-    _examine(point, found, suspects[:waiting])
+    _examine(point, found, candidates[:waiting])
 
 
 @kernel
-def reported_keys(found: Worst, symmetric: bool) -> Ints:
-    """The findings as row * p + column, in the upper triangle if `symmetric`."""
+def reported_keys(found: RowViolations, symmetric: bool) -> Ints:
+    """Return the violations as row * p + column, in the upper triangle if `symmetric`."""
     p = len(found.counts)
     keys = np.empty(found.counts.sum(), np.int64)
     size = 0

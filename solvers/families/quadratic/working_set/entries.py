@@ -12,7 +12,7 @@ from covlab.solvers._numerics.jit import kernel
 
 
 class ByRows(NamedTuple):
-    """Compressed rows, with both triangles and with explicit zeros."""
+    """A matrix in CSR form, with both triangles and with explicit zeros."""
 
     indptr: Ints
     indices: Ints
@@ -21,7 +21,7 @@ class ByRows(NamedTuple):
 
 @dataclass(frozen=True)
 class Entries:
-    """Entries of a p x p matrix in row-major order. Of a symmetric one, the upper triangle."""
+    """Lists entries of a p x p matrix in row-major order; if symmetric, only the upper triangle."""
 
     p: int
     symmetric: bool
@@ -31,7 +31,7 @@ class Entries:
 
     @cached_property
     def multiplicity(self) -> Floats:
-        """How often each entry stands in the matrix."""
+        """How often each entry occurs in the matrix: twice if it is mirrored, otherwise once."""
         return 1.0 + self.symmetric * (self.rows != self.cols)
 
     @property
@@ -49,18 +49,18 @@ class Entries:
         return Entries(self.p, self.symmetric, self.rows[kept], self.cols[kept], self.values[kept])
 
     def admit(self, keys: Ints) -> "Entries":
-        """With zeros at these new, sorted positions, each given as row * p + column."""
+        """Return a copy with zeros added at these new, sorted keys (row * p + column)."""
         merged = _merge(self.p, self.rows, self.cols, self.values, keys)
         return Entries(self.p, self.symmetric, *merged)
 
     def times(self, A: Floats, out: Floats | None = None) -> Floats:
-        """M A."""
+        """Return the product M A."""
         out = np.empty_like(A) if out is None else out
         _multiply(*self.by_rows, A, out)
         return out
 
     def products(self, Y: Floats, A: Floats) -> Floats:
-        """Y A' at these entries, averaged with its transpose if they are symmetric."""
+        """Return Y A' at these entries, averaged with its transpose if they are symmetric."""
         return _products(self.symmetric, self.rows, self.cols, Y, A)
 
     def to_csr(self) -> csr_array:

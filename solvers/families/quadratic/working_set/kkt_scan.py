@@ -1,12 +1,12 @@
 """The search for KKT violations outside the working set, in O(np) memory.
 
 The gradient at (i, j) is H_ij = Y_i . A_j - Q_ij, or the mean of H_ij and H_ji for a symmetric
-problem. So it passes its bound only where some H does, and row i of H depends on Y_i alone.
+problem. So it exceeds its threshold only where some H does, and row i of H depends on Y_i alone.
 
-A scan of a row takes H in float32 by GEMM, and remembers the row's few largest entries and a
-ceiling on the rest. Since then no entry has moved by more than |dY_i| max|A_j|, so the row needs
-another scan only when that, with the rounding error, could lift the ceiling past lambda. Every
-entry that this bound cannot clear is computed in float64.
+A scan of a row computes H in float32 by GEMM, and caches the row's few largest entries and an upper
+bound, the ceiling, on the rest. After the scan no entry moves by more than |dY_i| max|A_j|, so the
+row needs another scan only when that, with the rounding error, could lift the ceiling past lambda.
+Every entry that this bound cannot rule out is computed in float64.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from .entries import ByRows
 from .scan_tiles import ABSENT, BLOCK, Executor, Tile, empty_cache, scan_rows, single_factor
 
 MAX_ADDED = 4  # A row may admit this many entries, and one more for each that it has.
-TILE_ROWS = 2048  # The most in one of an executor's tasks.
+TILE_ROWS = 2048  # The most rows in one of an executor's tasks.
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,15 @@ class Violations:
     keys: Ints
     """The entries to admit, sorted: a bounded number per row, worst first."""
     worst: float
-    """With `squares`, the KKT violation of all entries outside the working set."""
+    """The largest KKT violation outside the working set. `squares` is their sum of squares."""
     squares: float
     complete: bool = True
-    """Whether every entry is accounted for, and not just the remembered ones."""
+    """Whether every entry is accounted for, and not just the cached ones."""
 
 
 class KktScan:
+    """Finds the entries outside the working set that violate the KKT conditions."""
+
     def __init__(self, problem: QuadraticProblem, executor: Executor | None) -> None:
         weights = problem.penalty.weights
         if executor is not None and not callable(executor):
@@ -48,10 +50,12 @@ class KktScan:
         self.problem, self.executor = problem, executor
         self.cache = empty_cache(*single_factor(problem.covariance), problem.covariance.p)
         if weights is not None:
-            self.cache.reach[:] = 1 / np.min(weights, axis=1, where=weights > 0, initial=np.inf)
+            self.cache.inverse_weight[:] = 1 / np.min(
+                weights, axis=1, where=weights > 0, initial=np.inf
+            )
         self.rows_scanned = 0
         self.moved = True
-        """To be set whenever Y changes."""
+        """The caller must set this whenever Y changes."""
 
     def search(
         self,
@@ -62,7 +66,10 @@ class KktScan:
         thorough: bool,
         threads: ThreadPool,
     ) -> Violations:
-        """Find entries above `admit` times their bound: remembered ones, or all if `thorough`."""
+        """Find gradient entries above `admit` times their threshold.
+
+        The search covers the cached entries, or all entries if `thorough`.
+        """
         if penalty.reweighting is not None and penalty.reweighting.exclusive:
             return Violations(np.empty(0, np.int64), 0.0, 0.0)
         problem, p = self.problem, len(Y)
@@ -78,7 +85,7 @@ class KktScan:
             admit * penalty.lam,
         )
         start = working.indptr + MAX_ADDED * np.arange(p + 1)
-        found = kernels.Worst(
+        found = kernels.RowViolations(
             start,
             np.zeros(p, np.int64),
             np.empty(start[-1], np.int64),
@@ -88,18 +95,18 @@ class KktScan:
         )
         cache, moved, self.moved = self.cache, self.moved, False
         # Threads pay once there is much to examine, which the working set's size foretells.
-        shares = threads.size if len(working.indices) + moved * p > p + 2000 else 1
+        jobs = threads.size if len(working.indices) + moved * p > p + 2000 else 1
         recall = partial(kernels.recall, point, cache, found)
-        parts = [np.arange(p * k // shares, p * (k + 1) // shares) for k in range(shares)]
+        blocks = [np.arange(p * k // jobs, p * (k + 1) // jobs) for k in range(jobs)]
         stale = np.concatenate(
-            threads.map(lambda rows: recall(rows, moved, point.lam, thorough), parts)
+            threads.map(lambda rows: recall(rows, moved, point.lam, thorough), blocks)
         )
         complete = thorough or not len(stale)
         if thorough and len(stale):
             self.rows_scanned += len(stale)
             if self.executor is not None and len(stale) > BLOCK:
                 self._scan_remotely(self.executor, Y, stale, point.lam)
-                # What is left are hubs, with more large entries than a row remembers.
+                # The remaining rows are hubs, with more large entries than the cache holds.
                 stale = recall(stale, True, point.admit, True)
             scan_rows(point, cache, found, stale, stale, threads)
         keys = np.sort(kernels.reported_keys(found, problem.symmetric))
@@ -107,12 +114,12 @@ class KktScan:
         return Violations(keys, float(found.worst.max()), float(found.squares.sum()), complete)
 
     def _scan_remotely(self, executor: Executor, Y: Floats, stale: Ints, lam: float) -> None:
-        """Renew the memory of these rows, by scans that the executor runs."""
+        """Refresh the cache of these rows, by scans that the executor runs."""
         cache = self.cache
-        parts = np.array_split(
+        blocks = np.array_split(
             stale, max(-(-len(stale) // TILE_ROWS), min(len(stale) // BLOCK, 16))
         )
-        for found in executor(Tile.of(rows, Y[rows] * cache.scale, lam) for rows in parts):
+        for found in executor(Tile.of(rows, Y[rows] * cache.scale, lam) for rows in blocks):
             cache.Y[found.rows] = Y[found.rows] * cache.scale
             for name in found._fields[1:]:
                 getattr(cache, name)[found.rows] = getattr(found, name)

@@ -1,4 +1,4 @@
-"""The problem on a working set: min x'Hx/2 + linear'x + bounds'|x|."""
+"""The problem on a working set: min x'Hx/2 + linear'x + thresholds'|x|."""
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -9,14 +9,15 @@ from covlab.solvers.families.quadratic.problem import QuadraticProblem
 from . import _hessian_kernels as kernels
 from .entries import Entries
 
-PATIENCE = 100  # Steps of conjugate gradients before a factorisation is worth it.
+CG_STEPS = 100  # Steps of conjugate gradients before a factorisation is worth it.
 FACTORISED = 3500  # The most entries to factorise, which takes 100 MB.
 
 
 class Reduced:
-    """One variable per entry. A mirrored entry's terms count twice.
+    """The problem restricted to a working set, with one variable per entry.
 
-    The diagonal entries of the `eliminated` rows are not among `entries`: they follow the rest.
+    An entry that stands for both M_ij and M_ji counts twice. The diagonal entries of the
+    `eliminated` rows are not among `entries`: they are kept optimal given the others.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class Reduced:
         )
 
     def select(self, kept: Mask) -> "Reduced":
-        """The problem on these entries, which is a part of this one if they are whole groups."""
+        """Restrict the problem to these entries. It decouples if they are whole components."""
         thresholds = (self.thresholds / self.entries.multiplicity)[kept]
         return Reduced(self.problem, self.entries.select(kept), thresholds, self.eliminated)
 
@@ -49,10 +50,10 @@ class Reduced:
         """Solve (H[index, index] + diag(shift)) d = target, to a residual of norm `accuracy`.
 
         Conjugate gradients come first. Nearly collinear variables, as genes often are, would cost
-        them thousands of steps, so a group that resists is factorised if it is small enough.
+        them thousands of steps, so an unconverged component is factorised if it is small enough.
         """
         solution = kernels.conjugate_gradients(
-            self.blocks, index, shift, target, accuracy, PATIENCE
+            self.blocks, index, shift, target, accuracy, CG_STEPS
         )
         residual = target - kernels.multiply(self.blocks, index, solution, self.state)
         residual -= shift * solution
@@ -61,15 +62,17 @@ class Reduced:
         entries = self.entries.select(index)
         order, starts = kernels.components(entries.p, entries.rows, entries.cols, entries.symmetric)
         shares = np.diff(np.concatenate(([0], np.cumsum(residual[order] ** 2)))[starts])
-        for group in np.flatnonzero(shares > accuracy**2 * np.diff(starts) / len(index)):
-            members = order[starts[group] : starts[group + 1]]
+        for component in np.flatnonzero(shares > accuracy**2 * np.diff(starts) / len(index)):
+            members = order[starts[component] : starts[component + 1]]
             share = accuracy * np.sqrt(len(members) / len(index))
-            solution[members] += self._persist(
+            solution[members] += self._solve_component(
                 index[members], shift[members], residual[members], share
             )
         return solution
 
-    def _persist(self, index: Ints, shift: Floats, target: Floats, accuracy: float) -> Floats:
+    def _solve_component(
+        self, index: Ints, shift: Floats, target: Floats, accuracy: float
+    ) -> Floats:
         if len(index) <= FACTORISED:
             H = kernels.assemble(self.blocks, index, self.problem.covariance.variances)
             H.flat[:: len(H) + 1] += shift
@@ -82,7 +85,7 @@ class Reduced:
         return kernels.conjugate_gradients(self.blocks, index, shift, target, accuracy, most)
 
     def eliminated_diagonal(self, x: Floats) -> Floats:
-        """The best diagonal for x. It has meaning in the eliminated rows only."""
+        """Return the optimal diagonal given x. It is valid only in the eliminated rows."""
         entries, tilts = self.entries, self.blocks.tilts
         return (
             self.targets / self.problem.covariance.variances

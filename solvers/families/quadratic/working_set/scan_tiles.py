@@ -1,4 +1,4 @@
-"""The scan of rows in float32, on this machine's threads or as tiles that can run anywhere."""
+"""Scans rows of the gradient in float32, on local threads or as tiles for remote workers."""
 
 from collections.abc import Callable, Iterable
 from statistics import NormalDist
@@ -13,13 +13,13 @@ from covlab.solvers.inputs.covariance import Covariance
 
 from . import _scan_kernels as kernels
 
-SLOTS = 64  # Entries remembered per row.
+SLOTS = 64  # Entries cached per row.
 BLOCK = 256  # Rows per call of the kernel.
 ABSENT = np.empty((0, 0))
 
 
 def single_factor(covariance: Covariance) -> tuple[Singles, float]:
-    """The factor in float32 with no row longer than 1, and what it was divided by."""
+    """Return the factor in float32, scaled so that no row's norm exceeds 1, and the divisor."""
     scale = float(np.sqrt(covariance.variances.max())) * (1 + 1e-9)
     factor = covariance.factor
     return np.multiply(factor, 1 / scale, out=np.empty(factor.shape, np.float32)), scale
@@ -43,9 +43,9 @@ def empty_cache(A: Singles, scale: float, rows: int) -> kernels.ScanCache:
 def scan_rows(
     point: kernels.Point,
     cache: kernels.ScanCache,
-    found: kernels.Worst,
+    found: kernels.RowViolations,
     rows: Ints,
-    own: Ints,
+    diagonal_cols: Ints,
     threads: ThreadPool,
 ) -> None:
     if len(rows):
@@ -54,11 +54,13 @@ def scan_rows(
         # An even number of equal jobs keeps two threads busy to the end.
         count = 2 * -(-len(rows) // (2 * BLOCK)) if len(rows) > 32 else 1
         jobs = [slice(len(rows) * k // count, len(rows) * (k + 1) // count) for k in range(count)]
-        threads.map(lambda k: kernels.scan(point, cache, found, rows[k], own[k], sigmas), jobs)
+        threads.map(
+            lambda k: kernels.scan(point, cache, found, rows[k], diagonal_cols[k], sigmas), jobs
+        )
 
 
 class Candidates(NamedTuple):
-    """Each row's largest entries, and a ceiling on its others."""
+    """Holds each row's largest gradient entries, and an upper bound on its other entries."""
 
     rows: Ints
     counts: Ints
@@ -69,7 +71,7 @@ class Candidates(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Rows of the gradient. Scanning them takes nothing else but `single_factor`."""
+    """A block of the gradient's rows. Scanning it needs only the result of `single_factor`."""
 
     rows: Ints
     Y: Singles
@@ -77,22 +79,22 @@ class Tile(NamedTuple):
 
     @classmethod
     def of(cls, rows: Ints, Y: Floats, lam: float) -> "Tile":
-        """Without the rows that would overflow float32, which only float64 can judge."""
+        """Build a tile, leaving rows that would overflow float32 to be checked in float64."""
         kept = np.abs(Y).max(axis=1) < 1e30
         return cls(rows[kept], Y[kept].astype(np.float32), lam)
 
     def scan(self, A: Singles) -> Candidates:
         height, none, zero = len(self.rows), np.empty(0, np.int64), np.empty(0)
         cache = empty_cache(A, 1.0, height)
-        # With no entry admitted, the kernel only remembers, and examines nothing.
+        # With an infinite `admit`, the kernel fills the cache and computes nothing in float64.
         point = kernels.Point(
             ABSENT, self.Y.astype(float), none, none, ABSENT, ABSENT, True, self.lam, np.inf
         )
-        found = kernels.Worst(none, none, none, zero, zero, zero)
+        found = kernels.RowViolations(none, none, none, zero, zero, zero)
         with thread_pool() as threads:
             scan_rows(point, cache, found, np.arange(height), self.rows, threads)
         return Candidates(self.rows, *(getattr(cache, name) for name in Candidates._fields[1:]))
 
 
 Executor = Callable[[Iterable[Tile]], Iterable[Candidates]]
-"""Scans tiles wherever it likes, and yields their candidates in any order."""
+"""An executor scans tiles, locally or remotely, and yields their candidates in any order."""

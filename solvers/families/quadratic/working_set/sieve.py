@@ -19,24 +19,24 @@ from .scan_tiles import Executor
 
 
 @dataclass(frozen=True)
-class Check:
-    """How far the iterate is from optimal."""
+class Optimality:
+    """Measures how far the iterate is from optimal."""
 
     thresholds: Floats
     violations: Violations
     kkt: float
     residual: float
     scale: float
-    """The denominator of eta, or less."""
+    """The denominator of the relative KKT residual eta, or a lower bound on it."""
 
 
 class Sieve(ABC):
     """Solve on a working set, look for violations outside it, admit them, and repeat."""
 
     admit = 1.0
-    """Entries join the working set when their gradient passes this share of its bound."""
+    """Entries join the working set when their gradient exceeds this fraction of its threshold."""
     keep = 0.0
-    """Zeros leave it when their gradient falls below this share."""
+    """Zeros leave the working set when their gradient falls below this fraction."""
 
     def __init__(self, problem: QuadraticProblem, *, executor: Executor | None = None) -> None:
         self.problem = problem
@@ -49,57 +49,59 @@ class Sieve(ABC):
 
     @abstractmethod
     def solve_reduced(
-        self, entries: Entries, check: Check, penalty: L1, stopping: Stopping
+        self, entries: Entries, optimality: Optimality, penalty: L1, stopping: Stopping
     ) -> Floats:
-        """Better values for `entries`, all others being zero. Spends at least one iteration."""
+        """Return better values for `entries`, with all others zero, in at least one iteration."""
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         scanned, rounds = self.scan.rows_scanned, 0
         self.pinned = self.pin(penalty)
         with thread_pool() as threads:
             while True:
-                # A new lambda's first violations are remembered ones: no scan is needed for them.
-                check = self.check(penalty, stopping, rounds > 0, threads)
-                if not check.violations.complete and stopping.status(check.residual):
-                    check = self.check(penalty, stopping, True, threads)
-                status = stopping.status(check.residual)
+                # A new lambda's first violations are in the cache, so they need no scan.
+                optimality = self.check(penalty, stopping, rounds > 0, threads)
+                if not optimality.violations.complete and stopping.status(optimality.residual):
+                    optimality = self.check(penalty, stopping, True, threads)
+                status = stopping.status(optimality.residual)
                 if not (stopping.paper and status):
                     unboundedness.check_size(self.problem, self.entries)
                 if status:
                     break
-                entries = self.working_set(check)
-                values = self.solve_reduced(entries, check, penalty, stopping)
+                entries = self.working_set(optimality)
+                values = self.solve_reduced(entries, optimality, penalty, stopping)
                 rounds += 1
                 if rounds > 2 and self.problem.covariance.singular:
                     step = entries.with_values(values - entries.values)
                     unboundedness.check_ray(self.problem, penalty, step)
                 self.move_to(entries.with_values(values))
         entries = self.entries
-        objective = self.loss + l1_value(entries.values, entries.multiplicity * check.thresholds)
+        objective = self.loss + l1_value(
+            entries.values, entries.multiplicity * optimality.thresholds
+        )
         scans = (self.scan.rows_scanned - scanned) / entries.p
         details = {"rounds": rounds, "scans": scans}
-        return Solution(status, entries.to_csr(), objective, check.residual, details)
+        return Solution(status, entries.to_csr(), objective, optimality.residual, details)
 
     def pin(self, penalty: L1) -> Ints:
-        """Put the discounted entries in the working set, since the screen knows no discounts."""
+        """Keep reweighted entries in the working set, since the KKT scan ignores reweighting."""
         if penalty.reweighting is None and not len(self.pinned):
             return self.pinned
         keys = self.pinned[:0] if penalty.reweighting is None else penalty.reweighting.keys
         entries = self.entries
         if entries.symmetric:
             keys = keys[keys // entries.p <= keys % entries.p]
-        # The screen does not look at the diagonal either, part of which a refit may have closed.
+        # The scan also skips the diagonal, some of which a refit may have held at zero.
         wanted = np.union1d(keys, np.arange(entries.p) * (entries.p + 1))
         entries = entries.admit(np.setdiff1d(wanted, entries.keys, assume_unique=True))
         self.move_to(entries.select(np.isfinite(penalty.thresholds(entries.rows, entries.cols))))
         return keys
 
-    def working_set(self, check: Check) -> Entries:
+    def working_set(self, optimality: Optimality) -> Entries:
         entries = self.entries
-        near = np.abs(self.gradient) >= self.keep * check.thresholds if self.keep else True
+        near = np.abs(self.gradient) >= self.keep * optimality.thresholds if self.keep else True
         kept = near | (entries.values != 0) | (entries.rows == entries.cols)
         kept[np.searchsorted(entries.keys, self.pinned)] = True
-        return entries.select(kept).admit(check.violations.keys)
+        return entries.select(kept).admit(optimality.violations.keys)
 
     def move_to(self, entries: Entries) -> None:
         self.entries, self.scan.moved = entries, True
@@ -108,7 +110,9 @@ class Sieve(ABC):
         self.gradient = entries.products(self.Y, self.problem.factor) - linear
         self.loss = float((entries.multiplicity * entries.values) @ (self.gradient - linear)) / 2
 
-    def check(self, penalty: L1, stopping: Stopping, thorough: bool, threads: ThreadPool) -> Check:
+    def check(
+        self, penalty: L1, stopping: Stopping, thorough: bool, threads: ThreadPool
+    ) -> Optimality:
         entries, gradient = self.entries, self.gradient
         values, multiplicity = entries.values, entries.multiplicity
         thresholds = penalty.thresholds(entries.rows, entries.cols)
@@ -124,10 +128,10 @@ class Sieve(ABC):
         ):
             scale = size + self.gradient_norm()
         residual = distance / scale if stopping.paper else max(kkt, distance / scale)
-        return Check(thresholds, outside, float(kkt), float(residual), float(scale))
+        return Optimality(thresholds, outside, float(kkt), float(residual), float(scale))
 
     def gradient_norm(self) -> float:
-        """The Frobenius norm of the whole gradient, from n x n matrices."""
+        """Return the Frobenius norm of the whole gradient, computed from n x n matrices."""
         A, Y, Q = self.problem.factor, self.Y, self.problem.linear
         squares = np.vdot(Y.T @ Y, self.problem.gram)
         if self.problem.symmetric:
