@@ -12,9 +12,9 @@ MOVED = {
     "result": "core.result",
     "covariance": "inputs.covariance",
     "evaluator": "path",
-    "network": "selection.select",
-    "selection.search": "selection.runner",
-    "selection.rules": "selection.criteria",
+    "network": "selection.result",
+    "selection.search": "selection.result",
+    "selection.rules": "selection.result",
 }
 
 

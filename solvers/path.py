@@ -1,7 +1,7 @@
-"""`fit_path`: validate once, then run one method down a grid."""
+"""Validate the input once, then run one method down a grid, or judge a given matrix."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -14,7 +14,7 @@ from ._numerics import validation
 from ._numerics.arrays import Floats
 from .core.problem import Problem, Solver
 from .core.result import ConvergenceWarning, Evaluation, Fit, NoSolution, Status
-from .inputs.covariance import Covariance, as_covariance
+from .inputs.covariance import Covariance, as_covariances
 from .registry import GRID_SIZE
 from .settings import Settings
 
@@ -31,32 +31,64 @@ def fit_path(
     repair: bool = False,
     **options: Any,
 ) -> list[Fit]:
-    """Fit `method` at every value of `grid`, and return the fits in the order given.
+    """Estimate a sparse precision or covariance matrix at every value of a grid.
+
+    The default method minimises the D-trace loss tr(MSM) / 2 - tr(M) + lambda sum |M_ij|, and
+    "glasso" minimises tr(SM) - logdet M + lambda sum |M_ij|. Both sums are over i != j.
 
     Parameters
     ----------
-    data
-        n x p samples, which get centred, or a `Covariance`.
-    method
-        A solver's name. docs/methods.md gives each one's objective, options and source.
-    grid
-        The values of lambda. None builds a grid down from `lambda_max`.
-    standardize, ddof
-        S is X'X / (n - ddof), or the correlation matrix. The answer is not rescaled.
-    tol
+    data : array_like of shape (n, p), or Covariance
+        The samples, or their covariance. The group methods also take a list of data sets.
+    method : str, default="dtrace"
+        The solver. docs/methods.md gives each one's objective, options and paper.
+    grid : array_like of shape (m,), optional
+        The values of lambda, in any order. By default, 20 values down from `lambda_max`.
+    standardize : bool, default=False
+        Use the correlation matrix as S. The answer is not scaled back.
+    ddof : int, default=0
+        S is X'X / (n - ddof) for the centred samples X.
+    tol : float, default=1e-4
         The bound on the certificate's residual.
-    warm_start
+    warm_start : bool, default=True
         Start each fit from the one at the next larger value.
-    repair
+    repair : bool, default=False
         Replace an indefinite `Covariance` by a semidefinite one with the same variances.
     **options
         `max_iter` and `max_seconds` limit each fit. `stop="paper"` replaces the certificate by
         the stopping rule of the method's paper. The rest belong to the method or its family.
 
-    Raises ValueError for invalid input, and warns if any fit has not converged.
+    Returns
+    -------
+    list of Fit
+        One for each grid value, in the order given.
+
+    Raises
+    ------
+    ValueError
+        If the input is invalid, or the method cannot honour an option.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If any fit has not converged.
+
+    References
+    ----------
+    Zhang and Zou (2014). Sparse precision matrix estimation via lasso penalized D-trace loss.
+    Biometrika.
+
+    Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the
+    graphical lasso. Biostatistics.
+
+    Examples
+    --------
+    >>> (fit,) = fit_path(Covariance([[6, 2], [2, 1]]), "glasso", [0.1], tol=1e-10)
+    >>> np.linalg.inv(fit.matrix.toarray()).round(3).tolist()
+    [[6.0, 1.9], [1.9, 1.0]]
     """
     settings = Settings.parse(method, {"tol": tol, "warm_start": warm_start, **options})
-    problem = settings.problem(as_covariance(data, standardize, ddof, repair))
+    problem = settings.problem(as_covariances(data, standardize, ddof, repair))
     values = problem.default_grid(GRID_SIZE) if grid is None else checked_grid(grid)
     fits = {fit.tuning: problem.postprocess(fit) for fit in solve_path(problem, settings, values)}
     diverged = all(fit.status == Status.DIVERGED for fit in fits.values())
@@ -75,8 +107,35 @@ def lambda_max(
     repair: bool = False,
     **options: Any,
 ) -> float:
-    """The lambda from which on the estimate has no penalised edge. Arguments as for `fit_path`."""
-    covariance = as_covariance(data, standardize, ddof, repair)
+    """The smallest lambda at which a method's estimate has no penalised edge.
+
+    For the graphical lasso it is the largest |S_ij| off the diagonal.
+
+    Parameters
+    ----------
+    data : array_like of shape (n, p), or Covariance
+        The samples, or their covariance. The group methods also take a list of data sets.
+    method : str, default="dtrace"
+        The solver, as in `fit_path`.
+    standardize : bool, default=False
+        Use the correlation matrix as S. The answer is not scaled back.
+    ddof : int, default=0
+        S is X'X / (n - ddof) for the centred samples X.
+    repair : bool, default=False
+        Replace an indefinite `Covariance` by a semidefinite one with the same variances.
+    **options
+        The method's options, as in `fit_path`.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> lambda_max(Covariance([[1, -0.4], [-0.4, 1]]), "glasso")
+    0.4
+    """
+    covariance = as_covariances(data, standardize, ddof, repair)
     return Settings.parse(method, options).problem(covariance).lambda_max()
 
 
@@ -84,8 +143,8 @@ def checked_grid(grid: ArrayLike) -> Floats:
     values = np.atleast_1d(validation.numbers("grid", grid))
     if values.ndim != 1 or len(values) == 0:
         raise ValueError(f"grid must be a list of one or more values, not of shape {values.shape}.")
-    for value in values[~(np.isfinite(values) & (values >= 0))][:1]:
-        raise ValueError(f"grid values must be finite and 0 or more, not {value}.")
+    if len(wrong := values[~(np.isfinite(values) & (values >= 0))]):
+        raise ValueError(f"grid values must be finite and 0 or more, not {wrong[0]}.")
     return values
 
 
@@ -96,7 +155,7 @@ def solve_path(
     seconds: float = np.inf,
     solver: Solver | None = None,
 ) -> Iterator[Fit]:
-    """The fits at the grid's distinct values, sparsest first, within `seconds` for them all.
+    """Yield the fits at the grid's distinct values, sparsest first, within `seconds` in all.
 
     A given `solver` goes on from its last fit.
     """
@@ -120,10 +179,29 @@ def solve_path(
             fit = Fit(value, Status.DIVERGED, message=str(cause))
         else:
             message = f"the residual is {found.residual:.2g}, above tol={stopping.tol:g}"
-            fit = Fit(value, **vars(found), message=message * (found.status != Status.CONVERGED))
+            fit = Fit(
+                value, **vars(found), message="" if found.status == Status.CONVERGED else message
+            )
             fit = replace(fit, matrix=problem.to_solver_form(found.matrix))
         seconds -= stopping.seconds
         yield replace(fit, iterations=stopping.iterations, seconds=stopping.seconds)
+
+
+class WarmPath:
+    """Fits one problem at more and more values, each starting from the last."""
+
+    def __init__(
+        self, covariance: Covariance, settings: Settings, callback: Callable[[Fit], None]
+    ) -> None:
+        self.problem, self.settings = settings.problem(covariance), settings
+        self.solver, self.callback = settings.solver(self.problem), callback
+
+    def __call__(self, values: Floats) -> list[Fit]:
+        fits = []
+        for fit in solve_path(self.problem, self.settings, values, solver=self.solver):
+            fits.append(self.problem.postprocess(fit))
+            self.callback(fit)
+        return fits
 
 
 def _warn(method: str, fits: list[Fit]) -> None:
@@ -150,13 +228,43 @@ def evaluate(
     dual: ArrayLike | None = None,
     **options: Any,
 ) -> Evaluation:
-    """Judge `matrix`, dense or sparse and from any source, as a solution of `method`'s problem.
+    """Judge a matrix from any source as a solution of a method's problem.
 
-    The other arguments are those of `fit_path`, with `tuning` as the one grid value. `dual` is
-    a fit's `details["dual"]`, where it has one: a hint that spares the search for a dual point.
+    Parameters
+    ----------
+    data : array_like of shape (n, p), or Covariance
+        The samples, or their covariance. The group methods also take a list of data sets.
+    matrix : array_like or sparse array of shape (p, p)
+        The estimate, on the scale of S.
+    tuning : float
+        The value of lambda.
+    method : str, default="dtrace"
+        The solver whose objective applies, as in `fit_path`.
+    standardize : bool, default=False
+        Use the correlation matrix as S. The answer is not scaled back.
+    ddof : int, default=0
+        S is X'X / (n - ddof) for the centred samples X.
+    repair : bool, default=False
+        Replace an indefinite `Covariance` by a semidefinite one with the same variances.
+    dual : array_like, optional
+        A fit's `details["dual"]`, where it has one. It spares the search for a dual point, and is
+        made feasible before it is used.
+    **options
+        The method's options, as in `fit_path`.
+
+    Returns
+    -------
+    Evaluation
+        The objective, and the residuals that are zero at the optimum.
+
+    Examples
+    --------
+    >>> S = Covariance([[6, 2], [2, 1]])
+    >>> evaluate(S, np.linalg.inv([[6, 1.9], [1.9, 1]]), 0.1, "glasso").gap < 1e-12
+    True
     """
     settings = Settings.parse(method, options)
-    problem = settings.problem(as_covariance(data, standardize, ddof, repair))
+    problem = settings.problem(as_covariances(data, standardize, ddof, repair))
     p = problem.covariance.p
     estimate = csr_array(matrix if issparse(matrix) else validation.square("matrix", matrix, p))
     if estimate.shape != (p, p) or not np.isfinite(estimate.data).all():

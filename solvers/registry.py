@@ -12,26 +12,25 @@ GRID_SIZE = 20
 
 @dataclass(frozen=True)
 class Family:
+    """An objective: where its problem is in `families/`, and its evaluator in `evaluation/`."""
+
     problem: str
     evaluator: str
-    loss: str
-    """What cross-validation measures by default."""
-    estimates: str = "precision"
 
 
 # Classes are named and not imported, so that a fit loads only its own kernels.
 # fmt: off
 FAMILIES = {
-    "dtrace": Family("quadratic.problem:DTraceProblem", "quadratic:evaluate_quadratic", "dtrace"),
-    "column": Family("quadratic.problem:ColumnProblem", "quadratic:evaluate_quadratic", "dtrace"),
-    "clime": Family("clime.problem:ClimeProblem", "quadratic:evaluate_clime", "dtrace"),
-    "likelihood": Family("likelihood.problem:LikelihoodProblem", "likelihood:evaluate_likelihood", "likelihood"),
-    "group": Family("group.problem:GroupProblem", "group:evaluate_group", "likelihood"),
-    "covariance": Family("covariance.problem:EdgeLimitProblem", "covariance:evaluate_edge_limit", "entropy", "covariance"),
-    "covariance_l1": Family("covariance.problem:SpcovProblem", "covariance:evaluate_spcov", "entropy", "covariance"),
-    "log_barrier": Family("covariance.problem:BarrierProblem", "covariance:evaluate_barrier", "frobenius", "covariance"),
-    "soft_threshold": Family("covariance.problem:SoftThresholdProblem", "covariance:evaluate_soft", "frobenius", "covariance"),
-    "hard_threshold": Family("covariance.problem:HardThresholdProblem", "covariance:evaluate_hard", "frobenius", "covariance"),
+    "dtrace": Family("quadratic.problem:DTraceProblem", "quadratic:evaluate_quadratic"),
+    "column": Family("quadratic.problem:ColumnProblem", "quadratic:evaluate_quadratic"),
+    "clime": Family("clime.problem:ClimeProblem", "quadratic:evaluate_clime"),
+    "likelihood": Family("likelihood.problem:LikelihoodProblem", "likelihood:evaluate_likelihood"),
+    "group": Family("group.problem:GroupProblem", "group:evaluate_group"),
+    "covariance": Family("covariance.problem:EdgeLimitProblem", "covariance:evaluate_edge_limit"),
+    "covariance_l1": Family("covariance.problem:SpcovProblem", "covariance:evaluate_spcov"),
+    "log_barrier": Family("covariance.problem:BarrierProblem", "covariance:evaluate_barrier"),
+    "soft_threshold": Family("covariance.problem:SoftThresholdProblem", "covariance:evaluate_soft"),
+    "hard_threshold": Family("covariance.problem:HardThresholdProblem", "covariance:evaluate_hard"),
 }
 # fmt: on
 
@@ -51,10 +50,22 @@ class Method:
     """Whether it reads `Covariance.spectrum`, which a pipeline can compute once for all."""
     version: int = 1
     """Raise it when the method's results change: stored fits are keyed by it."""
+    search_tol: float | None = None
+    """A tight tolerance that it can afford in a search for a number of edges."""
+    cubic: bool = False
+    """Whether a fit costs about p^3 although its dense arrays are only of a component's order."""
+
+    def cost(self, n: int, p: int) -> float:
+        """Roughly how many operations one path takes."""
+        return float(p) ** 2 * (p if self.dense_arrays or self.cubic else n)
+
+    @property
+    def tuning_name(self) -> str:
+        return "k" if self.problem_class.counts_edges else "lambda"
 
     @property
     def estimates(self) -> str:
-        return FAMILIES[self.family].estimates
+        return str(self.problem_class.estimates)
 
     @property
     def problem_class(self) -> Any:
@@ -71,17 +82,17 @@ class Method:
 
 # fmt: off
 METHODS = {
-    "dtrace": Method("dtrace", "quadratic.coordinate_descent:SievedDescent", "sieving, coordinate descent and Newton steps", 20_000),
+    "dtrace": Method("dtrace", "quadratic.coordinate_descent:SievedDescent", "sieving, coordinate descent and Newton steps", 20_000, search_tol=1e-9),
     "mars": Method("dtrace", "quadratic.mars:Mars", "sieving and a semismooth Newton augmented Lagrangian", 1000),
     "ssnal": Method("dtrace", "quadratic.ssnal:Ssnal", "a semismooth Newton augmented Lagrangian", 1000, 14),
     "iadmm": Method("dtrace", "quadratic.dual_admm:InexactAdmm", "ADMM on the dual, with conjugate gradients", 50_000, 8),
     "eadmm": Method("dtrace", "quadratic.dual_admm:ExactAdmm", "ADMM on the dual, with exact steps", 50_000, 8, spectrum=True),
     "equals": Method("dtrace", "quadratic.equal:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True),
     "dtrace_admm": Method("dtrace", "quadratic.zhang_zou:ZhangZou", "the original ADMM, at O(p^3) a step", 50_000, 12),
-    "scio": Method("column", "quadratic.coordinate_descent:SievedDescent", "coordinate descent on working sets", 20_000, paper_rule=False),
+    "scio": Method("column", "quadratic.coordinate_descent:SievedDescent", "coordinate descent on working sets", 20_000, paper_rule=False, search_tol=1e-9),
     "equal": Method("column", "quadratic.equal:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True),
     "clime": Method("clime", "clime.clime:Clime", "a linear program per column", 10_000, 3, paper_rule=False),
-    "glasso": Method("likelihood", "likelihood.glasso:Glasso", "components, then block coordinate descent", 10_000, paper_rule=False, version=2),
+    "glasso": Method("likelihood", "likelihood.glasso:Glasso", "components, then block coordinate descent", 10_000, paper_rule=False, version=2, search_tol=1e-9, cubic=True),
     "glasso_textbook": Method("likelihood", "likelihood.glasso_textbook:Textbook", "the original glasso, without safeguards", 10_000, 9),
     "sglasso": Method("likelihood", "likelihood.primal_bcd:SGlasso", "primal block coordinate descent", 10_000, 10),
     "dpglasso": Method("likelihood", "likelihood.primal_bcd:DpGlasso", "primal block coordinate descent by box QPs", 10_000, 10),

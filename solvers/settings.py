@@ -28,7 +28,7 @@ COMMON = {
 
 @dataclass(frozen=True)
 class Settings:
-    """The options, sorted by who takes them."""
+    """A method's options, sorted by what takes them: the problem, the solver or the path."""
 
     name: str
     method: Method
@@ -47,8 +47,8 @@ class Settings:
         if not issubclass(method.problem_class, L1Problem):
             names[-1] = set()
         valid = set(COMMON).union(*names)
-        for key in options.keys() - valid:
-            raise validation.unknown(f"{name} option", key, valid)
+        if unknown := options.keys() - valid:
+            raise validation.unknown(f"{name} option", min(unknown), valid)
         problem, solver, refinement = ({k: options[k] for k in n & options.keys()} for n in names)
         given = {**COMMON, **options}
         paper = validation.choice("stop", given["stop"], ("certificate", "paper")) == "paper"
@@ -66,7 +66,7 @@ class Settings:
         warm = validation.flag("warm_start", given["warm_start"])
         return cls(name, method, problem, solver, Refinement(**refinement), stopping, warm)
 
-    def problem(self, covariance: Covariance) -> Problem:
+    def problem(self, covariance: Covariance | CovarianceSet) -> Problem:
         tasks = covariance.tasks
         if isinstance(covariance, CovarianceSet) and not self.method.problem_class.multitask:
             raise ValueError(f"{self.name} takes one data set, not a list. lgl takes several.")
@@ -82,18 +82,18 @@ class Settings:
         return RefinedSolver(solver, problem, self.refinement, self.method.evaluator)
 
     def evaluate(
-        self, problem: Problem, matrix: csr_array, tuning: float, dual: Floats | None = None
+        self, problem: Problem, matrix: csr_array, lam: float, dual: Floats | None = None
     ) -> Evaluation:
         hint = {} if dual is None else {"dual": dual}
         if hint and "dual" not in signature(self.method.evaluator).parameters:
             raise ValueError(f"{self.name}'s evaluator takes no dual.")
         if problem.symmetric and abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
             raise ValueError("matrix must be symmetric for this method's problem.")
-        matrix, penalty = problem.to_solver_form(matrix), problem.penalty_at(tuning)
+        matrix, penalty = problem.to_solver_form(matrix), problem.penalty_at(lam)
         if not self.refinement.wanted:
             evaluation: Evaluation = self.method.evaluator(problem, penalty, matrix, **hint)
             return evaluation
         assert isinstance(problem, L1Problem)
         evaluation = self.method.evaluator(problem, self.refinement.last(penalty, matrix), matrix)
-        rest = self.refinement.remainder(penalty, matrix) / problem.penalty_unit(tuning)
+        rest = self.refinement.remainder(penalty, matrix) / problem.penalty_unit(lam)
         return replace(evaluation, objective=evaluation.objective + rest)

@@ -5,9 +5,18 @@ import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 from covlab.solvers.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
+# Each may import only those that follow it.
+LAYERS = {
+    "solvers": "estimators selection path settings registry evaluation families core inputs "
+    "_numerics _moved",
+    "pipelines": "__main__ cli benchmark fit experiment report cluster tasks peers data store "
+    "config terminal",
+}
 
 
 def test_the_wheel_lists_every_package():
@@ -20,16 +29,47 @@ def test_the_wheel_lists_every_package():
     assert set(listed) == found
 
 
+def imports_of(file):
+    """The full names of all that a file imports."""
+    package = ["covlab", *file.relative_to(ROOT).parts[:-1]]
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = package[: len(package) + 1 - node.level] if node.level else []
+            module = [*start, *filter(None, [node.module])]
+            yield from (".".join([*module, alias.name]) for alias in node.names)
+
+
 def test_solvers_are_mathematics_only():
-    imported = set()
-    for file in (ROOT / "solvers").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imported.add(node.module.split(".")[0])
-    assert "numpy" in imported
-    assert not imported & {"covlab", "dask", "distributed", "hydra", "mlflow", "pathlib", "zarr"}
+    imported = {name for file in (ROOT / "solvers").rglob("*.py") for name in imports_of(file)}
+    assert "covlab.solvers.core.result.Fit" in imported
+    barred = ("covlab.pipelines", "dask", "distributed", "hydra", "mlflow", "pathlib", "zarr")
+    assert [name for name in imported if name.startswith(barred)] == []
+
+
+def test_solvers_has_few_loose_modules():
+    assert len(list((ROOT / "solvers").glob("*.py"))) <= 5
+
+
+def test_no_private_part_of_hydra_is_imported():
+    imported = {name for file in (ROOT / "pipelines").rglob("*.py") for name in imports_of(file)}
+    assert "hydra.errors.HydraException" in imported
+    assert [name for name in imported if name.startswith("hydra._")] == []
+
+
+@pytest.mark.parametrize("top", LAYERS)
+def test_imports_between_packages_go_one_way(top):
+    rank = {name: index for index, name in enumerate(LAYERS[top].split())}
+    files = [file for file in (ROOT / top).rglob("*.py") if file != ROOT / top / "__init__.py"]
+    links = {
+        (file.relative_to(ROOT / top).parts[0].removesuffix(".py"), name.split(".")[2])
+        for file in files
+        for name in imports_of(file)
+        if name.startswith(f"covlab.{top}.")
+    }
+    assert len(links) > 20
+    assert [(user, used) for user, used in links if rank[used] < rank[user]] == []
 
 
 def test_every_method_can_be_chosen_and_is_documented():
@@ -41,14 +81,11 @@ def test_every_method_can_be_chosen_and_is_documented():
 
 def test_imports_form_no_cycle():
     files = [file for top in ("pipelines", "solvers") for file in (ROOT / top).rglob("*.py")]
-    modules = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in files}
-    graph = {name: set() for name in modules}
-    for name, file in modules.items():
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                base = ".".join([*name.split(".")[: -node.level], *filter(None, [node.module])])
-                named = {base, f"{base}.__init__" if node.module else base}
-                graph[name] |= (named | {f"{base}.{a.name}" for a in node.names}) & modules.keys()
+    modules = {".".join(["covlab", *f.relative_to(ROOT).with_suffix("").parts]): f for f in files}
+    graph = {}
+    for module, file in modules.items():
+        names = set(imports_of(file))
+        graph[module] = (names | {name.rpartition(".")[0] for name in names}) & modules.keys()
     order = list(TopologicalSorter(graph).static_order())  # It raises CycleError.
-    assert order.index("pipelines.plan") < order.index("pipelines.records")
-    assert "solvers.covariance" in graph["solvers.path"]
+    assert "covlab.solvers.inputs.covariance" in graph["covlab.solvers.path"]
+    assert order.index("covlab.solvers.inputs.covariance") < order.index("covlab.solvers.path")

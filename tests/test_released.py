@@ -13,6 +13,7 @@ from plans import plan
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import DataConfig
+from covlab.pipelines.config.targets import function_named
 from covlab.pipelines.data.source import Source
 from covlab.solvers import evaluate
 
@@ -71,3 +72,20 @@ def test_released_pickles_open_whole():
     pd.testing.assert_frame_equal(
         model.to_pandas(), pd.DataFrame(found["edges"]), check_dtype=False
     )
+
+
+def test_every_released_target_can_still_be_named(tmp_path):
+    (tmp_path / "table.csv").write_text("a,b\n1.5,2\n0.5,3.5\n2.5,1\n")
+    target = "covlab.pipelines.reading.cleaning.load"
+    config = DataConfig(_target_=target, params={"path": str(tmp_path / "table.csv")})
+    assert Source.of(config).draw(0, 0).names == ["a", "b"]
+    released = {
+        "data.models": "banded blocks geometric autoregressive lattice",
+        "data.dense_models": "random_graph structured decay random_blocks random_covariance",
+        "data.datasets": "load matrix significant largest_component forecast_errors",
+        "peers.python": "scikit_learn gglasso",
+        "peers.r": "glasso huge",
+    }
+    for module, names in released.items():
+        for name in names.split():
+            assert function_named(f"covlab.pipelines.{module}.{name}").__name__ == name

@@ -25,13 +25,12 @@ SWEEP_P, SWEEP_TASKS = 18_000, 80  # A path takes about a second on one core.
 def cross_validation() -> Iterator[Timing]:
     from sklearn.covariance import GraphicalLassoCV
 
-    from covlab.solvers.estimators.base import GraphicalLasso
-    from covlab.solvers.selection.runner import seeded
+    from covlab.solvers.estimators import GraphicalLasso
     from covlab.solvers.selection.splits import Resample
 
     X, grid = model1(500, 400), np.geomspace(0.3, 0.07, 8)
     parts = [Resample("fold", index, 5) for index in range(5)]
-    folds = [part.rows(len(X), seeded(0, part)) for part in parts]
+    folds = [part.rows(len(X), part.rng(0)) for part in parts]
     ours, theirs = (
         GraphicalLasso(alphas=grid, standardize=False),
         GraphicalLassoCV(alphas=grid, cv=folds),

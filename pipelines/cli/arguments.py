@@ -5,9 +5,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from covlab.pipelines.config.schema import RESULTS_DIR
+
 from . import fit_arguments
 
-RESULTS_DIR = "results/runs"
 PATH_FLAGS = {
     "data": "data-file",
     "results_dir": "results-dir",

@@ -39,7 +39,8 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add(
         "--correlation",
         default="pearson",
-        choices=("pearson", "nonparanormal", "spearman", "kendall"),
+        metavar="KIND",
+        help="pearson (the default), nonparanormal, spearman or kendall",
     )
     add("--no-standardize", action="store_false", dest="standardize", help="keep the units")
     add("--repair", action="store_true", help="make an indefinite covariance semidefinite")
@@ -51,11 +52,18 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add("--edges", type=int, metavar="K", help="the value that gives K edges")
     add(
         "--select",
-        choices=("cv", "cv1se", "ebic", "bic", "aic", "stars"),
-        help="default: cv1se, or ebic for a covariance",
+        metavar="RULE",
+        help="cv, cv1se (the default), ebic (the default for a covariance), bic, aic or stars",
     )
     add = choosing.add_argument
     add("--folds", type=int, metavar="K", help="for cross-validation (default: 5)")
+    splitting = choosing.add_mutually_exclusive_group().add_argument
+    splitting(
+        "--split",
+        choices=("shuffled", "interleaved", "blocked"),
+        help="how rows go to folds; blocked suits a time series (default: shuffled)",
+    )
+    splitting("--split-by", metavar="NAME", help="keep each label of this column in one fold")
     add("--gamma", type=float, default=0.5, help="for EBIC (default: 0.5)")
     add(
         "--bootstrap", type=int, default=0, metavar="B", help="each edge's frequency in B resamples"

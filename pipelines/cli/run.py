@@ -13,16 +13,15 @@ import yaml
 from covlab.pipelines.cluster.start import Clusters, check_cluster
 from covlab.pipelines.config.compose import ConfigGroups, Job, expand_sweep
 from covlab.pipelines.config.design import Design, settings_of
+from covlab.pipelines.config.schema import RESULTS_DIR
 from covlab.pipelines.experiment.locations import Locations
 from covlab.pipelines.experiment.plan import Plan
-from covlab.pipelines.experiment.records import complete, edge_warnings
+from covlab.pipelines.experiment.records import complete
 from covlab.pipelines.experiment.tracking import Tracker
 from covlab.pipelines.report.published import read_published
 from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.study import Study
 from covlab.pipelines.terminal import console
-
-from .arguments import RESULTS_DIR
 
 
 def main(args: Namespace) -> int:
@@ -112,7 +111,7 @@ def _run(
     figures = f", and figures in {results / 'figures'}" if study.pictures else ""
     ui = locations.server or f"covlab ui{_where(results)}"
     out.print(f"Tables are in {results / 'tables'}{figures}. For MLflow: {ui}\n")
-    for warning in edge_warnings(records) + study.problems:
+    for warning in outcome.warnings + study.problems:
         errors.print(f"warning: {warning}", style="yellow")
     for failure in failures:
         errors.print(f"failed: {failure.title}: {failure.cause}", style="red")

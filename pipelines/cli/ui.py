@@ -12,9 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from time import sleep
 
+from covlab.pipelines.config.schema import RESULTS_DIR
 from covlab.pipelines.experiment.tracking import OFFLINE, database_uri
-
-from .arguments import RESULTS_DIR
 
 HOST = "127.0.0.1"
 

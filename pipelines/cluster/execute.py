@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
-from covlab.pipelines.config.schema import ClusterConfig
+from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.store import DamagedEntry, Store
 from covlab.pipelines.tasks.base import Task
 from covlab.pipelines.tasks.fit import FitTask

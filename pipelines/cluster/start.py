@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster, Security
 
-from covlab.pipelines.config.schema import ClusterConfig
+from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.solvers._numerics import validation
 
 LOOPBACK = "127.0.0.1"

@@ -12,7 +12,7 @@ from uuid import uuid4
 from distributed import Client
 
 from covlab import solvers
-from covlab.pipelines.config.schema import ClusterConfig
+from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.store import Entry, Store
 from covlab.pipelines.terminal import console
 

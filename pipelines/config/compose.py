@@ -5,12 +5,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
 import hydra
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, OverrideParseException
@@ -26,7 +26,7 @@ from .schema import Config
 GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
 SCALES = ("smoke", "desk", "paper")
 # Keys below these are checked later, against a function's signature, and need no leading +.
-OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm)\.\w+=")
+OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm|splitter)\.\w+=")
 
 
 def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
@@ -51,19 +51,27 @@ def expand_sweep(
 ) -> list[Job]:
     # What Hydra asks of a config loader to expand glob(...).
     groups: Any = SimpleNamespace(get_group_options=lambda group, **_: config_groups.names(group))
-    opened = ["++" * bool(OPEN_KEY.match(each)) + each for each in overrides]
+    opened = [f"++{each}" if OPEN_KEY.match(each) else each for each in overrides]
     try:
         parsed = OverridesParser.create(groups).parse_overrides(opened)
     except OverrideParseException as error:
         raise ValueError(f"Cannot read the override {error.override!r}. Write KEY=VALUE.") from None
+    choices: dict[str, list[str]] = {}  # If a key is given twice, the later value stands.
+    swept = set()
     for each in parsed:
-        if each.is_sweep_override() and not multirun:
+        key = each.get_key_element()
+        if not each.is_sweep_override():
+            choices[key] = [str(each.input_line)]
+        elif not each.is_discrete_sweep():
+            raise ValueError(f"{each.input_line} has no end of values. List them, or use range().")
+        elif not multirun:
             raise ValueError(f"{each.input_line} sweeps. Add -m, or write a list as [a,b].")
-    swept = [each.is_sweep_override() and each.key_or_group != "experiment" for each in parsed]
+        else:
+            choices[key] = [f"{key}={value}" for value in each.sweep_string_iterator()]
+            swept |= set(choices[key]) if key != "experiment" else set()
     return [
-        Job(job, [each.lstrip("+") for each, varies in zip(job, swept, strict=True) if varies])
-        for batch in BasicSweeper.split_arguments(parsed, None)
-        for job in batch
+        Job(list(job), [each.lstrip("+") for each in job if each in swept])
+        for job in product(*choices.values())
     ]
 
 

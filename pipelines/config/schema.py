@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .cluster import ClusterConfig
+
+RESULTS_DIR = "results/runs"
+
 
 @dataclass
 class GridConfig:
@@ -30,6 +34,7 @@ class DataConfig:
     optional: bool | None = None  # Skip the case if its file is missing.
     standardize: bool | None = None
     ddof: int | None = None
+    correlation: str | None = None  # pearson (the default), nonparanormal, spearman or kendall
     grid: GridConfig = field(default_factory=GridConfig)
     replicates: int | None = None  # At most this many; 0 leaves the case out.
     vary: dict[str, list[Any]] = field(default_factory=dict)  # One case per combination.
@@ -63,7 +68,10 @@ class SolverConfig:
 class SelectionConfig:
     name: str = "none"
     folds: int = 5
-    shuffle: bool = True  # Otherwise samples go to the folds in rotation.
+    shuffle: bool = True  # False is the same as split=interleaved.
+    split: str | None = None  # shuffled (the default), interleaved, blocked or grouped
+    splitter: dict[str, Any] = field(default_factory=dict)  # A `_target_` and its arguments.
+    seed: int | None = None  # Draw the resamples as `covlab fit --seed` does, alike for all data.
     loss: str | None = None  # By default, that of the solver's family.
     gamma: float = 0.5  # EBIC's.
     subsamples: int = 20  # StARS's, as is the next.
@@ -74,29 +82,6 @@ class SelectionConfig:
 class ScaleConfig:
     name: str = "desk"
     max_seconds: float | None = None  # For one task's whole block of lambda values.
-
-
-@dataclass
-class TlsConfig:
-    """PEM files."""
-
-    ca: str | None = None
-    cert: str | None = None
-    key: str | None = None
-
-
-@dataclass
-class ClusterConfig:
-    name: str = "local"
-    workers: int | None = None  # To start (locally, as the cores allow), or to wait for.
-    threads: int = 1  # That each worker's one task may use.
-    memory: str | None = None  # Each worker's limit, such as 4GB.
-    spread: bool = False  # Run one task at a time, and share its scans among the workers.
-    address: str | None = None  # Of the scheduler to join.
-    host: str | None = None  # Where a scheduler that covlab starts listens; locally, loopback.
-    tls: TlsConfig = field(default_factory=TlsConfig)
-    timeout: float = 60  # Seconds to wait for workers.
-    slurm: dict[str, Any] = field(default_factory=dict)  # For dask_jobqueue.SLURMCluster.
 
 
 @dataclass

@@ -23,6 +23,20 @@ class Sample:
     options: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Prior knowledge, such as `groups` and `zeros`, for the methods that have that option."""
     names: Sequence[str] | None = None
+    groups: np.ndarray | None = None
+    """A label for each sample, for grouped folds."""
+
+    @property
+    def content(self) -> dict[str, Any]:
+        """What a data set's key is made from. The fields of later releases count only if set."""
+        first = {
+            "X": self.X,
+            "precision": self.precision,
+            "covariance": self.covariance,
+            "options": self.options,
+            "names": self.names,
+        }
+        return first if self.groups is None else first | {"groups": self.groups}
 
     @classmethod
     def of(cls, given: Any) -> "Sample":
@@ -31,12 +45,16 @@ class Sample:
             return given
         given = dict(given) if isinstance(given, Mapping) else {"X": given}
         valid = [each.name for each in fields(cls)]
-        for key in given.keys() - valid:
-            raise validation.unknown("key of a sample", key, valid)
+        if unknown := given.keys() - valid:
+            raise validation.unknown("key of a sample", min(unknown), valid)
         if "X" not in given:
             raise ValueError("A sample needs the key X.")
         if hasattr(given["X"], "columns"):
             given.setdefault("names", [str(name) for name in given["X"].columns])
         if not isinstance(given["X"], Covariance):
             given["X"] = validation.numbers("X", given["X"])
+        if given.get("names") is not None:
+            given["names"] = [str(name) for name in given["names"]]
+        if given.get("groups") is not None:
+            given["groups"] = np.asarray(given["groups"]).astype(str)
         return cls(**given)

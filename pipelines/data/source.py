@@ -1,14 +1,14 @@
-"""A case's data, named by all that decides it."""
+"""A case's data, with the label that seeds it and the key that it is stored under."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from covlab.pipelines.config.schema import DataConfig
-from covlab.pipelines.config.targets import function_named, own_code
+from covlab.pipelines.config.targets import WrongCopy, checked_function, function_named, load_code
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
@@ -16,45 +16,71 @@ from covlab.solvers._numerics import validation
 from .sample import Sample
 
 DEFAULT_SIZE = {"n": 100, "p": 200}
+# Raise a built-in generator's version when its samples change, and stored ones will be drawn anew.
+# One that is not listed here has version 1.
+GENERATOR_VERSIONS: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
 class Source:
     target: str
     arguments: Mapping[str, Any]
-    identity: str
-    """A hash of the generator with its arguments, or of a data set's content."""
+    seed_label: str
+    """A hash of the generator's name and arguments, or of a data set's content. Never of code."""
+    key: str
+    """A hash of all that decides the samples, the code included."""
+    code: Mapping[str, str] = field(default_factory=dict)
+    """The hashes of the user's modules behind a generator."""
+    is_random: bool = False
     is_covariance: bool = False
-    """Known before any work for a data set, but not for a generator."""
+    """This is known before any work for a data set, but not for a generator."""
 
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
         target = str(config._target_)
-        parameters = signature(function_named(target)).parameters
-        arguments = dict(config.params)
-        for name in arguments.keys() - (parameters.keys() - {"rng"}):
-            raise validation.unknown(f"{config.name} parameter", name, parameters.keys() - {"rng"})
-        for name in sorted(DEFAULT_SIZE.keys() & parameters.keys() - arguments.keys()):
-            size = getattr(config, name)
-            arguments[name] = (
-                DEFAULT_SIZE[name] if size is None else validation.integer(name, size, 2)
-            )
-        for name in parameters.keys() - arguments.keys() - {"rng"}:
-            if parameters[name].default is parameters[name].empty:
-                raise ValueError(f"{config.name} needs params.{name}.")
-        if "rng" in parameters:
-            return cls(target, arguments, digest([target, arguments, *own_code(target)]))
+        code, parameters = load_code(target), signature(function_named(target)).parameters
+        arguments = _arguments(config, parameters)
+        if "rng" not in parameters:
+            return cls.of_data_set(target, arguments, code)
+        label, version = digest([target, arguments]), GENERATOR_VERSIONS.get(target, 1)
+        key = digest([label, version, code]) if code or version > 1 else label
+        return cls(target, arguments, label, key, code, is_random=True)
+
+    @classmethod
+    def of_data_set(
+        cls, target: str, arguments: Mapping[str, Any], code: Mapping[str, str]
+    ) -> "Source":
         sample = Sample.of(function_named(target)(**arguments))
-        return cls(target, arguments, digest(vars(sample)), isinstance(sample.X, Covariance))
+        key, is_covariance = digest(sample.content), isinstance(sample.X, Covariance)
+        return cls(target, arguments, key, key, code, is_covariance=is_covariance)
 
     def rng(self, seed: int, *stream: int) -> np.random.Generator:
-        """Random numbers that depend on the key alone, and never on the order of work."""
-        entropy = [seed, int(self.identity, 16)]
+        """Random numbers that depend on the config alone, and never on the order of work."""
+        entropy = [seed, int(self.seed_label, 16)]
         return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=stream))
 
     def draw(self, seed: int, replicate: int) -> Sample:
-        function = function_named(self.target)
-        random = (
-            {"rng": self.rng(seed, replicate, 0)} if "rng" in signature(function).parameters else {}
-        )
-        return Sample.of(function(**random, **self.arguments))
+        function = checked_function(self.target, self.code)
+        if self.is_random:
+            return Sample.of(function(rng=self.rng(seed, replicate, 0), **self.arguments))
+        sample = Sample.of(function(**self.arguments))
+        if digest(sample.content) != self.key:
+            raise WrongCopy(
+                f"the data that {self.target} gives on the worker is not the data that this run "
+                "was planned with. Give every worker the same file; or, if the function is "
+                "random, give it an argument `rng`"
+            )
+        return sample
+
+
+def _arguments(config: DataConfig, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    arguments, valid = dict(config.params), parameters.keys() - {"rng"}
+    if unknown := arguments.keys() - valid:
+        raise validation.unknown(f"{config.name} parameter", min(unknown), valid)
+    for name in sorted(DEFAULT_SIZE.keys() & valid - arguments.keys()):
+        size = getattr(config, name)
+        arguments[name] = DEFAULT_SIZE[name] if size is None else validation.integer(name, size, 2)
+    for name in sorted(valid - arguments.keys()):
+        if parameters[name].default is parameters[name].empty:
+            raise ValueError(f"{config.name} needs params.{name}.")
+    return arguments

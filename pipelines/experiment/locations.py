@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from covlab.pipelines.cli.arguments import RESULTS_DIR
-from covlab.pipelines.config.schema import Config
+from covlab.pipelines.config.schema import RESULTS_DIR, Config
 from covlab.pipelines.store import Store, store_at
 
 

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from covlab.pipelines import peers
 from covlab.pipelines.config.design import Design, Variant
@@ -13,15 +15,18 @@ from covlab.pipelines.config.validate import check_figure, check_table, metric_o
 from covlab.pipelines.data.datasets import MissingData
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.tasks.base import Task, in_order
-from covlab.pipelines.tasks.factor import NEEDS_SAMPLES, FactorTask
+from covlab.pipelines.tasks.factor import FactorTask
 from covlab.pipelines.tasks.fit import FitTask
 from covlab.pipelines.tasks.grid import GridTask, check_grid, fixed_values, grid_size
 from covlab.pipelines.tasks.metrics import METRICS
-from covlab.pipelines.tasks.score import MEASURED, Blocks, ScoreTask
+from covlab.pipelines.tasks.score import Blocks, ScoreTask
 from covlab.pipelines.tasks.solver_spec import SolverSpec
 from covlab.solvers._numerics import validation
-from covlab.solvers.selection.criteria import RULES, Rule
+from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
+from covlab.solvers.selection.criteria import CRITERIA, Criterion
 from covlab.solvers.selection.splits import Resample
+
+from .selection import criterion_for
 
 LABELS = ("case", "entry", "data", "n", "p", "solver", "replicate")
 
@@ -40,6 +45,8 @@ class Plan:
     paths: list[PlannedPath]
     skipped: list[str]
     """Why solvers or cases were left out."""
+    cautions: list[str] = field(default_factory=list)
+    """The selection's assumptions that a data set plainly breaks."""
 
     @classmethod
     def of(cls, design: Design) -> "Plan":
@@ -53,9 +60,13 @@ class Plan:
             design, solvers=[variant for variant in design.solvers if not reasons[variant.label]]
         )
         paths: list[PlannedPath] = []
+        cautions: list[str] = []
         for case in design.cases:
             try:
-                paths += _paths(design, case)
+                paths += _paths(design, case, cautions)
+            except NeedsSamples as error:
+                advice = "So is what missing=pairwise gives. selection=ebic needs only n."
+                raise ValueError(f"{case.label}: {error} {advice}") from None
             except MissingData as error:
                 if not case.config.optional:
                     raise
@@ -63,7 +74,7 @@ class Plan:
         skipped = list(dict.fromkeys(skipped))
         if not paths:
             raise ValueError(" ".join(["No case and solver is left to run.", *skipped]))
-        return cls(design.config, paths, skipped)
+        return cls(design.config, paths, skipped, cautions)
 
     @cached_property
     def tasks(self) -> list[Task]:
@@ -80,19 +91,19 @@ def _check(design: Design) -> None:
     validation.integer("replicates", config.replicates, 1)
     validation.integer("seed", config.seed, 0)
     validation.integer("selection.folds", config.selection.folds, 2)
-    validation.choice("selection", config.selection.name, ("none", *RULES))
+    validation.choice("selection", config.selection.name, ("none", *CRITERIA))
     if config.block_size is not None:
         validation.integer("block_size", config.block_size, 1)
     if config.scale.max_seconds is not None:
         validation.positive("scale.max_seconds", config.scale.max_seconds)
     for name in config.metrics:
-        validation.choice("metric", name, (*METRICS, *MEASURED))
+        validation.choice("metric", name, METRICS)
     variants: list[Any] = [*design.cases, *design.solvers]
     listed: list[Any] = [*config.cases.values(), *config.solvers.values()]
     varied = {name for variant in variants for name in variant.varied} | {
         k for e in listed for k in e.vary
     }
-    labels, metrics = {*LABELS, *varied, "lambda", "index"}, {*METRICS, *MEASURED}
+    labels, metrics = {*LABELS, *varied, "lambda", "index"}, METRICS
     for table in config.tables.values():
         check_table(table, labels, metrics)
     for figure in config.figures.values():
@@ -104,7 +115,7 @@ def _check(design: Design) -> None:
             validation.choice("versus", variant.config.versus, config.solvers)
 
 
-def _paths(design: Design, case: Variant[DataConfig]) -> Iterator[PlannedPath]:
+def _paths(design: Design, case: Variant[DataConfig], cautions: list[str]) -> Iterator[PlannedPath]:
     config, data = design.config, case.config
     if data.replicates == 0:
         return
@@ -112,7 +123,13 @@ def _paths(design: Design, case: Variant[DataConfig]) -> Iterator[PlannedPath]:
     sizes = {key: source.arguments[key] for key in ("n", "p") if key in source.arguments}
     title = _titled(case.label, {**sizes, **case.varied})
     ddof = validation.integer("data.ddof", data.ddof or 0, 0)
-    first = FactorTask(title, source, config.seed, 0, bool(data.standardize), ddof)
+    preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
+    preparation.check(has_samples=not source.is_covariance)
+    first = FactorTask(title, source, config.seed, 0, preparation, config.selection.seed)
+    criteria = cache(partial(criterion_for, config, source))
+    if not (source.is_random or source.is_covariance) and (criterion := criteria(0)):
+        X = np.asarray(source.draw(config.seed, 0).X)
+        cautions += [f"{case.label}: {each}" for each in criterion.cautions(X)]
     scores: dict[tuple[str, str, int], tuple[Variant[SolverConfig], PlannedPath]] = {}
     for variant in design.solvers:
         solver = _solver(variant)
@@ -124,7 +141,8 @@ def _paths(design: Design, case: Variant[DataConfig]) -> Iterator[PlannedPath]:
             continue
         for replicate in range(design.replicates(data, variant.config)):
             factor = replace(first, replicate=replicate)
-            score = _score(config, factor, solver, grid, variant.config.select is not False)
+            criterion = None if variant.config.select is False else criteria(replicate)
+            score = _score(config, factor, solver, grid, criterion)
             path = PlannedPath({**labels, "replicate": replicate}, score)
             scores[variant.key, str(variant.varied), replicate] = variant, path
     for (_, varied, replicate), (variant, path) in scores.items():
@@ -149,7 +167,11 @@ def _titled(label: str, settings: Mapping[str, Any]) -> str:
 
 
 def _score(
-    config: Config, factor: FactorTask, solver: SolverSpec, grid: GridConfig, select: bool
+    config: Config,
+    factor: FactorTask,
+    solver: SolverSpec,
+    grid: GridConfig,
+    criterion: Criterion | None,
 ) -> ScoreTask:
     values: GridTask | tuple[float, ...]
     if (fixed := fixed_values(grid)) is not None:
@@ -158,7 +180,7 @@ def _score(
         values = GridTask(replace(factor, replicate=0), grid, None)
     else:
         values = GridTask(factor, grid, solver)
-    size, selection = grid_size(grid), config.selection
+    size = grid_size(grid)
     step = config.block_size or size
 
     def blocks(resample: Resample | None) -> Blocks:
@@ -168,14 +190,14 @@ def _score(
             FitTask(own, solver, values, block, config.scale.max_seconds) for block in places
         )
 
-    rule = Rule(**vars(selection)) if select and selection.name != "none" else None
-    rule = rule and replace(rule, loss=rule.loss_for(solver.settings.method))
-    folds = tuple(map(blocks, rule.resamples if rule else ()))
-    if folds and factor.source.is_covariance:
-        raise ValueError(f"{factor.title}: {NEEDS_SAMPLES}")
+    if criterion:
+        criterion.check(solver.settings.method.problem_class, not factor.source.is_covariance)
+    folds = tuple(map(blocks, criterion.resamples if criterion else ()))
     tables = [*config.tables.values(), *map(shown_by, config.figures.values())]
     wanted = {*config.metrics, *(metric_of(value) for table in tables for value in table.values)}
     wanted |= {"fpr", "tpr"} if "auc" in wanted else set()
-    selected_only = bool(rule and tables) and all(table.selected for table in tables)
-    metrics = tuple(sorted(wanted & METRICS.keys()))
-    return ScoreTask(blocks(None), folds, rule, metrics, selected_only, evaluate=config.evaluate)
+    selected_only = bool(criterion and tables) and all(table.selected for table in tables)
+    metrics = tuple(sorted(name for name in wanted if METRICS[name].function))
+    return ScoreTask(
+        blocks(None), folds, criterion, metrics, selected_only, evaluate=config.evaluate
+    )

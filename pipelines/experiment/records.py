@@ -21,6 +21,7 @@ PASSES = 5  # A damaged entry is found when it is read, and takes another pass t
 class Outcome:
     records: pd.DataFrame
     failures: list[Failure]
+    warnings: list[str]
     counts: Mapping[str, float]
     """Of fit tasks, and the seconds that everything took."""
 
@@ -42,7 +43,7 @@ def complete(plan: Plan, store: Store, clusters: Clusters) -> Outcome:
         if passes_left and any(failure.damaged for failure in failures.values()):
             continue
         try:
-            records = _collect(plan, store, failures)
+            records, warnings = _collect(plan, store, failures)
             break
         except DamagedEntry as error:
             if not passes_left:
@@ -54,11 +55,14 @@ def complete(plan: Plan, store: Store, clusters: Clusters) -> Outcome:
         "tasks_failed": len(lacking & failures.keys()),
         "wall_seconds": perf_counter() - started,
     }
-    return Outcome(records, list(dict.fromkeys(failures.values())), counts)
+    return Outcome(records, list(dict.fromkeys(failures.values())), warnings, counts)
 
 
-def _collect(plan: Plan, store: Store, failures: Mapping[str, Failure]) -> pd.DataFrame:
+def _collect(
+    plan: Plan, store: Store, failures: Mapping[str, Failure]
+) -> tuple[pd.DataFrame, list[str]]:
     rows, damage = [], None
+    doubts: dict[str, list[list[str]]] = {}
     for path in plan.paths:
         if failure := failures.get(path.score.address):
             failed = {"status": "failed", "message": failure.cause, "selected": True}
@@ -66,13 +70,14 @@ def _collect(plan: Plan, store: Store, failures: Mapping[str, Failure]) -> pd.Da
         else:
             try:
                 records = path.score.load(store)
+                doubts.setdefault(path.labels["arm"], []).append(path.score.doubts(records))
                 records[0]["selected"] |= len(records) == 1
                 rows += [{**path.labels, **r, **_whereabouts(path, r["index"])} for r in records]
             except DamagedEntry as error:
                 damage = error  # Read on, so that one pass replaces all that is damaged.
     if damage:
         raise damage
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), [*plan.cautions, *_warnings(doubts)]
 
 
 def _whereabouts(path: PlannedPath, index: int) -> dict[str, str]:
@@ -81,18 +86,11 @@ def _whereabouts(path: PlannedPath, index: int) -> dict[str, str]:
     return {"fit": f"{task.address}:{index - task.block.start}", "factor": task.factor.address}
 
 
-def edge_warnings(records: pd.DataFrame) -> list[str]:
-    """Name the choices that lie at an end of the usable grid, where a better one may lie beyond."""
-    if "cv_loss" not in records:
-        return []
-    usable = records.dropna(subset="cv_loss")
-    grids = usable.groupby(["case", "arm", "replicate"], sort=False)["lambda"]
-    low, high = grids.transform("min"), grids.transform("max")
-    ends = usable["lambda"].eq(low) | usable["lambda"].eq(high)
-    choices = usable.assign(end=ends)[usable["selected"] & (low < high)]
-    counts = choices.groupby("arm", sort=False)["end"].agg(["sum", "size"])
-    return [
-        f"{variant}: the chosen value is at an end of the grid in {count} of {size} choices."
-        for variant, count, size in counts.itertuples()
-        if count
-    ]
+def _warnings(doubts: Mapping[str, list[list[str]]]) -> list[str]:
+    """One line for each solver, from the doubts about each of its choices."""
+    lines = []
+    for solver, choices in doubts.items():
+        if doubtful := [each for each in choices if each]:
+            count = f"{len(doubtful)} of {len(choices)} choices"
+            lines.append(f"{solver}: {count} may lie beyond the grid. For one: {doubtful[0][0]}")
+    return lines

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from covlab.pipelines.cluster.execute import execute
 from covlab.pipelines.cluster.start import Clusters
-from covlab.pipelines.config.schema import ClusterConfig
+from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import store_at
 from covlab.pipelines.tasks.base import in_order
@@ -19,16 +19,8 @@ from covlab.pipelines.tasks.fit import FitTask, load_path
 from covlab.pipelines.tasks.solver_spec import SolverSpec
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.selection.criteria import Trial
-from covlab.solvers.selection.runner import seeded
 from covlab.solvers.selection.select import Request
 from covlab.solvers.selection.splits import Resample
-
-
-@dataclass(frozen=True)
-class _Part(FactorTask):
-    def rng(self, resample: Resample) -> np.random.Generator:
-        """That of a fit without a cluster, so that the two agree."""
-        return seeded(self.seed, resample)
 
 
 class ClusterRunner:
@@ -41,31 +33,26 @@ class ClusterRunner:
         done: Callable[[], None],
     ) -> None:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="covlab-")))
-        np.save(folder / "X.npy", X)
-        source, how = (
-            Source("numpy.load", {"file": str(folder / "X.npy")}, "0"),
-            request.preparation,
-        )
-        self.whole = _Part(
-            "the table", source, request.seed, 0, how.standardize, 0, None, how.correlation
-        )
+        groups = {} if request.groups is None else {"groups": np.asarray(request.groups, str)}
+        np.savez(folder / "table.npz", allow_pickle=False, X=X, **groups)
+        source = Source.of_data_set("numpy.load", {"file": str(folder / "table.npz")}, {})
+        self.whole = FactorTask("the table", source, 0, 0, request.preparation, request.seed)
         self.store, self.done = store_at(folder / "store").open(), done
         self.cluster = ClusterConfig(workers=workers)
         self.client = stack.enter_context(Clusters()).client(self.cluster)
         self.solver = SolverSpec(request.method, request.method, request.options)
 
     def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
-        parts, grid = (
-            (replace(self.whole, resample=each) for each in resamples),
-            tuple(values.tolist()),
-        )
+        parts = [replace(self.whole, resample=each) for each in resamples]
+        grid = tuple(values.tolist())
         tasks = [FitTask(part, self.solver, grid, range(len(grid)), None) for part in parts]
         missing = [task for task in in_order(tasks) if not self.store.has(task.address)]
-        for failure in execute(missing, self.store, self.client, self.cluster, self.done).values():
+        if failures := execute(missing, self.store, self.client, self.cluster, self.done):
+            failure = next(iter(failures.values()))
             raise ValueError(f"{failure.title}: {failure.cause}")
         trials: list[Trial] = []
         for task in tasks:
-            present = self.solver.problem(task.factor.load(self.store).covariance).postprocess
-            fits = [present(fit) for fit in load_path([task], self.store)]
+            postprocess = self.solver.problem(task.factor.load(self.store).covariance).postprocess
+            fits = [postprocess(fit) for fit in load_path([task], self.store)]
             trials.append((fits, task.factor.load_held_out(self.store)))
         return trials

@@ -15,16 +15,17 @@ from scipy.sparse import save_npz
 
 from covlab.pipelines.report.escaping import inert, page
 from covlab.pipelines.report.graph_layout import place
-from covlab.solvers.selection.select import Network
+from covlab.solvers.selection.export import to_networkx, to_pandas
+from covlab.solvers.selection.result import Network
 
-from .summary import RULES, sentences
+from .summary import Summary
 
 DENSE = 2000  # Up to this p, the matrix is written as CSV too.
 DRAWN = 20_000  # The most edges in the report's picture.
 FILES = ["edges.csv", "summary.json", "report.html", "network.graphml"]
 FILES += ["precision.npz", "precision.csv", "covariance.npz", "covariance.csv"]
 
-Found = tuple[dict[str, Any], Network]
+Found = tuple[Summary, Network]
 """A summary and its network."""
 
 
@@ -68,13 +69,13 @@ def write_all(out: Path, found: Mapping[str | None, Found]) -> None:
                     (out / folder / file).unlink(missing_ok=True)
 
 
-def _write(folder: Path, summary: dict[str, Any], network: Network) -> None:
-    names, edges = summary["names"], network.to_pandas(summary["names"])
+def _write(folder: Path, summary: Summary, network: Network) -> None:
+    names, edges = summary.names, to_pandas(network, summary.names)
     folder.mkdir(exist_ok=True)
     ends = {end: edges[end].map(inert) for end in ("source", "target")}
     edges.assign(**ends).to_csv(folder / "edges.csv", index=False)
-    _write_json(folder / "summary.json", summary)
-    networkx.write_graphml(network.to_networkx(names), folder / "network.graphml")
+    _write_json(folder / "summary.json", summary.to_json())
+    networkx.write_graphml(to_networkx(network, names), folder / "network.graphml")
     save_npz(folder / f"{network.estimates}.npz", network.matrix)
     if len(names) <= DENSE:
         labels = list(map(inert, names))
@@ -82,7 +83,7 @@ def _write(folder: Path, summary: dict[str, Any], network: Network) -> None:
     report = page(
         "network.html",
         summary=summary,
-        words=sentences(summary),
+        words=summary.sentences(),
         strongest=edges.head(20).to_dict("records"),
         weight="partial correlation" if network.estimates == "precision" else "correlation",
         data=_drawing(summary, network),
@@ -94,9 +95,9 @@ def _write_json(file: Path, content: Any) -> None:
     file.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def _drawing(summary: dict[str, Any], network: Network) -> dict[str, Any]:
+def _drawing(summary: Summary, network: Network) -> dict[str, Any]:
     rows, cols, weights = (each[:DRAWN] for each in network.edges)
-    names = summary["names"]
+    names = summary.names
     nodes = np.arange(len(names)) if len(names) <= 60 else np.union1d(rows, cols)
     rows, cols = np.searchsorted(nodes, rows), np.searchsorted(nodes, cols)
     # The weakest edges of a dense network would pull it into one ball.
@@ -107,9 +108,9 @@ def _drawing(summary: dict[str, Any], network: Network) -> dict[str, Any]:
         "points": place(len(nodes), rows[:shown], cols[:shown]).round(4).tolist(),
         "edges": list(zip(rows.tolist(), cols.tolist(), weights.round(5).tolist(), strict=True)),
         "shown": shown,
-        "total": summary["edges"],
-        "path": summary["path"],
-        "chosen": summary["lambda"],
-        "score": RULES.get(summary["selection"], ("", ""))[1],
-        "tuning": "k" if summary["method"] == "proxdist" else "λ",
+        "total": summary.edges,
+        "path": summary.path,
+        "chosen": summary.lam,
+        "score": summary.score_name,
+        "tuning": summary.tuning_name.replace("lambda", "λ"),
     }

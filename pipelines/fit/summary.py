@@ -1,5 +1,6 @@
 """What was read, fitted and certified: as data for summary.json, and in words."""
 
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
@@ -7,98 +8,147 @@ import numpy as np
 
 from covlab.pipelines.data.files.cleaning import Cleaned
 from covlab.solvers._numerics.sparse import count_edges
-from covlab.solvers.selection.criteria import Score
-from covlab.solvers.selection.select import Network, Request
-
-RULES = {  # Its name, and that of its score.
-    "cv": ("cross-validation", "held-out loss"),
-    "cv1se": ("cross-validation with the one-standard-error rule", "held-out loss"),
-    "ebic": ("EBIC", "EBIC"),
-    "bic": ("BIC", "BIC"),
-    "aic": ("AIC", "AIC"),
-    "stars": ("StARS", "instability"),
-}
+from covlab.solvers.registry import find_method
+from covlab.solvers.selection.criteria import CRITERIA
+from covlab.solvers.selection.result import Network, Score, Selection
+from covlab.solvers.selection.select import Request
 
 
-def summarise(
-    source: str, cleaned: Cleaned, request: Request, why: str, network: Network
-) -> dict[str, Any]:
-    fit, selection = network.fit, network.selection
-    scores = selection.scores or [Score(fault=each.message) for each in selection.path]
-    path = [
-        {"lambda": each.tuning, "edges": None if each.matrix is None else count_edges(each.matrix)}
-        | {"status": str(each.status), "score": _finite(score.value)}
-        | {"score_error": _finite(score.error), "fault": score.fault}
-        for each, score in zip(selection.path, scores, strict=True)
+@dataclass(frozen=True)
+class Summary:
+    """Its fields are the keys of summary.json, where `lam` is written as `lambda`."""
+
+    file: str
+    input: str
+    samples: int | None
+    variables: int
+    left_out: dict[str, str]
+    notes: list[str]
+    standardized: bool
+    correlation: str
+    method: str
+    method_reason: str
+    estimates: str
+    selection: str
+    lam: float
+    edges: int
+    status: str
+    objective: float | None
+    residual: float | None
+    tol: float
+    positive_definite: bool
+    smallest_eigenvalue: float
+    warnings: list[str]
+    bootstrap: int
+    seed: int
+    covlab: str
+    path: list[dict[str, Any]]
+    names: list[str]
+
+    @classmethod
+    def of(
+        cls, file: str, cleaned: Cleaned, request: Request, reason: str, network: Network
+    ) -> "Summary":
+        given = "lambda" if request.edges is None else "edges"
+        has_samples = cleaned.pairwise or isinstance(cleaned.data, np.ndarray)
+        return cls(
+            file=file,
+            input="samples" if has_samples else "covariance",
+            samples=cleaned.n,
+            variables=len(cleaned.names),
+            left_out=cleaned.left_out,
+            notes=cleaned.notes,
+            standardized=request.preparation.standardize,
+            correlation=request.preparation.correlation,
+            method=request.method,
+            method_reason=reason,
+            estimates=network.estimates,
+            selection=request.criterion.name if request.selects else given,
+            lam=network.fit.tuning,
+            edges=len(network.edges[2]),
+            status=str(network.fit.status),
+            objective=_finite(network.fit.objective),
+            residual=_finite(network.fit.residual),
+            tol=request.options["tol"],
+            positive_definite=network.smallest_eigenvalue > 0,
+            smallest_eigenvalue=network.smallest_eigenvalue,
+            warnings=[*network.warnings, *network.cautions],
+            bootstrap=request.bootstrap,
+            seed=request.seed,
+            covlab=version("covlab"),
+            path=_steps(network.selection),
+            names=cleaned.names,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {"lambda" if key == "lam" else key: value for key, value in vars(self).items()}
+
+    @property
+    def tuning_name(self) -> str:
+        return find_method(self.method).tuning_name
+
+    @property
+    def score_name(self) -> str:
+        return CRITERIA[self.selection].score_name if self.selection in CRITERIA else ""
+
+    def sentences(self) -> dict[str, list[str]]:
+        """The summary in words, for the terminal and the report."""
+        return {"read": self._read(), "fit": self._fitted(), "certificate": self._certified()}
+
+    def _read(self) -> list[str]:
+        samples = f"{self.samples} samples" if self.samples else "an unknown number of samples"
+        kind = "a covariance of " if self.input == "covariance" else ""
+        reasons: dict[str, list[str]] = {}
+        for name, reason in self.left_out.items():
+            reasons.setdefault(reason, []).append(name)
+        return [
+            f"Read {kind}{samples} of {self.variables} variables from {self.file}.",
+            *self.notes,
+            *(f"Left out as {reason}: {_listed(names)}." for reason, names in reasons.items()),
+        ]
+
+    def _fitted(self) -> list[str]:
+        scale = "Standardised" if self.standardized else "Not standardised"
+        if self.correlation != "pearson":
+            scale += f", with {self.correlation} correlations"
+        given = {"lambda": "as given", "edges": "for the number of edges"}
+        chosen = given.get(self.selection) or f"chosen by {CRITERIA[self.selection].title}"
+        edges = "1 edge" if self.edges == 1 else f"{self.edges} edges"
+        return [
+            f"{scale}. The method is {self.method}, {self.method_reason}.",
+            f"{edges} at {self.tuning_name} = {self.lam:.4g}, {chosen}.",
+        ]
+
+    def _certified(self) -> list[str]:
+        verdict = "Converged" if self.status == "converged" else f"Not converged ({self.status})"
+        residual = "infinite" if self.residual is None else f"{self.residual:.1e}"
+        definite = "positive definite" if self.positive_definite else "NOT positive definite"
+        smallest = f"its smallest eigenvalue is {self.smallest_eigenvalue:.3g}"
+        return [
+            f"{verdict}: the residual is {residual}, for a tolerance of {self.tol:g}.",
+            f"The estimate is {definite}: {smallest}.",
+        ]
+
+
+def _steps(selection: Selection) -> list[dict[str, Any]]:
+    scores = selection.scores or [Score(fault=fit.message) for fit in selection.path]
+    return [
+        {
+            "lambda": fit.tuning,
+            "edges": None if fit.matrix is None else count_edges(fit.matrix),
+            "status": str(fit.status),
+            "score": _finite(score.value),
+            "score_error": _finite(score.error),
+            "fault": score.fault,
+        }
+        for fit, score in zip(selection.path, scores, strict=True)
     ]
-    given = "lambda" if request.pairs is None else "edges"
-    return {
-        "file": source,
-        "input": "samples"
-        if cleaned.pairwise or isinstance(cleaned.data, np.ndarray)
-        else "covariance",
-        "samples": cleaned.n,
-        "variables": len(cleaned.names),
-        "left_out": cleaned.left_out,
-        "notes": cleaned.notes,
-        "standardized": request.standardize,
-        "correlation": request.correlation,
-        "method": request.method,
-        "method_reason": why,
-        "estimates": network.estimates,
-        "selection": request.rule.name if request.selects else given,
-        "lambda": fit.tuning,
-        "edges": len(network.edges[2]),
-        "status": str(fit.status),
-        "objective": _finite(fit.objective),
-        "residual": _finite(fit.residual),
-        "tol": request.options["tol"],
-        "positive_definite": network.smallest_eigenvalue > 0,
-        "smallest_eigenvalue": network.smallest_eigenvalue,
-        "warnings": network.warnings,
-        "bootstrap": request.bootstrap,
-        "seed": request.seed,
-        "covlab": version("covlab"),
-        "path": path,
-        "names": cleaned.names,
-    }
 
 
 def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def sentences(s: dict[str, Any]) -> dict[str, list[str]]:
-    """The summary in words, for the terminal and the report."""
-    samples = f"{s['samples']} samples" if s["samples"] else "an unknown number of samples"
-    kind = "a covariance of " * (s["input"] == "covariance")
-    reasons: dict[str, list[str]] = {}
-    for name, reason in s["left_out"].items():
-        reasons.setdefault(reason, []).append(name)
-    left_out = [f"Left out as {reason}: {_listed(names)}." for reason, names in reasons.items()]
-    chosen = {"lambda": "as given", "edges": "for the number of edges"}.get(s["selection"])
-    chosen = chosen or f"chosen by {RULES[s['selection']][0]}"
-    tuning = "k" if s["method"] == "proxdist" else "lambda"
-    scale = "Standardised" if s["standardized"] else "Not standardised"
-    scale += f", with {s['correlation']} correlations" * (s["correlation"] != "pearson")
-    verdict = "Converged" if s["status"] == "converged" else f"Not converged ({s['status']})"
-    residual = "infinite" if s["residual"] is None else f"{s['residual']:.1e}"
-    definite = "positive definite" if s["positive_definite"] else "NOT positive definite"
-    read = f"Read {kind}{samples} of {s['variables']} variables from {s['file']}."
-    edges = f"{s['edges']} edge{'s' * (s['edges'] != 1)} at {tuning} = {s['lambda']:.4g}"
-    smallest = f"its smallest eigenvalue is {s['smallest_eigenvalue']:.3g}"
-    return {
-        "read": [read, *s["notes"], *left_out],
-        "fit": [
-            f"{scale}. The method is {s['method']}, {s['method_reason']}.",
-            f"{edges}, {chosen}.",
-        ],
-        "certificate": [
-            f"{verdict}: the residual is {residual}, for a tolerance of {s['tol']:g}.",
-            f"The estimate is {definite}: {smallest}.",
-        ],
-    }
-
-
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + f", and {len(names) - 12} more" * (len(names) > 12)
+    more = f", and {len(names) - 12} more" if len(names) > 12 else ""
+    return ", ".join(names[:12]) + more

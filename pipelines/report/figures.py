@@ -21,6 +21,7 @@ from covlab.pipelines.config.validate import shown_by
 from covlab.pipelines.store import Store
 from covlab.pipelines.store.serialise import unpack_path
 from covlab.pipelines.tasks.factor import load_factor
+from covlab.pipelines.tasks.metrics import metric_named
 from covlab.solvers import Fit
 
 from .aggregate import chosen, summarise
@@ -120,7 +121,7 @@ def _lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterato
 
 def label_axes(axes: Axes, x: str, y: str, log: str) -> None:
     for name, axis, label in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
-        axis.set_label_text(AXES.get(label, label))
+        axis.set_label_text(metric_named(label).label or label.replace("sum(seconds)", "seconds"))
         if name in log and max(axis.get_data_interval()) > 0:
             axes.set(**{f"{name}scale": "log"})
             low, high = axis.get_view_interval()
@@ -134,11 +135,6 @@ def label_axes(axes: Axes, x: str, y: str, log: str) -> None:
                 MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1 if whole else 2)
             )
     axes.grid(linewidth=0.3, alpha=0.6)
-
-
-AXES = {"lambda": "λ", "index": "index of λ", "sum(seconds)": "seconds", "entropy": "entropy loss"}
-AXES |= {"fpr": "false positive rate", "tpr": "true positive rate"}
-AXES |= {"nonzeros_large": "off-diagonal entries above 1e-5", "nonzeros": "off-diagonal non-zeros"}
 
 
 def _stored(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.metrics import metric_named
 
 from .aggregate import cell_of, chosen
 
@@ -20,9 +21,6 @@ RULE = (
     "ratios to a baseline, and counts of steps may differ by a factor of 2. A residual may be any "
     "amount smaller, or 10 times larger. A figure cut off by a time limit counts as not run."
 )
-COSTS = ("seconds", "cv_seconds", "iterations", "newton_systems", "mean_cg_steps")
-RESIDUALS = ("residual", "kkt", "eta", "gap", "rp", "rd", "rg")
-RATES = ("tp", "tn", "sensitivity", "specificity")
 FIXED = ["paper", "table", "value", "published", "published_sd"]
 
 
@@ -54,7 +52,7 @@ def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) 
         for labels in (row, *(row | {"solver": name} for name in stand_ins)):
             ours, theirs = _ours(cells.get(_place(labels, keys)), value), _theirs(row)
             name = value
-            if metric_of(value).endswith("seconds"):
+            if metric_named(metric_of(value)).kind == "time":
                 base = _place(row | table.baseline, keys)
                 if labels is not row or base == _place(row, keys) or (base, value) not in printed:
                     continue
@@ -112,11 +110,12 @@ def _verdict(metric: str, ours: dict[str, Any], theirs: dict[str, float]) -> str
         return "not run"
     spread = next((sd for sd in (theirs["published_sd"], ours["sd"]) if not np.isnan(sd)), 0.0)
     slack = 2 * spread + theirs["rounding"]
-    if metric in RESIDUALS:
+    kind = metric_named(metric).kind
+    if kind == "residual":
         agrees = found <= 10 * printed + slack
-    elif metric in COSTS:
+    elif kind in ("time", "steps"):
         agrees = printed / 2 - slack <= found <= 2 * printed + slack
     else:
-        size = min(printed, 1 - printed) if metric in RATES else abs(printed)
-        agrees = abs(found - printed) <= slack + size * (0.005 if metric == "objective" else 0.02)
+        size = min(printed, 1 - printed) if kind == "rate" else abs(printed)
+        agrees = abs(found - printed) <= slack + size * (0.005 if kind == "objective" else 0.02)
     return "reproduces" if agrees else "differs"

@@ -11,35 +11,13 @@ from rich.text import Text
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.metrics import TIME, Metric, metric_named
 from covlab.pipelines.terminal import console
 
 from .escaping import inert, latex_text, markdown_text
-from .published import RESIDUALS, label_columns
+from .published import label_columns
 
-DIGITS = {
-    "objective": ".6f",
-    "seconds": ".3g",
-    "cv_seconds": ".3g",
-    "lambda": ".4g",
-    "time ratio": ".3g",
-}
-DIGITS |= dict.fromkeys(("mean_cg_steps", "nll", "aic", "bic", "ebic", "ebic_binomial"), ".1f")
-DIGITS |= dict.fromkeys(
-    ("fp_percent", "fn_percent", "definite", "sensitivity", "specificity"), ".2f"
-)
-DIGITS |= dict.fromkeys(("worst_increase", "difference"), ".1e")
 MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
-COUNTS = (
-    "pairs",
-    "nonzeros",
-    "nonzeros_large",
-    "iterations",
-    "hamming",
-    "shared_pairs",
-    "newton_systems",
-    "accelerations",
-    "steps_to_1e_3",
-)
 
 
 @dataclass(frozen=True)
@@ -183,18 +161,20 @@ def label_text(key: str, value: Any, named: bool = False) -> str:
     return f"{key}={text}" if named else text
 
 
+def _metric(name: str) -> Metric:
+    return TIME if name == "time ratio" else metric_named(name)
+
+
 def _capped(text: str, metric: str, status: str) -> str:
     """A time that a limit cut off is only a lower bound."""
-    timed = metric.endswith("seconds") or metric == "time ratio"
+    timed = _metric(metric).kind == "time"
     return f"> {text}" if timed and "timeout" in status and text != "-" else text
 
 
 def _figure(metric: str, mean: float, deviation: float, printed: bool = False) -> str:
     if pd.isna(mean):
         return "-"
-    style = DIGITS.get(
-        metric, ".1e" if metric in RESIDUALS else ".0f" if metric in COUNTS else ".4f"
-    )
+    style = _metric(metric).format
     if printed and style.endswith("f"):
         style = ".10g"  # No digit that the paper does not have.
     spread = ".2g" if style == ".3g" else style

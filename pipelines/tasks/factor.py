@@ -13,16 +13,11 @@ from covlab.pipelines.store import Entry, Store
 from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
 from covlab.solvers import Covariance
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers.inputs.covariance import as_covariance
-from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.preparation import Preparation, require_samples
 from covlab.solvers.selection.splits import Resample
 
 from .base import Task
 
-NEEDS_SAMPLES = (
-    "Cross-validation and StARS need samples, and this data is a covariance, as pairwise deletion "
-    "also gives. selection=ebic needs only n."
-)
 TRUTHS = ("precision", "covariance")
 
 
@@ -42,10 +37,10 @@ class FactorTask(Task):
     source: Source
     seed: int
     replicate: int
-    standardize: bool
-    ddof: int
+    preparation: Preparation
+    resample_seed: int | None = None
+    """If it is given, the resamples depend on it alone, as they do in `covlab fit`."""
     resample: Resample | None = None
-    correlation: str = "pearson"
 
     @property
     def title(self) -> str:
@@ -53,30 +48,43 @@ class FactorTask(Task):
         return f"{self.case}, replicate {self.replicate + 1}{part}"
 
     def identity(self) -> Any:
-        # What has its usual value is left out, so that a new setting changes no stored key.
-        part = self.resample and {k: v for k, v in vars(self.resample).items() if v != "fold"}
-        preparation = [self.standardize, self.ddof, part, *{self.correlation} - {"pearson"}]
-        return [self.source.identity, self.seed, self.replicate, *preparation]
+        how = self.preparation
+        identity = [self.source.key, self.seed, self.replicate, how.standardize, how.ddof]
+        identity.append(self.resample and self._resample_identity(self.resample))
+        # A newer setting is left out at its default, so that it changes no stored key.
+        return identity if how.correlation == "pearson" else [*identity, how.correlation]
+
+    def _resample_identity(self, resample: Resample) -> dict[str, Any]:
+        shuffle = resample.split == "shuffled"
+        identity: dict[str, Any] = {"index": resample.index, "count": resample.count}
+        identity["shuffle"] = shuffle
+        if resample.kind != "fold":
+            identity["kind"] = resample.kind
+        if resample.split not in ("shuffled", "interleaved"):
+            identity |= {"split": resample.split, "rows": resample.given}
+        if shuffle and self.resample_seed is not None:
+            identity["seed"] = self.resample_seed
+        return identity
 
     def rng(self, resample: Resample) -> np.random.Generator:
+        if self.resample_seed is not None:
+            return resample.rng(self.resample_seed)
         return self.source.rng(self.seed, self.replicate, *resample.stream)
 
     def compute(self, store: Store) -> Entry:
         sample = self.source.draw(self.seed, self.replicate)
         arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
         if self.resample is None:
-            ddof = 0 if isinstance(sample.X, Covariance) else self.ddof
-            covariance = as_covariance(sample.X, self.standardize, ddof)
+            covariance = self.preparation.whole(sample.X)
             for name in TRUTHS:
                 if (truth := getattr(sample, name)) is not None:
                     packed = pack_matrix(csr_array(truth))
                     arrays[f"{name}_positions"], arrays[f"{name}_values"] = packed
-        elif isinstance(sample.X, Covariance):
-            raise ValueError(NEEDS_SAMPLES)
         else:
-            preparation = Preparation(self.standardize, self.ddof, self.correlation)
-            rows = self.resample.rows(len(sample.X), self.rng(self.resample))
-            covariance, arrays["held_out"] = preparation.part(sample.X, *rows)
+            require_samples(isinstance(sample.X, np.ndarray), "Resampling")
+            X = np.asarray(sample.X)
+            rows = self.resample.rows(len(X), self.rng(self.resample), sample.groups)
+            covariance, arrays["held_out"] = self.preparation.split(X, *rows)
         return Entry(
             {"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names}
         )

@@ -84,8 +84,8 @@ class GridTask(Task):
         return (self.factor,)
 
     def identity(self) -> Any:
-        settings = self.solver and self.solver.settings
-        problem = settings and [settings.method.family, settings.problem_options]
+        solver = self.solver
+        problem = solver and [solver.settings.method.family, solver.problem_identity()]
         return [settings_of(self.grid), problem]
 
     def compute(self, store: Store) -> Entry:

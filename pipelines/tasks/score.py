@@ -12,22 +12,16 @@ from covlab.pipelines.store.serialise import to_json
 from covlab.solvers import Evaluation, Fit, Status
 from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.core.problem import Problem
-from covlab.solvers.selection.criteria import Rule, Trial
+from covlab.solvers.selection.criteria import Criterion, Trial
+from covlab.solvers.selection.result import Score
 
 from .base import Task
+from .estimate import Estimate, Truth, area_under
 from .fit import FitTask, load_path
-from .metrics import VERSION, Estimate, Truth, area_under
+from .metrics import METRICS, VERSION
 
 Blocks = tuple[FitTask, ...]
 Record = dict[str, Any]
-
-# What a record holds besides its path's labels and the metrics that were asked for.
-MEASURED = (
-    *("lambda", "index", "seconds", "cv_seconds", "iterations", "pairs", "cv_loss", "cv_error"),
-    *("objective", "residual", "kkt", "eta", "gap", "auc", "worst_increase", "least_eigenvalue"),
-    *("newton_systems", "mean_cg_steps", "accelerations", "rp", "rd", "rg", "steps_to_1e_3"),
-    "scans",
-)
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class ScoreTask(Task):
     kind = "scores"
     path: Blocks
     folds: tuple[Blocks, ...]
-    rule: Rule | None
+    criterion: Criterion | None
     metrics: tuple[str, ...]
     selected_only: bool
     """Evaluate and measure at the chosen lambda alone."""
@@ -53,17 +47,22 @@ class ScoreTask(Task):
         return [block for blocks in (self.path, *self.folds, self.rival) for block in blocks]
 
     def identity(self) -> Any:
-        # Plain cross-validation is decided by its loss and its folds' keys.
-        rule = self.rule and (self.rule.loss if self.rule.name == "cv" else vars(self.rule))
-        return [
-            VERSION,
-            len(self.folds),
-            len(self.rival),
-            rule,
-            self.metrics,
-            self.selected_only,
-            *["unevaluated"] * (not self.evaluate),
-        ]
+        counts = [VERSION, len(self.folds), len(self.rival)]
+        identity = [*counts, self._criterion_identity(), self.metrics, self.selected_only]
+        return identity if self.evaluate else [*identity, "unevaluated"]
+
+    def _criterion_identity(self) -> Any:
+        """The folds themselves are part of the key through the tasks that this one needs."""
+        if self.criterion is None:
+            return None
+        own = vars(self.criterion)
+        loss = own.get("loss") or self.path[0].solver.settings.method.problem_class.default_loss
+        if self.criterion.name == "cv":
+            return loss
+        # Store format 1 keys every other criterion by all of these, whether it has them or not.
+        settings = {"gamma": 0.5, "subsamples": 20, "instability": 0.05}
+        settings |= {key: value for key, value in own.items() if key not in ("loss", "given")}
+        return {"name": self.criterion.name, "folds": 5, "shuffle": True, "loss": loss, **settings}
 
     def compute(self, store: Store) -> Entry:
         data, solver = self.path[0].factor.load(store), self.path[0].solver
@@ -71,7 +70,7 @@ class ScoreTask(Task):
         solutions = load_path(self.path, store)
         fits = [problem.postprocess(fit) for fit in solutions]
         records = [_described(index, fit) for index, fit in enumerate(fits)]
-        if self.rule:
+        if self.criterion:
             self._select(store, problem, fits, records)
         rivals = {}
         if self.rival:
@@ -88,7 +87,7 @@ class ScoreTask(Task):
                     judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
                 estimate = Estimate(fit.matrix, truth, data.covariance, rivals.get(record["index"]))
                 record.update(
-                    vars(judged), **{name: estimate.measure(name) for name in self.metrics}
+                    vars(judged), **{name: METRICS[name].of(estimate) for name in self.metrics}
                 )
         if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
             area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])
@@ -101,31 +100,46 @@ class ScoreTask(Task):
     def _select(
         self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
     ) -> None:
-        assert self.rule is not None
+        assert self.criterion is not None
         trials: list[Trial] = []
         for blocks in self.folds:
             path, held_out = load_path(blocks, store), blocks[0].factor.load_held_out(store)
             trials.append(([problem.postprocess(fit) for fit in path], held_out))
             for record, fit in zip(records, path, strict=True):
                 record["cv_seconds"] += fit.seconds
-        scores = self.rule.score(
-            self.path[0].solver.settings.method, problem.covariance, fits, trials
-        )
+        scores = self.criterion.score(problem, fits, trials)
+        if all(score.fault for score in scores) and _timed_out(fits, trials):
+            # A time limit is a result, and no fault.
+            records[0].update(selected=True, status=str(Status.TIMEOUT))
+        else:
+            lams = [fit.tuning for fit in fits]
+            order = [lams.index(lam) for lam in problem.ordered(np.array(lams))]
+            chosen = self.criterion.choose([fits[i] for i in order], [scores[i] for i in order])
+            records[order[chosen.index]]["selected"] = True
+            for index, score in zip(order, chosen.scores, strict=True):
+                scores[index] = score
         for record, score in zip(records, scores, strict=True):
             record.update(cv_loss=score.value, cv_error=score.error)
             if score.fault and not record["message"]:
                 record["message"] = f"not eligible: {score.fault}"
-        if all(score.fault for score in scores) and _timed_out(records):
-            # A time limit is a result, and no fault.
-            records[0].update(selected=True, status=str(Status.TIMEOUT))
-            return
-        tunings = [fit.tuning for fit in fits]
-        order = [tunings.index(value) for value in problem.ordered(np.array(tunings))]
-        records[order[self.rule.choose([scores[index] for index in order])]]["selected"] = True
+
+    def doubts(self, records: Sequence[Record]) -> list[str]:
+        """The criterion's warnings about the choice among these records."""
+        if self.criterion is None or all(record["cv_loss"] is None for record in records):
+            return []
+        rising = self.path[0].solver.settings.method.problem_class.counts_edges
+        records = sorted(records, key=lambda record: record["lambda"], reverse=not rising)
+        scores = [
+            Score(fault=r["message"]) if r["cv_loss"] is None else Score(r["cv_loss"])
+            for r in records
+        ]
+        lams, edges = ([record[key] for record in records] for key in ("lambda", "pairs"))
+        return self.criterion.doubts(lams, edges, scores, records[0]["p"])
 
 
-def _timed_out(records: list[Record]) -> bool:
-    return any(Status.TIMEOUT in record["status"] + record["message"] for record in records)
+def _timed_out(fits: Sequence[Fit], trials: Sequence[Trial]) -> bool:
+    paths = [fits, *(path for path, _ in trials)]
+    return any(fit.status == Status.TIMEOUT for path in paths for fit in path)
 
 
 def _traced(details: Mapping[str, Any]) -> Record:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from inspect import signature
 from time import perf_counter
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines import peers
 from covlab.pipelines.config.schema import SolverConfig
-from covlab.pipelines.config.targets import function_named, own_code
+from covlab.pipelines.config.targets import checked_function, load_code
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance, Fit, Status
 from covlab.solvers._numerics import validation
@@ -39,7 +40,14 @@ class SolverSpec:
             return SolverSpec(label, str(config.method or config.name), options)
         if config.method is None:
             raise ValueError(f"{label} needs `method`, to say whose problem its _target_ solves.")
-        return ExternalSolver(label, config.method, options, config._target_, config.requires or [])
+        return ExternalSolver(
+            label,
+            config.method,
+            options,
+            config._target_,
+            config.requires or [],
+            load_code(config._target_),
+        )
 
     @cached_property
     def settings(self) -> Settings:
@@ -62,11 +70,17 @@ class SolverSpec:
             settings.problem(Covariance(np.eye(2)))
 
     def identity(self) -> Any:
-        """Defaults are filled in, so that spelling one out changes no key."""
-        settings, stopping = self.settings, self.settings.stopping
+        """Writing a default out changes no key."""
+        settings, stopping, refit = self.settings, self.settings.stopping, self.settings.refinement
         limits = [stopping.tol, stopping.paper, stopping.max_iter, stopping.max_seconds]
-        own = [settings.problem_options, settings.solver_options, vars(settings.refinement)]
+        refinement = {"penalty": refit.penalty, "concavity": refit.concavity}
+        refinement |= {"lla_steps": refit.lla_steps, "relax": refit.relax}
+        options = _beyond_defaults(settings.solver_options, settings.method.solver_class)
+        own = [self.problem_identity(), options, refinement]
         return [self.method, settings.method.version, limits, settings.warm_start, own]
+
+    def problem_identity(self) -> dict[str, Any]:
+        return _beyond_defaults(self.settings.problem_options, self.settings.method.problem_class)
 
     def problem(self, covariance: Covariance, known: Mapping[str, Any] | None = None) -> Problem:
         """`known` is what the data brings. It fills the options that the problem has and lacks."""
@@ -103,16 +117,28 @@ class SolverSpec:
             list(solve_path(problem, settings, problem.default_grid(4), seconds=60))
 
 
+def _beyond_defaults(options: Mapping[str, Any], taker: Any) -> dict[str, Any]:
+    """Two kinds stay as written. A None keeps out the data's own `groups` or `zeros`, and store
+    format 1 holds studies that were keyed with the default `norm` written out."""
+    defaults = {name: each.default for name, each in signature(taker).parameters.items()}
+    return {
+        key: value
+        for key, value in options.items()
+        if value is None or key == "norm" or not np.array_equal(value, defaults[key])
+    }
+
+
 @dataclass(frozen=True)
 class ExternalSolver(SolverSpec):
     """`function(covariance, grid, **options)` yields a matrix or a `Fit` per grid value."""
 
     target: str
     requires: list[str]
+    code: Mapping[str, str]
 
     @property
     def function(self) -> Callable[..., Iterable[Any]]:
-        return function_named(self.target)
+        return checked_function(self.target, self.code)
 
     @cached_property
     def settings(self) -> Settings:
@@ -135,7 +161,7 @@ class ExternalSolver(SolverSpec):
 
     def identity(self) -> Any:
         versions = [peers.installed(each) for each in self.requires]
-        return [self.target, own_code(self.target), versions, self.method, self.options]
+        return [self.target, self.code or [], versions, self.method, self.options]
 
     def warm_up(self) -> None:
         if self.target not in _warm:

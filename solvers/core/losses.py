@@ -1,4 +1,4 @@
-"""How well an estimate fits: losses on held-out samples, and the information criteria."""
+"""Losses of an estimate on samples. Each takes the factor A of their covariance, S = A A'."""
 
 from collections.abc import Callable
 
@@ -7,38 +7,41 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky, log_determinant
+from covlab.solvers._numerics.cholesky import cholesky, logdet
 from covlab.solvers.inputs.covariance import Covariance
 
 
 def dtrace_loss(matrix: csr_array, factor: Floats) -> float:
+    """tr(MSM) / 2 - tr(M)."""
     return float(np.sum((matrix @ factor) ** 2) / 2 - matrix.trace())
 
 
 def likelihood_loss(matrix: csr_array, factor: Floats) -> float:
-    """Infinite for an estimate that is not positive definite."""
-    return float(np.vdot(matrix @ factor, factor) - log_determinant(matrix))
+    """tr(SM) - logdet M, which is infinite unless M is positive definite."""
+    return float(np.vdot(matrix @ factor, factor) - logdet(matrix))
 
 
 def frobenius_loss(matrix: csr_array, factor: Floats) -> float:
-    """|C - S|^2, without forming S."""
+    """|C - S|^2, computed without forming S."""
     cross = np.vdot(matrix @ factor, factor)
     return float(np.sum(matrix.data**2) - 2 * cross + np.sum((factor.T @ factor) ** 2))
 
 
 def entropy_loss(matrix: csr_array, factor: Floats) -> float:
-    """logdet C + tr(inv(C) S): the entropy loss but for -logdet S, which a small fold lacks."""
-    lower, logdet = cholesky(matrix.toarray())
-    if np.isinf(logdet):
+    """logdet C + tr(inv(C) S). It leaves out -logdet S, which is infinite for a small fold."""
+    lower, determinant = cholesky(matrix.toarray())
+    if np.isinf(determinant):
         return np.inf
-    return float(logdet + np.sum(solve_triangular(lower, factor, lower=True) ** 2))
+    return float(determinant + np.sum(solve_triangular(lower, factor, lower=True) ** 2))
 
 
-# By what is estimated. Each takes an estimate and the factor of the held-out covariance.
-LOSSES: dict[str, dict[str, Callable[[csr_array, Floats], float]]] = {
+Loss = Callable[[csr_array, Floats], float]
+# The losses that suit each kind of estimate, and among them the Gaussian likelihood's.
+LOSSES: dict[str, dict[str, Loss]] = {
     "precision": {"dtrace": dtrace_loss, "likelihood": likelihood_loss},
     "covariance": {"frobenius": frobenius_loss, "entropy": entropy_loss},
 }
+GAUSSIAN_LOSSES: dict[str, Loss] = {"precision": likelihood_loss, "covariance": entropy_loss}
 
 
 def deviance(matrix: csr_array, covariance: Covariance, estimates: str) -> float:
@@ -46,13 +49,5 @@ def deviance(matrix: csr_array, covariance: Covariance, estimates: str) -> float
     if covariance.n is None:
         raise ValueError("An information criterion needs n: give Covariance(S, n).")
     if estimates == "precision" and "matrix" in vars(covariance):  # S may have no factor.
-        return covariance.n * float(
-            matrix.multiply(covariance.matrix).sum() - log_determinant(matrix)
-        )
-    loss = likelihood_loss if estimates == "precision" else entropy_loss
-    return covariance.n * loss(matrix, covariance.root)
-
-
-def edge_price(criterion: str, n: int, p: int, gamma: float = 0.5) -> float:
-    """What AIC, BIC, or Foygel and Drton's extended BIC adds to the deviance for each edge."""
-    return float({"aic": 2, "bic": np.log(n), "ebic": np.log(n) + 4 * gamma * np.log(p)}[criterion])
+        return covariance.n * float(matrix.multiply(covariance.matrix).sum() - logdet(matrix))
+    return covariance.n * GAUSSIAN_LOSSES[estimates](matrix, covariance.root)

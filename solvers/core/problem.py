@@ -1,31 +1,41 @@
-"""What every family's problem offers."""
+"""The two things that a family of estimators implements: its problem, and solvers for it."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.inputs.covariance import Covariance
 
+from .losses import LOSSES, deviance
 from .penalties.l1 import L1
 from .result import Fit, Solution
 from .stopping import Stopping
 
 
 class Problem(ABC):
-    """A family's problem on one data set: `Problem(covariance, *, options)`, which it validates."""
+    """An objective on one data set, for any lambda.
 
+    It is built as `Problem(covariance, *, options)`, and validates those options.
+    """
+
+    estimates: ClassVar[str] = "precision"
+    """What the solution is an estimate of: a "precision" or a "covariance" matrix."""
+    default_loss: ClassVar[str] = "likelihood"
+    """The key in `LOSSES` that cross-validation uses unless it is told another."""
+    multitask: ClassVar[bool] = False
+    """Whether it takes several data sets at once."""
+    counts_edges: ClassVar[bool] = False
+    """Whether its grid holds numbers of edges in place of lambda."""
     covariance: Covariance
     symmetric: bool = True
-    multitask: bool = False
-    """Whether it takes several data sets at once."""
-    counts_edges: bool = False
-    """Whether its grid holds numbers of pairs, and not lambda."""
 
     @abstractmethod
-    def lambda_max(self) -> float: ...
+    def lambda_max(self) -> float:
+        """The smallest lambda at which the estimate has no penalised edge."""
 
     def default_grid(self, size: int) -> Floats:
         p, n = self.covariance.p, self.covariance.n
@@ -33,36 +43,49 @@ class Problem(ABC):
         return (self.lambda_max() or 1.0) * np.geomspace(1, depth, size)
 
     @abstractmethod
-    def penalty_at(self, tuning: float) -> Any:
-        """What a solver is given for this grid value."""
+    def penalty_at(self, lam: float) -> Any:
+        """The penalty that a solver is given for this grid value."""
 
     def ordered(self, grid: Floats) -> list[float]:
         """The grid's distinct values, from the sparsest estimate to the densest."""
         return sorted(set(grid.tolist()), reverse=True)
 
     def to_solver_form(self, matrix: csr_array) -> csr_array:
-        """To and from the solvers' form. They work on rows, so a column problem is transposed."""
+        """Transpose a column-wise estimate, since solvers work on rows. It is its own inverse."""
         return matrix if self.symmetric else csr_array(matrix.T)
 
     def postprocess(self, fit: Fit) -> Fit:
-        """The estimate that users get for a solution."""
+        """Turn a solution into the estimate that users get, for example by symmetrising it."""
         return fit
+
+    def degrees_of_freedom(self, fit: Fit) -> float:
+        """The number of free parameters that an information criterion charges for."""
+        return count_edges(fit.matrix)
+
+    def deviance(self, fit: Fit) -> float:
+        """Minus twice the Gaussian log-likelihood of the data that was fitted."""
+        return deviance(fit.matrix, self.covariance, self.estimates)
+
+    def held_out_loss(self, fit: Fit, held_out: Floats, loss: str | None = None) -> float:
+        """The loss on other samples, which are given as the factor of their covariance."""
+        return LOSSES[self.estimates][loss or self.default_loss](fit.matrix, held_out)
 
 
 class L1Problem(Problem):
-    """A problem that also takes SCAD, MCP and the relaxed refit."""
+    """A problem with an l1 penalty, which also takes SCAD, MCP and the relaxed refit."""
 
     penalty: L1
 
-    def penalty_at(self, tuning: float) -> L1:
-        return self.penalty.at(tuning)
+    def penalty_at(self, lam: float) -> L1:
+        return self.penalty.at(lam)
 
-    def penalty_unit(self, tuning: float) -> float:
-        """What lambda sum W|M| is divided by in the objective."""
+    def penalty_unit(self, lam: float) -> float:
+        """The number that divides lambda sum W|M| in the objective."""
         return 1.0
 
 
 class Solver(Protocol):
-    """`Solver(problem, *, options)`. Each call of `solve` starts where the last one ended."""
+    """An algorithm for a problem, built as `Solver(problem, *, options)`."""
 
-    def solve(self, penalty: Any, stopping: Stopping) -> Solution: ...
+    def solve(self, penalty: Any, stopping: Stopping) -> Solution:
+        """Solve for this penalty, starting from the last call's solution."""

@@ -3,13 +3,30 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from math import nan
+from math import inf, nan
 from typing import Any
 
 from scipy.sparse import csr_array
 
 
 class Status(StrEnum):
+    """How a fit ended. Each member equals its own name in lower case.
+
+    Attributes
+    ----------
+    CONVERGED
+        The certificate holds, to the tolerance.
+    MAX_ITER, TIMEOUT
+        A limit on iterations or on seconds stopped the solver first.
+    DIVERGED
+        The problem has no solution at this tuning value.
+
+    Examples
+    --------
+    >>> Status.CONVERGED == "converged"
+    True
+    """
+
     CONVERGED = "converged"
     MAX_ITER = "max_iter"
     TIMEOUT = "timeout"
@@ -17,17 +34,49 @@ class Status(StrEnum):
 
 
 class ConvergenceWarning(UserWarning):
-    """Some fit of a path ended without its certificate."""
+    """Warns that a fit ended without its certificate, or that a choice of lambda is in doubt.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+    ...     fit_path(Covariance([[1, 1], [1, 1]]), "glasso", [0])
+    Traceback (most recent call last):
+    covlab.solvers.core.result.ConvergenceWarning: glasso did not converge (status diverged) ...
+    """
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The estimate at one grid value.
+    """The estimate at one grid value, with its certificate.
 
-    `matrix` holds both triangles and no explicit zeros. It is the last iterate where a limit
-    stopped the solver, and None where there is no estimate. `residual` is the figure that was
-    compared with `tol`. `message` says why a fit did not converge, and `details` holds the
-    counts and traces that are the method's own.
+    Parameters
+    ----------
+    tuning : float
+        The grid value: lambda, or for `proxdist` the number of edges.
+    status : Status
+        How the fit ended.
+    matrix : scipy.sparse.csr_array of shape (p, p), or None
+        The estimate, with both triangles and no explicit zeros. It is the last iterate if a limit
+        stopped the solver, and None if the problem has no solution.
+    objective : float
+        The penalised objective at the solution.
+    residual : float
+        The figure that was compared with `tol`.
+    iterations : int
+        The number of the method's own steps.
+    seconds : float
+        The time that this fit took.
+    message : str
+        Why the fit did not converge. It is empty if it did.
+    details : mapping
+        Counts and traces that only this method has.
+
+    Examples
+    --------
+    >>> (fit,) = fit_path(Covariance([[1, 0.5], [0.5, 1]]), "glasso", [0.6])
+    >>> print(fit.tuning, fit.status, fit.matrix.nnz)
+    0.6 converged 2
     """
 
     tuning: float
@@ -43,7 +92,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Solution:
-    """A solver's share of a `Fit`."""
+    """What a solver returns. `solve_path` adds the counts and the time, to make a `Fit`."""
 
     status: Status
     matrix: csr_array
@@ -53,19 +102,38 @@ class Solution:
 
 
 class NoSolution(Exception):
-    """Raised by a solver that finds its problem unbounded or infeasible; the text says why."""
+    """A solver raises this if its problem is unbounded or infeasible. The text says why."""
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A figure that the family does not define is NaN."""
+    """How near a matrix is to the solution of a problem. A figure that a family lacks is NaN.
+
+    Parameters
+    ----------
+    objective : float
+        The penalised objective. It is infinite for a matrix that is not feasible.
+    residual : float
+        The figure that the family's certificate compares with `tol`.
+    kkt : float
+        The largest violation of the optimality conditions by any entry.
+    eta : float
+        |M - prox(M - G)| / (1 + |G| + |M|) in Frobenius norms, where G is the loss's gradient.
+    gap : float
+        |primal - dual| / (1 + |primal| + |dual|), at a dual-feasible point.
+
+    Examples
+    --------
+    >>> judged = evaluate(Covariance([[1, 0.5], [0.5, 1]]), np.eye(2), 0.2, "dtrace")
+    >>> print(judged.objective, round(judged.kkt, 6), judged.gap)
+    -1.0 0.3 nan
+    """
 
     objective: float
     residual: float
-    """The figure that the family's certificate compares with `tol`."""
     kkt: float = nan
-    """The largest entrywise violation of the optimality conditions."""
     eta: float = nan
-    """|M - prox(M - G)| / (1 + |G| + |M|) in Frobenius norms, G being the loss's gradient."""
     gap: float = nan
-    """|primal - dual| / (1 + |primal| + |dual|), at a dual-feasible point."""
+
+
+INFEASIBLE = Evaluation(inf, inf)

@@ -1,7 +1,8 @@
-"""Estimators for scikit-learn. docs/estimators.md describes their arguments and attributes."""
+"""What all estimators share."""
 
 import warnings
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,20 +13,22 @@ from sklearn.utils.validation import check_is_fitted, check_random_state, valida
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers.core.losses import LOSSES, dtrace_loss
+from covlab.solvers.core.losses import GAUSSIAN_LOSSES
 from covlab.solvers.core.result import ConvergenceWarning
-from covlab.solvers.families.group.groups import block_groups
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.margins import Pearson
+from covlab.solvers.inputs.preparation import Preparation
 from covlab.solvers.registry import METHODS
-from covlab.solvers.selection.criteria import Rule
-from covlab.solvers.selection.select import Network, Request, find_network
+from covlab.solvers.selection import export
+from covlab.solvers.selection.criteria import Criterion, CrossValidation, make_criterion
+from covlab.solvers.selection.result import Network
+from covlab.solvers.selection.select import Request, find_network
+from covlab.solvers.selection.splits import given_splits
 
-__all__ = ["DTrace", "GraphicalLasso", "GroupGraphicalLasso", "SparseCovariance"]
 
-
-class _Estimator(BaseEstimator):  # type: ignore[misc]
+class PenalisedEstimator(BaseEstimator):  # type: ignore[misc]
     _families: ClassVar[tuple[str, ...]]
-    """The first one's first method is the default."""
+    """The families whose methods it takes. The first one's first method is the default."""
 
     def __init__(
         self,
@@ -34,7 +37,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         n_edges: int | None = None,
         select: str | None = None,
         alphas: ArrayLike | None = None,
-        cv: int = 5,
+        cv: Any = 5,
         gamma: float = 0.5,
         standardize: bool = True,
         correlation: str = "pearson",
@@ -50,8 +53,18 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         self.standardize, self.correlation = standardize, correlation
         self.method, self.tol, self.max_iter, self.options = method, tol, max_iter, options
 
-    def fit(self, X: ArrayLike | Covariance, y: Any = None) -> Self:
-        """Fit to n x p samples, or to a `Covariance`."""
+    def fit(self, X: ArrayLike | Covariance, y: Any = None, groups: Any = None) -> Self:
+        """Estimate the matrix, and select the tuning value unless it is given.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or Covariance
+            The samples, or their covariance.
+        y : array_like of shape (n,), optional
+            Passed to a splitter that stratifies, and otherwise ignored.
+        groups : array_like of shape (n,), optional
+            A label for each sample. Samples with one label stay together in cross-validation.
+        """
         if isinstance(X, Covariance):
             data: Any = X
             self.n_features_in_, self.location_ = X.p, np.zeros(X.p)
@@ -64,37 +77,48 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             validation.finite("The data", data)
             self.location_ = data.mean(axis=0)
         names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
-        self._network = network = find_network(data, self._request(data), names)
+        self._network = network = find_network(data, self._request(data, y, groups), names)
         for warning in network.warnings:
             warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+        for caution in network.cautions:
+            warnings.warn(caution, stacklevel=2)
         self.fit_, self.path_ = network.fit, network.selection.path
         self.alpha_, self.n_iter_ = network.fit.tuning, sum(fit.iterations for fit in self.path_)
         self.alphas_ = np.array([fit.tuning for fit in self.path_])
         self.scores_ = np.array([score.value for score in network.selection.scores])
         return self
 
-    def _request(self, data: Floats | Covariance) -> Request:
+    def _request(self, data: Floats | Covariance, y: Any, groups: Any) -> Request:
         methods = [name for name, method in METHODS.items() if method.family in self._families]
-        seed, folds = self.random_state, validation.integer("cv", self.cv, 2)
-        if not isinstance(seed, int):
-            seed = int(check_random_state(seed).randint(2**31))
-        if isinstance(data, Covariance):
-            rule = Rule(self.select or "ebic", folds, gamma=self.gamma)
-        else:
-            rule = Rule(self.select or "cv", min(folds, len(data)), gamma=self.gamma)
-        options = {"tol": self.tol, "max_iter": self.max_iter, **self._options()}
-        return Request(
-            validation.choice("method", self.method or methods[0], methods),
-            options,
-            self.alpha,
-            self.n_edges,
-            rule,
-            self.alphas,
-            self.standardize,
-            self.correlation,
+        seed = self.random_state
+        request = Request(
+            method=validation.choice("method", self.method or methods[0], methods),
+            options={"tol": self.tol, "max_iter": self.max_iter, **self._options()},
+            lam=self.alpha,
+            edges=self.n_edges,
+            criterion=self._criterion(data, y, groups),
+            grid=self.alphas,
+            preparation=Preparation(self.standardize, correlation=self.correlation),
+            groups=groups,
             bootstrap=self.bootstrap,
-            seed=seed,
+            seed=seed if isinstance(seed, int) else int(check_random_state(seed).randint(2**31)),
         )
+        has_folds = request.selects and isinstance(request.criterion, CrossValidation)
+        if groups is not None and not has_folds:
+            raise ValueError("groups keeps samples together in folds, and this fit has no folds.")
+        return request
+
+    def _criterion(self, data: Floats | Covariance, y: Any, groups: Any) -> Criterion:
+        if isinstance(data, Covariance):
+            return make_criterion(self.select or "ebic", gamma=self.gamma)
+        cv = 5 if self.cv is None else self.cv
+        folds: dict[str, Any]
+        if isinstance(cv, Integral):
+            count = min(validation.integer("cv", cv, 2), len(data))
+            folds = {"folds": count, "split": "shuffled" if groups is None else "grouped"}
+        else:
+            folds = {"given": given_splits(cv, data, y, groups)}
+        return make_criterion(self.select or "cv", gamma=self.gamma, **folds)
 
     def _options(self) -> dict[str, Any]:
         return dict(self.options or {})
@@ -127,118 +151,57 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         return partial
 
     def get_precision(self) -> Floats:
+        """Return `precision_`."""
         return self.precision_
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
-        """The mean Gaussian log-likelihood. Minus infinity if the estimate is indefinite."""
-        network, factor = self._fitted, self._factor(X)
-        loss = LOSSES[network.estimates][
-            "likelihood" if network.estimates == "precision" else "entropy"
-        ]
+        """The mean Gaussian log-likelihood, or minus infinity if the estimate is indefinite.
+
+        With a `correlation` other than Pearson's, the samples are prepared as in `fit`.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The samples to score.
+        y : None
+            Ignored.
+        """
+        network, factor = self._fitted, self._margins.factor(self._samples(X))
+        loss = GAUSSIAN_LOSSES[network.estimates](network.solved, factor)
         constant = len(factor) * np.log(2 * np.pi) + 2 * np.log(network.scales).sum()
-        return float(-(loss(network.solved, factor) + constant) / 2)
+        return float(-(loss + constant) / 2)
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
-        """The squared distances of the samples from `location_`."""
-        centred = self._centred(X)
-        precision = self.matrix_ if self._fitted.estimates == "precision" else self.precision_
+        """The squared Mahalanobis distance of each sample from the centre, of shape (n,).
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The samples. With a `correlation` other than Pearson's, their normal scores are used.
+        """
+        network = self._fitted
+        centred = self._margins.transform(self._samples(X)) * network.scales
+        precision = self.matrix_ if network.estimates == "precision" else self.precision_
         return np.sum((centred @ precision) * centred, axis=1)
 
-    def _centred(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "fit_")
-        return validate_data(self, X, dtype=np.float64, reset=False) - self.location_
+    @property
+    def _margins(self) -> Pearson:
+        return self._fitted.margins or Pearson(self.location_, self._fitted.scales)
 
-    def _factor(self, X: ArrayLike) -> Floats:
-        centred = self._centred(X)
-        return (centred / self._fitted.scales).T / np.sqrt(len(centred))
+    def _samples(self, X: ArrayLike) -> Floats:
+        return validate_data(self, X, dtype=np.float64, reset=False)
 
     def to_pandas(self) -> Any:
-        """The edges, strongest first: source, target, weight, and any bootstrap frequency."""
-        return self._fitted.to_pandas(self._names())
+        """A DataFrame of the edges, strongest first.
+
+        Its columns are `source`, `target` and `weight`, and with `bootstrap` also `frequency`. The
+        weight is the partial correlation, or the correlation for an estimate of the covariance.
+        """
+        return export.to_pandas(self._fitted, self._names())
 
     def to_networkx(self) -> Any:
-        return self._fitted.to_networkx(self._names())
+        """A NetworkX graph of all the variables, whose edges carry the columns of `to_pandas`."""
+        return export.to_networkx(self._fitted, self._names())
 
     def _names(self) -> list[Any]:
         return list(getattr(self, "feature_names_in_", range(self.n_features_in_)))
-
-
-class GraphicalLasso(_Estimator):
-    """A sparse precision matrix by the penalised likelihood. It is positive definite."""
-
-    _families = ("likelihood",)
-
-
-class DTrace(_Estimator):
-    """A sparse precision matrix by a quadratic loss, for very large p. It may be indefinite."""
-
-    _families = ("dtrace", "column", "clime")
-
-    def score(self, X: ArrayLike, y: Any = None) -> float:
-        """Minus the D-trace loss on the fitted scale, which an indefinite estimate has too."""
-        return -dtrace_loss(self._fitted.solved, self._factor(X))
-
-
-class SparseCovariance(_Estimator):
-    """A sparse covariance matrix. With the default method, `alpha` counts its pairs."""
-
-    _families = ("covariance", "covariance_l1", "log_barrier", "soft_threshold", "hard_threshold")
-
-
-class GroupGraphicalLasso(_Estimator):
-    """A precision matrix whose edges come and go in groups.
-
-    `groups` is a label per variable, which makes a group of each pair of clusters and leaves the
-    diagonal unpenalised; or whatever `fit_path` takes. By default each entry is a group.
-    """
-
-    _families = ("group",)
-
-    def __init__(
-        self,
-        alpha: float | None = None,
-        *,
-        groups: Any = None,
-        norm: float = 2,
-        n_edges: int | None = None,
-        select: str | None = None,
-        alphas: ArrayLike | None = None,
-        cv: int = 5,
-        gamma: float = 0.5,
-        standardize: bool = True,
-        correlation: str = "pearson",
-        bootstrap: int = 0,
-        method: str | None = None,
-        tol: float = 1e-4,
-        max_iter: int | None = None,
-        options: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.groups, self.norm = groups, norm
-        super().__init__(
-            alpha,
-            n_edges=n_edges,
-            select=select,
-            alphas=alphas,
-            cv=cv,
-            gamma=gamma,
-            standardize=standardize,
-            correlation=correlation,
-            bootstrap=bootstrap,
-            method=method,
-            tol=tol,
-            max_iter=max_iter,
-            options=options,
-            random_state=random_state,
-        )
-
-    def _options(self) -> dict[str, Any]:
-        groups = self.groups
-        if np.ndim(groups) == 1:
-            if len(groups) != self.n_features_in_:
-                raise ValueError(
-                    f"groups has {len(groups)} labels for {self.n_features_in_} variables."
-                )
-            groups = block_groups(groups)
-            np.fill_diagonal(groups, -1)
-        return {"groups": groups, "norm": self.norm, **super()._options()}

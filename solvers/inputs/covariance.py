@@ -14,9 +14,33 @@ from covlab.solvers._numerics.arrays import Floats, Ints
 
 
 class Covariance:
-    """A p x p covariance or correlation matrix S, and the number of samples n if it is known.
+    """A covariance or correlation matrix S, for data whose samples are not at hand.
 
-    One made from samples holds the factor A, with S = A A', and forms S only when asked.
+    One that is made from samples or from a factor forms the p x p matrix only when it is needed.
+
+    Parameters
+    ----------
+    S : array_like of shape (p, p)
+        The matrix. It must be symmetric, up to rounding, with a positive diagonal. A DataFrame's
+        columns name the variables.
+    n : int, optional
+        The number of samples behind S. The information criteria need it.
+
+    Attributes
+    ----------
+    p, n : int
+        The numbers of variables and of samples. The second may be None.
+    matrix : ndarray of shape (p, p)
+        S itself.
+    variances : ndarray of shape (p,)
+        The diagonal of S.
+    names : list of str, or None
+        The names of the variables.
+
+    Examples
+    --------
+    >>> Covariance([[4, 1], [1, 1]], n=50).standardized().matrix.tolist()
+    [[1.0, 0.5], [0.5, 1.0]]
     """
 
     variances: Floats
@@ -37,7 +61,17 @@ class Covariance:
     def from_factor(
         cls, A: ArrayLike, n: int | None = None, names: Sequence[str] | None = None
     ) -> Self:
-        """The covariance A A', for a factor with one row per variable."""
+        """The covariance A A'.
+
+        Parameters
+        ----------
+        A : array_like of shape (p, r)
+            The factor, with a row for each variable.
+        n : int, optional
+            The number of samples behind it.
+        names : sequence of p names, optional
+            What messages and estimators call the variables.
+        """
         factor = np.require(validation.numbers("The factor", A), requirements=["C", "W"])
         if factor.ndim != 2:
             raise ValueError(f"The factor must have two dimensions, not {factor.ndim}.")
@@ -58,8 +92,21 @@ class Covariance:
         ddof: int = 0,
         names: Sequence[str] | None = None,
     ) -> Self:
-        """X'X / (n - ddof) for the centred n x p samples X, or their correlation matrix."""
-        samples, names = validation.numbers("The data", X), names or _column_names(X)
+        """The sample covariance, X'X / (n - ddof) for the centred samples X.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The samples.
+        standardize : bool, default=False
+            Return the correlation matrix.
+        ddof : int, default=0
+            What is taken from n in the divisor.
+        names : sequence of p names, optional
+            What messages and estimators call the variables. By default, a DataFrame's columns.
+        """
+        samples = validation.numbers("The data", X)
+        names = _column_names(X) if names is None else names
         if samples.ndim != 2:
             raise ValueError(f"The data must be n x p samples, but its shape is {samples.shape}.")
         n = len(samples)
@@ -82,10 +129,13 @@ class Covariance:
         self.variances = variances
         self.p = len(variances)
         self.n = None if n is None else validation.integer("n", n, 2)
-        self.names = names
+        self.names = None if names is None else [str(name) for name in names]
+        if self.names is not None and len(self.names) != self.p:
+            raise ValueError(f"There are {len(self.names)} names for {self.p} variables.")
         if self.p < 2:
             raise ValueError(f"At least two variables (columns) are needed, not {self.p}.")
-        for i in np.flatnonzero((variances <= 0) | np.isinf(variances))[:1]:
+        if (unusable := (variances <= 0) | np.isinf(variances)).any():
+            i = int(np.argmax(unusable))
             if variances[i] == 0:
                 raise ValueError(f"Column {self.label(i)} is constant: its variance is 0.")
             if variances[i] < 0:
@@ -99,11 +149,17 @@ class Covariance:
         return (self,)
 
     def label(self, i: int) -> str:
-        """How messages refer to variable i."""
+        """How messages refer to a variable.
+
+        Parameters
+        ----------
+        i : int
+            The variable's position, from 0.
+        """
         return str(i) if self.names is None else f"{i} ({self.names[i]!r})"
 
     def standardized(self) -> "Covariance":
-        """The correlation matrix."""
+        """Return the correlation matrix, as a `Covariance`."""
         scale = 1 / np.sqrt(self.variances)
         if self._root is not None:
             return Covariance.from_factor(self._root * scale[:, None], self.n, self.names)
@@ -118,7 +174,13 @@ class Covariance:
         return self._root @ self._root.T
 
     def block(self, rows: slice | Ints, cols: slice | Ints = slice(None)) -> Floats:
-        """Part of S. A wide factor gives it without forming the rest."""
+        """Part of S. With fewer samples than variables, the rest is not formed.
+
+        Parameters
+        ----------
+        rows, cols : slice or array of int
+            The variables of the block's rows, and of its columns (by default all).
+        """
         if self._root is None or self._root.shape[1] >= self.p:
             if isinstance(rows, slice) or isinstance(cols, slice):
                 return self.matrix[rows, cols].copy()
@@ -127,10 +189,11 @@ class Covariance:
         return left @ (left if cols is rows else self._root[cols]).T
 
     def smallest_eigenvalue(self) -> float:
+        """Return the smallest eigenvalue of S."""
         return float(eigvalsh(self.matrix, subset_by_index=(0, 0))[0])
 
     def repaired(self) -> "Covariance":
-        """S with the correlation's negative eigenvalues set to zero, and its variances kept."""
+        """Set the correlation matrix's negative eigenvalues to zero, and keep the variances."""
         if self._root is not None:
             return self
         values, vectors = np.linalg.eigh(self.standardized().matrix)
@@ -139,7 +202,7 @@ class Covariance:
         return Covariance.from_factor(root, self.n, self.names)
 
     def indefinite(self) -> ValueError | None:
-        """The error for a problem that has no solution because S has a negative eigenvalue."""
+        """If S has a negative eigenvalue, return the error that gives it as a failure's cause."""
         if self._root is not None:
             return None
         values = eigvalsh(self.standardized().matrix)
@@ -153,12 +216,12 @@ class Covariance:
 
     @property
     def root(self) -> Floats:
-        """Some A with S = A A', at no cost if S came from samples: then it is p x n."""
+        """A matrix A with S = A A'. If S came from samples, A is p x n and costs nothing."""
         return self.factor if self._root is None else self._root
 
     @cached_property
     def factor(self) -> Floats:
-        """A with S = A A'. It has fewer columns than rows exactly when S is singular."""
+        """A matrix A with S = A A'. It has fewer columns than rows exactly when S is singular."""
         if self._root is not None and self._root.shape[1] < self.p:
             return self._root
         # Pivoting on the correlation scale makes the rank independent of the units.
@@ -173,7 +236,7 @@ class Covariance:
         return factor * deviations[:, None]
 
     def _semidefinite_root(self, correlation: Floats, pivoted: Floats) -> Floats:
-        """The pivoted factor if it is exact, else the factor without S's rounding errors."""
+        """Keep the pivoted factor if it is exact, or else drop eigenvalues of rounding's size."""
         if np.abs(pivoted @ pivoted.T - correlation).max() <= 1e-10:
             return pivoted
         if error := self.indefinite():
@@ -197,31 +260,39 @@ class Covariance:
         return f"Covariance(p={self.p}, n={self.n})"
 
 
-class CovarianceSet(Covariance):
-    """The covariances of several data sets on the same variables, as one block-diagonal matrix."""
+class CovarianceSet:
+    """The covariances of several data sets on the same variables.
+
+    The estimate for them is block diagonal, so `p` counts the variables of all the blocks.
+    """
+
+    n = None
 
     def __init__(self, tasks: Sequence[Covariance]) -> None:
         if len(sizes := dict.fromkeys(task.p for task in tasks)) > 1:
             raise ValueError(
                 f"The data sets must have the same variables, not {list(sizes)} of them."
             )
-        self._tasks = tasks
-        self._describe(np.concatenate([task.variances for task in tasks]), None, None)
-
-    @property
-    def tasks(self) -> Sequence[Covariance]:
-        return self._tasks
+        self.tasks, self.p = tasks, sum(task.p for task in tasks)
 
     def indefinite(self) -> ValueError | None:
         return next(filter(None, (task.indefinite() for task in self.tasks)), None)
 
 
-def as_covariance(data: Any, standardize: bool, ddof: int, repair: bool = False) -> Covariance:
-    validation.flag("standardize", standardize)
-    validation.flag("repair", repair)
+def as_covariances(
+    data: Any, standardize: bool, ddof: int, repair: bool
+) -> Covariance | CovarianceSet:
+    """As `as_covariance`, but a list of data sets is allowed too."""
     several = isinstance(data, list | tuple) and len(data) > 0
     if several and (isinstance(data[0], Covariance) or np.ndim(data[0]) == 2):
         return CovarianceSet([as_covariance(each, standardize, ddof, repair) for each in data])
+    return as_covariance(data, standardize, ddof, repair)
+
+
+def as_covariance(data: Any, standardize: bool, ddof: int, repair: bool = False) -> Covariance:
+    """The matrix S that `fit_path` solves for, from samples or from a `Covariance`."""
+    validation.flag("standardize", standardize)
+    validation.flag("repair", repair)
     if not isinstance(data, Covariance):
         return Covariance.from_samples(data, standardize=standardize, ddof=ddof)
     if ddof != 0:

@@ -7,11 +7,9 @@ import numpy as np
 
 from covlab.solvers._numerics.arrays import Floats
 
-CORRELATIONS = ("pearson", "nonparanormal", "spearman", "kendall")
-
 
 def ranks(X: Floats) -> Floats:
-    """In each column, from 1. Ties share their mean, and NaN stays NaN."""
+    """The ranks within each column, from 1. Ties share their mean, and NaN stays NaN."""
     from scipy.stats import rankdata  # It takes half a second to import.
 
     return rankdata(X, axis=0, nan_policy="omit" if np.isnan(X).any() else "propagate")
@@ -24,11 +22,11 @@ def normal_scores(X: Floats) -> Floats:
 
 
 def latent_correlation(X: Floats, kind: str) -> Floats:
-    """Each pair's, from the rows that have both. It need not be positive semidefinite."""
+    """Each pair uses the rows that have both, so the matrix may be indefinite."""
     if kind == "kendall":
         R = np.sin(np.pi / 2 * _kendall(X))
     elif kind == "spearman":
-        R = 2 * np.sin(np.pi / 6 * _pearson(ranks(X)))
+        R = 2 * np.sin(np.pi / 6 * _spearman(X))
     else:
         R = _pearson(X)
     np.fill_diagonal(R, 1.0)
@@ -44,8 +42,17 @@ def _pearson(X: Floats) -> Floats:
     return _normalised(Z.T @ Z - sums * sums.T / counts, (Z**2).T @ present - sums**2 / counts)
 
 
+def _spearman(X: Floats) -> Floats:
+    """Where rows are missing, each pair's ranks are taken again within the rows that it has."""
+    if not np.isnan(X).any():
+        return _pearson(ranks(X))
+    import pandas as pd
+
+    return pd.DataFrame(X).corr("spearman").fillna(0).to_numpy()
+
+
 def _kendall(X: Floats) -> Floats:
-    """Tau-b. For few samples, one product of signs is far quicker than sorting for each pair."""
+    """Kendall's tau-b. For few samples, one product of signs beats sorting for each pair."""
     n, p = X.shape
     if n > 3000:
         from scipy.stats import kendalltau

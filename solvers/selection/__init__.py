@@ -1,1 +1,1 @@
-"""Choosing a tuning value."""
+"""The one selection engine, behind the estimators, `covlab fit` and experiments."""

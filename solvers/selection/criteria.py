@@ -1,139 +1,302 @@
-"""The rules that choose a tuning value. Experiments, `covlab fit` and the estimators share them."""
+"""The criteria that choose lambda. A new one is one class and one entry in `CRITERIA`.
 
+`score` and `choose` depend on their arguments alone. The estimators and `covlab fit` call them on
+fits as they are made, and experiments call them on stored fits.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array, triu
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import count_edges
-from covlab.solvers.core.losses import LOSSES, deviance, edge_price
+from covlab.solvers.core.losses import LOSSES
+from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
-from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.registry import FAMILIES, Method
+from covlab.solvers.inputs.preparation import require_samples
 
-from .splits import Resample
+from .result import Score, Selection
+from .splits import SPLITS, Resample, Rows, serial_dependence
 
-RULES = ("cv", "cv1se", "ebic", "bic", "aic", "stars")
 Trial = tuple[Sequence[Fit], Floats]
-"""A resample's fits, and the factor of the samples that it held out."""
+"""One resample's fits, and the factor of the samples that it held out."""
 
 
 @dataclass(frozen=True)
-class Score:
-    """Of one grid value. NaN rules the value out, and `fault` says why."""
+class Criterion(ABC):
+    """Every list that it is given runs from the sparsest estimate to the densest."""
 
-    value: float = np.nan
-    error: float = np.nan
-    """The standard error of a cross-validated loss."""
-    fault: str = ""
-
-
-@dataclass(frozen=True)
-class Rule:
-    name: str = "cv"
-    folds: int = 5
-    shuffle: bool = True
-    loss: str | None = None
-    gamma: float = 0.5
-    subsamples: int = 20
-    instability: float = 0.05
-
-    def __post_init__(self) -> None:
-        validation.choice("selection rule", self.name, RULES)
-        validation.integer("folds", self.folds, 2)
-        validation.integer("subsamples", self.subsamples, 2)
-        validation.positive("instability", self.instability)
-        if self.gamma != 0:
-            validation.positive("gamma", self.gamma)
+    name: ClassVar[str]
+    title: ClassVar[str]
+    """What a sentence calls it."""
+    score_name: ClassVar[str]
+    stops_early: ClassVar[bool] = True
+    """Whether a search may leave out the dense end of the grid once the scores have turned."""
 
     @property
     def resamples(self) -> list[Resample]:
-        if self.name == "stars":
-            return [Resample("subsample", i, self.subsamples) for i in range(self.subsamples)]
-        count = self.folds * self.name.startswith("cv")
-        return [Resample("fold", i, count, self.shuffle) for i in range(count)]
+        """The resamples that must be fitted too."""
+        return []
 
-    def loss_for(self, method: Method) -> str:
-        return validation.choice(
-            "loss", self.loss or FAMILIES[method.family].loss, LOSSES[method.estimates]
-        )
+    def check(self, problem_class: type[Problem], has_samples: bool) -> None:
+        """Raise a ValueError, before any work, if it cannot judge this problem or data."""
+        if self.resamples:
+            require_samples(has_samples, self.title[0].upper() + self.title[1:])
 
-    def score(
-        self, method: Method, covariance: Covariance, fits: Sequence[Fit], trials: Sequence[Trial]
-    ) -> list[Score]:
-        """For each of `fits`, which are those on all the samples. Less is better."""
+    def cautions(self, X: Floats) -> list[str]:
+        """Name the criterion's assumptions that these samples plainly break."""
+        return []
+
+    def score(self, problem: Problem, fits: Sequence[Fit], trials: Sequence[Trial]) -> list[Score]:
+        """Score each fit to the whole data. There is one trial for each of `resamples`."""
+        places = ["", *(f" in {each.kind} {each.index + 1}" for each in self.resamples)]
         scores = []
         for index, fit in enumerate(fits):
-            others = [path[index] for path, _ in trials]
-            places = ["", *(f" in {each.kind} {each.index + 1}" for each in self.resamples)]
+            refits = [path[index] for path, _ in trials]
             faults = [
                 f"{each.status}{place}: {each.message}"
-                for each, place in zip([fit, *others], places, strict=True)
+                for each, place in zip([fit, *refits], places, strict=True)
                 if each.status != Status.CONVERGED
             ]
             if faults:
                 scores.append(Score(fault=faults[0]))
                 continue
-            matrices = [each.matrix for each in others]
-            score = self._score(method, covariance, fit.matrix, matrices, [t[1] for t in trials])
-            scores.append(
-                score if np.isfinite(score.value) else Score(fault="not positive definite")
-            )
+            score = self.score_one(problem, fit, refits, [held_out for _, held_out in trials])
+            finite = np.isfinite(score.value)
+            scores.append(score if finite else Score(fault="not positive definite"))
         return scores
 
-    def _score(
-        self,
-        method: Method,
-        covariance: Covariance,
-        matrix: csr_array,
-        others: list[csr_array],
-        held_out: list[Floats],
+    @abstractmethod
+    def score_one(
+        self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
     ) -> Score:
-        if self.name == "stars":
-            shares = frequencies(others).data
-            return Score(
-                float(np.sum(2 * shares * (1 - shares)) / (covariance.p * (covariance.p - 1) / 2))
-            )
-        if not others:
-            fit = deviance(matrix, covariance, method.estimates)
-            return Score(
-                fit
-                + count_edges(matrix)
-                * edge_price(self.name, covariance.n or 0, covariance.p, self.gamma)
-            )
-        losses = np.array(
-            list(map(LOSSES[method.estimates][self.loss_for(method)], others, held_out))
-        )
-        if not np.isfinite(losses).all():
-            return Score()
-        return Score(float(losses.mean()), float(losses.std(ddof=1) / len(losses) ** 0.5))
+        """Score one lambda, at which the whole data and every resample have converged."""
 
     def best(self, scores: Sequence[Score]) -> int:
-        """Of scores that run from the sparsest estimate to the densest."""
         values = np.array([score.value for score in scores])
         if np.isnan(values).all():
             raise ValueError(f"No grid value can be chosen. The first is {scores[0].fault}.")
-        if self.name != "stars":
-            return int(np.nanargmin(values))
-        # The densest estimate before instability first passes its bound (Liu and others, 2010).
-        stable = np.flatnonzero(
-            ~np.isnan(values) & (np.fmax.accumulate(values) <= self.instability)
-        )
-        return int(stable[-1] if len(stable) else np.argmin(np.isnan(values)))
+        return int(np.nanargmin(values))
 
-    def choose(self, scores: Sequence[Score]) -> int:
+    def choose(self, fits: Sequence[Fit], scores: Sequence[Score]) -> Selection:
+        return Selection(list(fits), self.best(scores), list(scores))
+
+    def has_turned(self, scores: Sequence[Score]) -> bool:
+        """Whether the best value lies behind: two are worse, or one by a standard error."""
         best = self.best(scores)
-        if self.name != "cv1se":
-            return best
-        limit = scores[best].value + scores[best].error
-        return next(index for index, score in enumerate(scores) if score.value <= limit)
+        plainly = scores[-1].value > scores[best].value + scores[best].error
+        return len(scores) - 1 - best >= (1 if plainly else 2)
+
+    def doubts(
+        self, lams: Sequence[float], edges: Sequence[float], scores: Sequence[Score], p: int
+    ) -> list[str]:
+        """Warn if a better value may lie beyond the grid. `edges` counts each estimate's edges."""
+        best = self.best(scores)
+        if best + 1 < len(scores) and scores[best + 1].fault:
+            return [
+                f"The best value, {lams[best]:.4g}, is at the end of the usable grid: "
+                f"{lams[best + 1]:.4g} is {scores[best + 1].fault}."
+            ]
+        denser = best + 1 == len(scores) and edges[best] < p * (p - 1) // 2
+        sparser = best == 0 and edges[best] > 0
+        if len(scores) > 1 and (denser or sparser):
+            end = "densest" if denser else "sparsest"
+            return [
+                f"The best value, {lams[best]:.4g}, is at the {end} end of the grid, "
+                "which was not extended further."
+            ]
+        return []
 
 
-def frequencies(matrices: Sequence[csr_array]) -> csr_array:
-    """For each pair above the diagonal, the share of the estimates that have it."""
-    return csr_array(
-        sum(triu(matrix != 0, 1, "csr").astype(float) for matrix in matrices) / len(matrices)
+@dataclass(frozen=True)
+class CrossValidation(Criterion):
+    """Chooses the least mean loss on held-out samples."""
+
+    name, title, score_name = "cv", "cross-validation", "held-out loss"
+    folds: int = 5
+    split: str = "shuffled"
+    loss: str | None = None
+    given: tuple[Rows, ...] = field(default=(), compare=False)
+    """The rows of each split, where a splitter has chosen them."""
+
+    def __post_init__(self) -> None:
+        validation.integer("folds", self.folds, 2)
+        validation.choice("split", self.split, SPLITS)
+
+    @property
+    def resamples(self) -> list[Resample]:
+        if self.given:
+            count = len(self.given)
+            return [Resample("fold", i, count, "given", rows) for i, rows in enumerate(self.given)]
+        return [Resample("fold", i, self.folds, self.split) for i in range(self.folds)]
+
+    def check(self, problem_class: type[Problem], has_samples: bool) -> None:
+        super().check(problem_class, has_samples)
+        if self.loss is not None:
+            validation.choice("loss", self.loss, LOSSES[problem_class.estimates])
+
+    def cautions(self, X: Floats) -> list[str]:
+        mixed = not self.given and self.split in ("shuffled", "interleaved")
+        if not mixed or (correlation := serial_dependence(X)) is None:
+            return []
+        return [
+            f"Consecutive rows are correlated ({correlation:.2f} on average), as in a time series "
+            f"or a sorted table, so {self.split} folds let false edges in. Use blocked folds: "
+            "--split blocked, selection.split=blocked, or cv=KFold(5)."
+        ]
+
+    def score_one(
+        self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
+    ) -> Score:
+        pairs = zip(refits, held_out, strict=True)
+        losses = tuple(problem.held_out_loss(refit, rows, self.loss) for refit, rows in pairs)
+        if not np.isfinite(losses).all():
+            return Score()
+        return Score(float(np.mean(losses)), _standard_error(losses), losses=losses)
+
+
+@dataclass(frozen=True)
+class OneStandardError(CrossValidation):
+    """Chooses the sparsest estimate whose loss is within one standard error of the least.
+
+    The error is that of the differences from the best value, fold by fold. The folds' raw losses
+    share the noise of their samples, which with heavy tails would hide every real difference.
+    """
+
+    name, title = "cv1se", "cross-validation with the one-standard-error rule"
+
+    def check(self, problem_class: type[Problem], has_samples: bool) -> None:
+        super().check(problem_class, has_samples)
+        if len(self.resamples) < 2:
+            raise ValueError("The one-standard-error rule needs at least two splits.")
+
+    def choose(self, fits: Sequence[Fit], scores: Sequence[Score]) -> Selection:
+        best = scores[self.best(scores)]
+        paired = [
+            replace(each, error=_standard_error(np.subtract(each.losses, best.losses)))
+            if each.losses
+            else each
+            for each in scores
+        ]
+        index = next(i for i, each in enumerate(paired) if each.value <= best.value + each.error)
+        return Selection(list(fits), index, paired)
+
+
+def _standard_error(values: Any) -> float:
+    return float(np.std(values, ddof=1) / len(values) ** 0.5) if len(values) > 1 else np.nan
+
+
+@dataclass(frozen=True)
+class InformationCriterion(Criterion):
+    """Chooses the least deviance plus a price for each edge."""
+
+    # The first edges are shrunk too much to pay their price, so the curve rises before it falls.
+    stops_early = False
+
+    @abstractmethod
+    def price(self, n: int, p: int) -> float: ...
+
+    def value(self, deviance: float, edges: float, n: int | None, p: int) -> float:
+        return deviance + edges * self.price(n or 0, p)
+
+    def score_one(
+        self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
+    ) -> Score:
+        n, p = problem.covariance.n, problem.covariance.p
+        return Score(self.value(problem.deviance(fit), problem.degrees_of_freedom(fit), n, p))
+
+
+@dataclass(frozen=True)
+class Aic(InformationCriterion):
+    name, title, score_name = "aic", "AIC", "AIC"
+
+    def price(self, n: int, p: int) -> float:
+        return 2.0
+
+
+@dataclass(frozen=True)
+class Bic(InformationCriterion):
+    name, title, score_name = "bic", "BIC", "BIC"
+
+    def price(self, n: int, p: int) -> float:
+        return float(np.log(n))
+
+
+@dataclass(frozen=True)
+class Ebic(InformationCriterion):
+    """The extended BIC of Foygel and Drton (2010)."""
+
+    name, title, score_name = "ebic", "EBIC", "EBIC"
+    gamma: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.gamma != 0:
+            validation.positive("gamma", self.gamma)
+
+    def price(self, n: int, p: int) -> float:
+        return float(np.log(n) + 4 * self.gamma * np.log(p))
+
+
+@dataclass(frozen=True)
+class Stars(Criterion):
+    """Chooses the densest estimate that is stable over subsamples (Liu and others, 2010)."""
+
+    name, title, score_name = "stars", "StARS", "instability"
+    subsamples: int = 20
+    instability: float = 0.05
+
+    def __post_init__(self) -> None:
+        validation.integer("subsamples", self.subsamples, 2)
+        validation.positive("instability", self.instability)
+
+    @property
+    def resamples(self) -> list[Resample]:
+        return [Resample("subsample", i, self.subsamples) for i in range(self.subsamples)]
+
+    def score_one(
+        self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
+    ) -> Score:
+        shares, p = edge_frequencies(refits).data, problem.covariance.p
+        return Score(float(np.sum(2 * shares * (1 - shares)) / (p * (p - 1) / 2)))
+
+    def best(self, scores: Sequence[Score]) -> int:
+        """The last value before the instability first passes its bound, or else the first."""
+        super().best(scores)  # It raises if no value has a score.
+        values = np.array([score.value for score in scores])
+        usable = ~np.isnan(values)
+        stable = np.flatnonzero(usable & (np.fmax.accumulate(values) <= self.instability))
+        return int(stable[-1] if len(stable) else np.argmax(usable))
+
+    def has_turned(self, scores: Sequence[Score]) -> bool:
+        return self.best(scores) < len(scores) - 1
+
+    def doubts(
+        self, lams: Sequence[float], edges: Sequence[float], scores: Sequence[Score], p: int
+    ) -> list[str]:
+        best = self.best(scores)
+        if (best == 0 and not edges[0]) or scores[best].value > self.instability:
+            return ["No estimate is stable enough for StARS, which needs many variables."]
+        return super().doubts(lams, edges, scores, p)
+
+
+def edge_frequencies(fits: Sequence[Fit]) -> csr_array:
+    """For each pair above the diagonal, the share of the fits in which it is an edge."""
+    counts = sum(triu(fit.matrix != 0, 1, "csr").astype(float) for fit in fits)
+    return csr_array(counts / len(fits))
+
+
+CRITERIA: dict[str, type[Criterion]] = {
+    each.name: each for each in (CrossValidation, OneStandardError, Ebic, Bic, Aic, Stars)
+}
+
+
+def make_criterion(name: str, **settings: Any) -> Criterion:
+    """The criterion of this name, with those of the settings that it has."""
+    kind = CRITERIA[validation.choice("selection rule", name, CRITERIA)]
+    return kind(
+        **{each.name: settings[each.name] for each in fields(kind) if each.name in settings}
     )

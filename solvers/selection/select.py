@@ -1,136 +1,66 @@
-"""From data to one chosen network. `covlab fit` and the estimators both come here."""
+"""From data to one chosen network. The estimators and `covlab fit` both start here."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, triu
 
 from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.sparse import count_edges, scale_both_sides, smallest_eigenvalue
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
-from covlab.solvers.inputs.covariance import Covariance, as_covariance
-from covlab.solvers.inputs.preparation import Preparation
-from covlab.solvers.inputs.rank import CORRELATIONS, normal_scores
-from covlab.solvers.path import checked_grid
+from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.preparation import Preparation, require_samples
+from covlab.solvers.path import WarmPath, checked_grid
+from covlab.solvers.registry import GRID_SIZE
 from covlab.solvers.settings import Settings
 
-from .criteria import Rule
-from .runner import LocalRunner, Path, Runner, Selection, bootstrap, select
-from .target_edges import search_edges
+from .bootstrap import bootstrap
+from .criteria import Criterion, CrossValidation
+from .result import Network, Score, Selection
+from .runner import LocalRunner, Runner
+from .target_edges import edges_of, search_edges
+
+WHOLE_GRID = 100  # Up to this p, the whole default grid is cheap, and no search stops early.
+FLOOR = 1e-4  # The grid is extended down to this share of lambda_max at most.
 
 
 @dataclass(frozen=True)
 class Request:
-    """The value is `tuning`, or else the one that gives `pairs`, or else `rule`'s choice."""
+    """What to fit. Lambda is `lam`, or else gives `edges` edges, or else `criterion` chooses it."""
 
     method: str
     options: Mapping[str, Any] = field(default_factory=dict)
-    tuning: float | None = None
-    pairs: int | None = None
-    rule: Rule = field(default_factory=Rule)
+    lam: float | None = None
+    edges: int | None = None
+    criterion: Criterion = field(default_factory=CrossValidation)
     grid: Any = None
-    standardize: bool = True
-    correlation: str = "pearson"
-    repair: bool = False
+    preparation: Preparation = field(default_factory=Preparation)
+    groups: Any = None
+    """A label for each sample, for grouped folds."""
     bootstrap: int = 0
     seed: int = 0
 
     def __post_init__(self) -> None:
-        validation.choice("correlation", self.correlation, CORRELATIONS)
-        validation.flag("standardize", self.standardize)
         validation.integer("bootstrap", self.bootstrap, 0)
         validation.integer("seed", self.seed, 0)
-        if self.pairs is not None:
-            validation.integer("The number of edges", self.pairs, 0)
-            if self.tuning is not None:
+        if self.edges is not None:
+            validation.integer("The number of edges", self.edges, 0)
+            if self.lam is not None:
                 raise ValueError("Give a tuning value or a number of edges, not both.")
-        if self.tuning is not None and len(checked_grid(self.tuning)) != 1:
+        if self.lam is not None and len(checked_grid(self.lam)) != 1:
             raise ValueError("The tuning value must be one number. Several are a grid.")
 
     @property
     def selects(self) -> bool:
-        return self.tuning is None and self.pairs is None
+        return self.lam is None and self.edges is None
 
     @property
-    def preparation(self) -> Preparation:
-        ranked = self.correlation in ("spearman", "kendall")
-        return Preparation(self.standardize, 0, self.correlation if ranked else "pearson")
-
-
-@dataclass(frozen=True)
-class Network:
-    selection: Selection
-    """Its fits are on the scale that was solved."""
-    estimates: str
-    scales: Floats
-    """Each variable's unit on that scale."""
-    frequencies: csr_array | None
-    warnings: list[str]
-
-    @property
-    def fit(self) -> Fit:
-        return self.selection.fit
-
-    @property
-    def solved(self) -> csr_array:
-        assert self.fit.matrix is not None
-        return self.fit.matrix
-
-    @cached_property
-    def matrix(self) -> csr_array:
-        """The estimate in the data's own units."""
-        return scale_both_sides(
-            self.solved, self.scales ** (-1 if self.estimates == "precision" else 1)
-        )
-
-    @cached_property
-    def dense(self) -> Floats:
-        validation.memory("A dense estimate", len(self.scales), 1)
-        return self.matrix.toarray()
-
-    @cached_property
-    def inverse(self) -> Floats:
-        validation.memory("The inverse", len(self.scales), 3)
-        inverse = np.linalg.inv(self.solved.toarray())
-        units = self.scales ** (1 if self.estimates == "precision" else -1)
-        return (inverse + inverse.T) / 2 * np.outer(units, units)
-
-    @cached_property
-    def smallest_eigenvalue(self) -> float:
-        return smallest_eigenvalue(self.solved)
-
-    @cached_property
-    def edges(self) -> tuple[Ints, Ints, Floats]:
-        """Each pair once, strongest first, with its partial correlation or its correlation."""
-        diagonal = np.abs(self.solved.diagonal())
-        pairs = triu(
-            scale_both_sides(self.solved, np.where(diagonal > 0, diagonal, 1) ** -0.5), 1, "coo"
-        )
-        order = np.argsort(-np.abs(pairs.data), kind="stable")
-        sign = -1 if self.estimates == "precision" else 1
-        return pairs.row[order], pairs.col[order], sign * pairs.data[order]
-
-    def to_pandas(self, names: Any) -> Any:
-        import pandas as pd
-
-        (rows, cols, weights), names = self.edges, np.asarray(names, object)
-        table = pd.DataFrame({"source": names[rows], "target": names[cols], "weight": weights})
-        if self.frequencies is not None:
-            table["frequency"] = self.frequencies[rows, cols] if len(rows) else weights
-        return table
-
-    def to_networkx(self, names: Any) -> Any:
-        import networkx
-
-        graph = networkx.Graph()
-        graph.add_nodes_from(names)
-        edges = self.to_pandas(names).to_dict("records")
-        graph.add_edges_from((edge.pop("source"), edge.pop("target"), edge) for edge in edges)
-        return graph
+    def refits(self) -> int:
+        """How many resamples will be fitted."""
+        return self.bootstrap + (len(self.criterion.resamples) if self.selects else 0)
 
 
 def find_network(
@@ -138,27 +68,24 @@ def find_network(
     request: Request,
     names: list[str] | None = None,
     callback: Callable[[Fit], None] = lambda fit: None,
-    make_runner: Callable[[Floats], Runner] | None = None,
+    runner: Runner | None = None,
 ) -> Network:
-    """`tick` hears of each fit. `make_runner` may take the resamples elsewhere."""
-    settings = Settings.parse(request.method, request.options)
-    if settings.problem_options.get("symmetrize") is False:
-        raise ValueError("A network needs a symmetric estimate, so symmetrize cannot be False.")
-    runner: Runner
+    """`callback` is called after each fit. A given `runner` fits the resamples elsewhere."""
+    settings, preparation = Settings.parse(request.method, request.options), request.preparation
+    _check(request, settings, has_samples=not isinstance(data, Covariance))
+    margins, cautions = None, []
     if isinstance(data, Covariance):
-        _check_needs_no_samples(request)
+        data = copy(data)
         data.names = names or data.names
-        deviations, runner = np.sqrt(data.variances), lambda resamples, values: []
-        covariance = as_covariance(data, request.standardize, 0, request.repair)
+        covariance, deviations = preparation.whole(data), np.sqrt(data.variances)
     else:
-        deviations = np.sqrt(Covariance.from_samples(data, names=names).variances)
-        if request.correlation == "nonparanormal":
-            data = normal_scores(data)
-            data *= deviations / data.std(axis=0)
-        covariance = request.preparation.whole(data, names)
-        runner = LocalRunner(data, request.preparation, settings, request.seed, callback)
-        runner = make_runner(data) if make_runner else runner
-    selection = _selection(Path(covariance, settings, callback), request, runner)
+        covariance = preparation.whole(data, names)
+        margins, deviations = preparation.margins(data), data.std(axis=0, ddof=preparation.ddof)
+        cautions = request.criterion.cautions(data) if request.selects else []
+        runner = runner or LocalRunner(
+            data, request.groups, preparation, settings, request.seed, callback
+        )
+    selection = _choose(WarmPath(covariance, settings, callback), request, runner)
     fit, warnings, frequencies = selection.fit, list(selection.warnings), None
     if fit.matrix is None:
         raise covariance.indefinite() or ValueError(
@@ -166,36 +93,73 @@ def find_network(
         )
     if fit.status != Status.CONVERGED:
         warnings.append(f"The fit did not converge ({fit.status}): {fit.message}.")
-    if request.bootstrap:
+    if request.bootstrap and runner:
         frequencies, lost = bootstrap(runner, fit.tuning, request.bootstrap)
         warnings += lost
-    scales = deviations if request.standardize else np.ones_like(deviations)
-    return Network(selection, settings.method.estimates, scales, frequencies, warnings)
+    scales = deviations if preparation.standardize else np.ones_like(deviations)
+    estimates = settings.method.estimates
+    return Network(selection, estimates, scales, frequencies, warnings, margins, tuple(cautions))
 
 
-def _check_needs_no_samples(request: Request) -> None:
-    resampled = request.selects and request.rule.resamples
-    needs = {
-        "Cross-validation": resampled and request.rule.name != "stars",
-        "StARS": resampled,
-        "The bootstrap": request.bootstrap,
-        f"The {request.correlation} correlation": request.correlation != "pearson",
-    }
-    for who in filter(needs.get, needs):
-        raise ValueError(f"{who} needs samples, and this data is a covariance. EBIC needs only n.")
+def _check(request: Request, settings: Settings, has_samples: bool) -> None:
+    if settings.problem_options.get("symmetrize") is False:
+        raise ValueError("A network needs a symmetric estimate, so symmetrize cannot be False.")
+    if request.selects:
+        request.criterion.check(settings.method.problem_class, has_samples)
+    if request.bootstrap:
+        require_samples(has_samples, "The bootstrap")
 
 
-def _selection(path: Path, request: Request, runner: Runner) -> Selection:
-    if request.tuning is not None:
-        return Selection(path(checked_grid(request.tuning)), 0)
-    if request.pairs is None:
+def _choose(path: WarmPath, request: Request, runner: Runner | None) -> Selection:
+    if request.lam is not None:
+        return Selection(path(checked_grid(request.lam)), 0)
+    if request.edges is None:
         grid = None if request.grid is None else checked_grid(request.grid)
-        return select(path, request.rule, runner, grid)
-    best, *others = search_edges(path.problem, path.settings, request.pairs, callback=path.callback)
+        return select(path, request.criterion, runner, grid)
+    best, *others = search_edges(path.problem, path.settings, request.edges, 0, path.callback)
     fits = sorted([best, *others], key=lambda fit: -fit.tuning)
-    found = None if best.matrix is None else count_edges(best.matrix)
+    index, found = next(i for i, fit in enumerate(fits) if fit is best), edges_of(best)
     missed = (
-        f"No tuning value was found that gives {request.pairs} edges. The nearest gives {found}."
+        f"No tuning value was found that gives {request.edges} edges. The nearest gives {found}."
     )
-    index = next(index for index, fit in enumerate(fits) if fit is best)
-    return Selection(fits, index, warnings=[missed] * (found != request.pairs))
+    return Selection(fits, index, warnings=[missed] if found != request.edges else [])
+
+
+def select(
+    path: WarmPath, criterion: Criterion, runner: Runner | None, grid: Floats | None = None
+) -> Selection:
+    """Score a given grid, or walk down the default one until the best value lies behind.
+
+    The densest fits cost the most by far, so at large p the walk takes one value at a time. It goes
+    past the default grid if the best value is at its end.
+    """
+    problem, p = path.problem, path.problem.covariance.p
+    values = np.array(problem.ordered(problem.default_grid(GRID_SIZE) if grid is None else grid))
+    stepwise = grid is None and p > WHOLE_GRID and criterion.stops_early
+    stage = values[:3] if stepwise else values
+    fits: list[Fit] = []
+    scores: list[Score] = []
+    while len(stage):
+        fits += (new := path(stage))
+        trials = runner(criterion.resamples, stage) if runner and criterion.resamples else []
+        scores += criterion.score(problem, new, trials)
+        if grid is not None or scores[-1].fault:
+            break
+        # A few chance edges can make the scores rise at first. Fits this sparse cost little.
+        too_sparse = len(fits) < len(values) and edges_of(fits[-1]) < p / 2
+        if criterion.has_turned(scores) and not too_sparse:
+            break
+        if len(fits) == len(values):
+            values = _extended(problem, values)
+        stage = values[len(fits) : len(fits) + 1]
+    doubts = criterion.doubts([fit.tuning for fit in fits], [*map(edges_of, fits)], scores, p)
+    return replace(criterion.choose(fits, scores), warnings=doubts)
+
+
+def _extended(problem: Problem, values: Floats) -> Floats:
+    """The grid with one more value at its last ratio, if the problem has room for one."""
+    if problem.counts_edges:
+        most = problem.covariance.p * (problem.covariance.p - 1) // 2
+        return np.union1d(values, min(np.ceil(values[-1] * 1.3), most))
+    more = values[-1] ** 2 / values[-2]
+    return np.append(values, more) if more >= FLOOR * values[0] else values

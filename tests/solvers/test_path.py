@@ -150,10 +150,17 @@ def test_extreme_eigenvalues(p):
 
 
 def test_a_fold_is_measured_in_its_training_samples_units():
-    held_out = assign_folds(30, 5, None) == 0
+    held_out = assign_folds(30, 5, "interleaved", None) == 0
     rows = np.flatnonzero(~held_out), np.flatnonzero(held_out)
-    train, test = Preparation(ddof=1).part(X, *rows)
+    train, test = Preparation(ddof=1).split(X, *rows)
     Z = (X[held_out] - X[~held_out].mean(axis=0)) / X[~held_out].std(axis=0, ddof=1)
     M = np.linalg.inv(train.matrix)
     expected = np.trace(M @ Z.T @ Z @ M) / 12 - np.trace(M)
     assert dtrace_loss(csr_array(M), test) == pytest.approx(expected)
+
+
+def test_names_may_be_any_sequence_of_the_right_length():
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    assert Covariance.from_samples(X, names=frame.columns).names == list("abcdef")
+    with pytest.raises(ValueError, match="2 names for 6 variables"):
+        Covariance.from_samples(X, names=["a", "b"])

@@ -11,10 +11,15 @@ import numpy as np
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers.inputs.rank import latent_correlation, normal_scores
+from covlab.solvers.inputs.preparation import Preparation
 
 from .header import pick
 from .table import ReadOptions, Table, read_table
+
+EXPERIMENT_HINT = (
+    " In an experiment, --KEY VALUE is data.params.KEY=VALUE; --n is samples, --samples is "
+    "covariance=false, and --no-header is header=false."
+)
 
 
 @dataclass(frozen=True)
@@ -25,17 +30,23 @@ class Cleaned:
     left_out: dict[str, str]
     notes: list[str]
     pairwise: bool = False
+    fold_groups: np.ndarray | None = None
 
 
 def by_group(table: Table) -> Iterator[tuple[str | None, Table]]:
     if table.groups is None:
         yield None, table
         return
-    for place in pick(table.places, np.isin(table.groups, ["", "NaN", "#N/A"]))[:1]:
-        raise ValueError(f"The sample at {place} has no label for --group-by.")
     for label in dict.fromkeys(table.groups):
         rows = table.groups == label
-        yield label, replace(table, values=table.values[rows], places=pick(table.places, rows))
+        yield label, _rows_of(table, rows)
+
+
+def _rows_of(table: Table, kept: np.ndarray) -> Table:
+    labels = None if table.fold_groups is None else table.fold_groups[kept]
+    return replace(
+        table, values=table.values[kept], places=pick(table.places, kept), fold_groups=labels
+    )
 
 
 def clean(table: Table, missing: str | None, correlation: str = "pearson") -> Cleaned:
@@ -54,15 +65,18 @@ def clean(table: Table, missing: str | None, correlation: str = "pearson") -> Cl
             "samples out, or --missing pairwise to use each pair's own samples."
         )
     if gaps.any() and validation.choice("missing", missing, ("drop", "pairwise")) == "drop":
-        X = X[~gaps.any(axis=1)]
+        table = _rows_of(table, gaps.sum(axis=1) == 0)
+        X = table.values
         notes.append(f"Dropped {len(gaps) - len(X)} samples with missing cells, so n = {len(X)}.")
     if len(X) < 2:
         raise ValueError(" ".join([f"At least two samples are needed, not {len(X)}.", *notes]))
     kept = np.fmax.reduce(X, axis=0) > np.fmin.reduce(X, axis=0)
     (names, left_out), X = _without_constants(table, kept), X[:, kept]
     if not np.isnan(X).any():
-        return Cleaned(np.ascontiguousarray(X), names, len(X), left_out, notes)
-    covariance, least = _pairwise(X, names, correlation)
+        return Cleaned(
+            np.ascontiguousarray(X), names, len(X), left_out, notes, False, table.fold_groups
+        )
+    covariance, least = Preparation(correlation=correlation).pairwise(X, names)
     notes.append(
         f"Each pair uses its own samples: n = {covariance.n} on average, {least} at least."
     )
@@ -79,19 +93,6 @@ def _without_constants(table: Table, kept: np.ndarray) -> tuple[list[str], dict[
     return pick(table.names, kept), left_out
 
 
-def _pairwise(X: Floats, names: list[str], correlation: str) -> tuple[Covariance, int]:
-    validation.memory("Pairwise deletion", len(names), 8)
-    present = 1.0 * ~np.isnan(X)
-    counts = present.T @ present
-    for i, j in np.argwhere(np.triu(counts < 3, 1))[:1]:
-        raise ValueError(
-            f"{names[i]!r} and {names[j]!r} have only {counts[i, j]:.0f} samples in common."
-        )
-    R = latent_correlation(normal_scores(X) if correlation == "nonparanormal" else X, correlation)
-    deviations, pairs = np.nanstd(X, axis=0), counts[np.triu_indices(len(R), 1)]
-    return Covariance(R * np.outer(deviations, deviations), round(pairs.mean())), int(pairs.min())
-
-
 def load(
     path: str | None = None,
     transpose: bool = False,
@@ -103,16 +104,25 @@ def load(
     missing: str | None = None,
     separator: str | None = None,
     covariance: bool | None = None,
+    split_by: str | None = None,
 ) -> dict[str, Any]:
     """A user's file as an experiment's data. The path is percent-encoded, to pass through Hydra."""
     if path is None:
         raise ValueError("Name your table with data=FILE.")
     options = ReadOptions(
-        transpose, header, covariance, samples, separator, decimal, sheet, exclude or ()
+        transpose=transpose,
+        header=header,
+        covariance=covariance,
+        n=samples,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+        exclude=exclude or (),
+        split_by=split_by,
     )
     try:
         cleaned = clean(read_table(Path(unquote(path)).expanduser(), options), missing)
     except ValueError as error:  # The reader names the flags of `covlab fit`.
-        hint = " In an experiment, --KEY VALUE is data.params.KEY=VALUE." * (" --" in str(error))
+        hint = EXPERIMENT_HINT if " --" in str(error) else ""
         raise ValueError(f"{error}{hint}") from None
-    return {"X": cleaned.data, "names": cleaned.names}
+    return {"X": cleaned.data, "names": cleaned.names, "groups": cleaned.fold_groups}

@@ -31,6 +31,7 @@ class ReadOptions:
     sheet: str | None = None
     exclude: Sequence[str] = ()
     group_by: str | None = None
+    split_by: str | None = None
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Table:
     covariance: bool = False
     n: int | None = None
     groups: np.ndarray | None = None
+    """Each sample's label under --group-by, and next under --split-by."""
+    fold_groups: np.ndarray | None = None
     left_out: dict[str, str] = field(default_factory=dict)
     """Why, by name."""
     notes: list[str] = field(default_factory=list)
@@ -90,7 +93,11 @@ def _interpret(cells: Cells, options: ReadOptions) -> Table:
 def _counts_rows(body: ParsedCells, options: ReadOptions) -> bool:
     """Whether the first column is 1, 2, 3 and so on, or distinct whole numbers called an ID."""
     column = body.numbers[:, 0]
-    if len(column) < 4 or body.header[0] == options.group_by or not np.isfinite(column).all():
+    if (
+        len(column) < 4
+        or body.header[0] in (options.group_by, options.split_by)
+        or not np.isfinite(column).all()
+    ):
         return False
     codes = (column % 1 == 0).all() and len(set(column)) == len(column)
     called_so = re.fullmatch(r"(\w*[ _.])?id|index", body.header[0].lower())
@@ -142,13 +149,12 @@ def _is_symmetric(S: Floats) -> bool:
 
 
 def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
-    names, groups = distinct(body.header), None
+    names = distinct(body.header)
     left_out: dict[str, str] = {}
     kept = _not_excluded(names, options)
-    if (by := options.group_by) is not None:
-        validation.choice("column for --group-by", by, [*names, *cells.labels])
-        groups = np.array(body.texts(names.index(by)), object) if by in names else cells.labels[by]
-        kept &= np.array(names, object) != by
+    groups = _labels("--group-by", options.group_by, body, cells)
+    fold_groups = _labels("--split-by", options.split_by, body, cells)
+    kept &= np.array([name not in (options.group_by, options.split_by) for name in names], bool)
     # A spreadsheet's dates, and 20240131, are numbers. Only their name tells.
     dated = np.array([bool(DATES.fullmatch(name.lower())) for name in names], bool)
     dated &= (body.numbers > 10_000).all(axis=0)
@@ -166,7 +172,26 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
         )
     values = np.ascontiguousarray(body.keep(kept).numbers)
     _refuse_totals(values, body.rows)
-    return Table(values, pick(names, kept), body.rows, groups=groups, left_out=left_out)
+    return Table(
+        values,
+        pick(names, kept),
+        body.rows,
+        groups=groups,
+        fold_groups=fold_groups,
+        left_out=left_out,
+    )
+
+
+def _labels(flag: str, column: str | None, body: ParsedCells, cells: Cells) -> np.ndarray | None:
+    if column is None:
+        return None
+    names = distinct(body.header)
+    validation.choice(f"column for {flag}", column, [*names, *cells.labels])
+    texts = body.texts(names.index(column)) if column in names else cells.labels[column]
+    labels = np.array(texts, object)
+    if unlabelled := pick(body.rows, np.isin(labels, ["", "NaN", "#N/A"])):
+        raise ValueError(f"the sample at {unlabelled[0]} has no label for {flag}.")
+    return labels
 
 
 def _refuse_totals(values: Floats, rows: list[str]) -> None:

@@ -14,8 +14,8 @@ from .problem import LikelihoodProblem
 
 RUNAWAY = 1e11  # A diagonal entry beyond this, on the correlation scale, is rounding error.
 UNBOUNDED = (
-    "the likelihood is unbounded, since no positive definite matrix lies within the penalty's "
-    "reach of S; use a larger lambda"
+    "the likelihood is unbounded, since no positive definite matrix lies within lambda of S; "
+    "use a larger lambda"
 )
 
 

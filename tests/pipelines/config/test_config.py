@@ -86,7 +86,14 @@ def test_what_decides_a_result_changes_its_key(override):
 
 @pytest.mark.parametrize(
     "override",
-    ["name=other", "solver.tol=1e-4", "data.label=x", "cluster.workers=7", "replicates=5"],
+    [
+        "name=other",
+        "solver.tol=1e-4",
+        "data.label=x",
+        "cluster.workers=7",
+        "replicates=5",
+        "solver.options.penalize_diagonal=false",
+    ],
 )
 def test_what_does_not_leaves_it(override):
     assert fit_keys() <= fit_keys(override)

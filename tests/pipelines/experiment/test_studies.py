@@ -140,7 +140,7 @@ def test_sglasso_diagnostic(table):
 
 def test_sglasso_time(table):
     assert (table("time", "gap") <= 1e-4).all()
-    assert (table("time", "seconds") > 0).all()
+    assert table("time", "solver").tolist().count("sglasso_primal") == len(table("time")) / 4
 
 
 def test_sglasso_colon(table):
@@ -166,7 +166,7 @@ def test_lgl_genes(table):
 
 def test_proxdist_entropy(table):
     assert (table("best", "auc", solver="proxdist") > 0.7).all()
-    assert (table("best", "min(entropy)") > 0).all()
+    assert (table("best", "min(entropy)", solver="proxdist") < 2).all()
 
 
 def test_proxdist_accuracy(table):

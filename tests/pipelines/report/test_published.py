@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.report.published import compare
 from covlab.pipelines.report.tables import TextTable
-from covlab.pipelines.tasks.metrics import Estimate, Truth, area_under
+from covlab.pipelines.tasks.estimate import Estimate, Truth, area_under
+from covlab.pipelines.tasks.metrics import METRICS
 from covlab.solvers import Covariance
 
 
@@ -76,8 +77,8 @@ def test_the_measures_are_the_papers_formulas():
         "ebic": deviance + np.log(10) + 2 * np.log(3),
         "ebic_binomial": deviance + np.log(10) + np.log(3),
     }
-    assert {name: estimate.measure(name) for name in expected} == pytest.approx(expected)
-    assert np.isnan(estimate.measure("hamming"))
+    assert {name: METRICS[name].of(estimate) for name in expected} == pytest.approx(expected)
+    assert np.isnan(METRICS["hamming"].of(estimate))
     assert area_under([0.5, 0.0], [1.0, 0.5]) == 0.875
 
 

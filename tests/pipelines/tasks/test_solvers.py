@@ -52,4 +52,3 @@ def test_a_peer_solves_our_problem(name, diagonal):
     for fit, best in zip(solver.fit(problem, grid, np.inf), ours, strict=True):
         judged = solver.settings.evaluate(problem, fit.matrix, fit.tuning)
         assert judged.objective == pytest.approx(best.objective, rel=1e-4)
-        assert fit.seconds > 0

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from problems import samples
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm, rankdata
 from sklearn import covariance
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from covlab.solvers import Covariance, evaluate
-from covlab.solvers.estimators.base import (
+from covlab.solvers.estimators import (
     DTrace,
     GraphicalLasso,
     GroupGraphicalLasso,
@@ -27,9 +27,10 @@ every_estimator = pytest.mark.parametrize(
 
 
 @every_estimator
-@pytest.mark.filterwarnings("ignore::covlab.solvers.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::covlab.solvers.ConvergenceWarning", "ignore:Consecutive rows")
 def test_scikit_learns_own_checks(kind):
-    assert len(check_estimator(kind(), on_skip=None)) > 30
+    results = check_estimator(kind(), on_skip=None)
+    assert sum(each["status"] == "passed" for each in results) > 30
 
 
 @every_estimator
@@ -50,7 +51,11 @@ def test_units_change_the_answer_by_those_units_alone(kind):
     np.testing.assert_allclose(scaled.partial_correlation_, plain.partial_correlation_, atol=1e-7)
     np.testing.assert_allclose(plain.covariance_ @ plain.precision_, np.eye(6), atol=1e-12)
     assert plain.alpha_ == plain.alphas_[np.nanargmin(plain.scores_)]
-    assert plain.fit_.residual >= 0
+    method = {"DTrace": "dtrace", "GraphicalLasso": "glasso", "SparseCovariance": "proxdist"}
+    name = method.get(kind.__name__, "lgl")
+    judged = evaluate(X * UNITS, scaled.fit_.matrix, scaled.alpha_, name, standardize=True)
+    assert judged.objective == pytest.approx(scaled.fit_.objective)
+    assert judged.residual <= 1e-4
 
 
 def test_it_stands_in_for_scikit_learns():
@@ -61,7 +66,7 @@ def test_it_stands_in_for_scikit_learns():
     other = samples(30, 6, seed=1)
     assert ours.score(other) == pytest.approx(theirs.score(other), rel=1e-5)
     np.testing.assert_allclose(ours.mahalanobis(other), theirs.mahalanobis(other), rtol=1e-4)
-    assert evaluate(X, ours.matrix_, 0.1, "glasso").gap >= 0
+    assert evaluate(X, ours.matrix_, 0.1, "glasso").gap <= 1e-11
 
 
 @pytest.mark.parametrize("kind", [GraphicalLasso, SparseCovariance])
@@ -94,3 +99,52 @@ def test_groups_from_labels():
     model = GroupGraphicalLasso(0.4, groups=list("aabbcc"), tol=1e-9).fit(X)
     blocks = (model.precision_ != 0).reshape(3, 2, 3, 2).sum(axis=(1, 3))
     assert blocks.tolist() == [[4, 4, 0], [4, 4, 4], [0, 4, 4]]
+
+
+@pytest.mark.parametrize(
+    "splitter", [KFold(4), TimeSeriesSplit(3), ShuffleSplit(3, random_state=0)]
+)
+def test_a_splitter_gives_scikit_learns_held_out_scores(splitter):
+    grid, losses = [0.3, 0.1], []
+    for train, test in splitter.split(X):
+        models = [
+            covariance.GraphicalLasso(a, tol=1e-9, enet_tol=1e-10).fit(X[train]) for a in grid
+        ]
+        losses.append([-2 * model.score(X[test]) - 6 * np.log(2 * np.pi) for model in models])
+    for cv in (splitter, list(splitter.split(X))):
+        with pytest.warns(UserWarning, match="end of the grid"):
+            ours = GraphicalLasso(alphas=grid, cv=cv, standardize=False, tol=1e-12).fit(X)
+        np.testing.assert_allclose(ours.scores_, np.mean(losses, axis=0), rtol=1e-5)
+
+
+def test_grouped_folds_keep_repeated_samples_from_leaking():
+    rng = np.random.default_rng(0)
+    order = rng.permutation(160)
+    noise, groups = rng.standard_normal((40, 15)).repeat(4, 0)[order], order // 4
+    leaky, grouped = GraphicalLasso().fit(noise), GraphicalLasso().fit(noise, groups=groups)
+    assert len(leaky.to_pandas()) > 40
+    assert len(grouped.to_pandas()) < 15
+    explicit = GraphicalLasso(cv=GroupKFold(5)).fit(noise, groups=np.char.mod("%d", groups))
+    np.testing.assert_allclose(explicit.scores_, grouped.scores_)
+    with pytest.raises(ValueError, match="no folds"):
+        GraphicalLasso(0.1).fit(noise, groups=groups)
+
+
+def test_the_score_prepares_the_samples_as_the_fit_did():
+    skewed = np.exp(2 * X)
+    model = GraphicalLasso(0.1, correlation="nonparanormal").fit(skewed)
+    scores = norm.ppf(rankdata(skewed, axis=0) / 121)
+    scores *= skewed.std(axis=0) / scores.std(axis=0)
+    density = multivariate_normal(np.zeros(6), model.covariance_)
+    assert model.score(skewed) == pytest.approx(density.logpdf(scores).mean())
+    expected = np.sum(scores @ model.precision_ * scores, axis=1)
+    np.testing.assert_allclose(model.mahalanobis(skewed), expected)
+
+
+@pytest.mark.filterwarnings("ignore:No tuning value was found")
+def test_a_search_for_edges_honours_tol():
+    wide = samples(60, 40)
+    loose, tight = (GraphicalLasso(n_edges=200, tol=tol).fit(wide) for tol in (1e-2, 1e-12))
+    assert tight.fit_.residual <= 1e-12
+    assert loose.n_iter_ < tight.n_iter_ / 2
+    assert 1e-9 < loose.fit_.residual <= 1e-2

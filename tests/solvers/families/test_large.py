@@ -11,7 +11,7 @@ from problems import reference, samples
 from scipy.sparse import csr_array, eye_array, random_array
 
 from covlab.solvers import Covariance, evaluate, fit_path
-from covlab.solvers._numerics.cholesky import factorise, log_determinant, logdet_gain
+from covlab.solvers._numerics.cholesky import factorise, logdet, logdet_gain
 from covlab.solvers._numerics.sparse_factor import SparseFactor
 from covlab.solvers.evaluation import likelihood
 from covlab.solvers.families.quadratic.working_set.scan_tiles import single_factor
@@ -73,8 +73,8 @@ def test_bigquic_in_many_small_blocks(case):
 @given(seed=st.integers(0, 10_000), p=st.integers(2, 60))
 def test_a_sparse_factor_inverts_and_knows_definiteness(seed, p):
     M = shifted(symmetric(p, seed), 0.1)
-    lu, logdet = factorise(M)
-    assert logdet == pytest.approx(np.linalg.slogdet(M.toarray())[1])
+    lu, value = factorise(M)
+    assert value == pytest.approx(np.linalg.slogdet(M.toarray())[1])
     inverse = SparseFactor.of(lu).inverse_columns(np.arange(p))
     np.testing.assert_allclose(M @ inverse, np.eye(p), atol=1e-10)
     assert factorise(shifted(M, -1e-6))[1] == -np.inf
@@ -91,7 +91,7 @@ def test_the_gain_in_logdet_is_bounded_from_below_and_closely(seed, size):
 def test_a_large_component_is_judged_and_scored_without_a_square(monkeypatch):
     X = samples(300, 700, coupling=0.8)
     (fit,) = fit_path(X, "glasso", [0.4], standardize=True)
-    assert log_determinant(fit.matrix) == pytest.approx(np.linalg.slogdet(fit.matrix.toarray())[1])
+    assert logdet(fit.matrix) == pytest.approx(np.linalg.slogdet(fit.matrix.toarray())[1])
     dense = evaluate(X, fit.matrix, 0.4, "bigquic", standardize=True)
     monkeypatch.setattr(likelihood, "LARGEST_DENSE", 100)
     sparse = evaluate(X, fit.matrix, 0.4, "bigquic", standardize=True)

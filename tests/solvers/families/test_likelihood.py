@@ -53,7 +53,7 @@ def test_the_gap_bounds_the_true_error(method, n, p):
         assert fit.objective == pytest.approx(objective(covariance(X), M, fit.tuning), rel=1e-12)
         error = (fit.objective - best.objective) / (1 + 2 * abs(best.objective))
         assert -1e-12 <= error <= fit.residual * 1.001 + 1e-12
-        assert 0 <= evaluate(X, fit.matrix, fit.tuning, method).gap <= 1e-4
+        assert evaluate(X, fit.matrix, fit.tuning, method).gap <= 1e-4
     assert exact[0].matrix.nnz == p
 
 

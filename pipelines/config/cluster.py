@@ -1,0 +1,27 @@
+"""The config keys under `cluster`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class TlsConfig:
+    """PEM files."""
+
+    ca: str | None = None
+    cert: str | None = None
+    key: str | None = None
+
+
+@dataclass
+class ClusterConfig:
+    name: str = "local"
+    workers: int | None = None  # To start (locally, as the cores allow), or to wait for.
+    threads: int = 1  # That each worker's one task may use.
+    memory: str | None = None  # Each worker's limit, such as 4GB.
+    spread: bool = False  # Run one task at a time, and share its scans among the workers.
+    address: str | None = None  # Of the scheduler to join.
+    host: str | None = None  # Where a scheduler that covlab starts listens; locally, loopback.
+    tls: TlsConfig = field(default_factory=TlsConfig)
+    timeout: float = 60  # Seconds to wait for workers.
+    slurm: dict[str, Any] = field(default_factory=dict)  # For dask_jobqueue.SLURMCluster.

@@ -1,0 +1,144 @@
+"""An estimate beside the truth and a rival, with the quantities that several metrics share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import lgamma, nan
+
+import numpy as np
+from scipy.sparse import csr_array, triu
+
+from covlab.solvers import Covariance
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.cholesky import logdet
+from covlab.solvers._numerics.sparse import (
+    count_edges,
+    smallest_eigenvalue,
+)
+from covlab.solvers.core.losses import deviance
+
+
+class Unknown(Exception):
+    """What a measure compares with is not there."""
+
+
+@dataclass
+class Truth:
+    known: Mapping[str, csr_array]
+    estimates: str
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """The true precision or covariance matrix, whichever was estimated."""
+        if not self.known:
+            raise Unknown
+        if self.estimates in self.known:
+            return self.known[self.estimates]
+        return csr_array(_inverted(next(iter(self.known.values()))))
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return _inverted(self.matrix)
+
+    @cached_property
+    def logdet(self) -> float:
+        return logdet(self.matrix)
+
+
+def _inverted(matrix: csr_array) -> Floats:
+    validation.memory("A measure that inverts the truth", matrix.shape[0], 4)
+    return np.linalg.inv(matrix.toarray())
+
+
+@dataclass
+class Estimate:
+    """Only the measures that need the truth's inverse are dense."""
+
+    matrix: csr_array
+    truth: Truth
+    covariance: Covariance
+    other: csr_array | None = None
+
+    @property
+    def p(self) -> int:
+        return self.covariance.p
+
+    @property
+    def n(self) -> int | None:
+        return self.covariance.n
+
+    @property
+    def edges(self) -> int:
+        return count_edges(self.matrix)
+
+    @property
+    def rival(self) -> csr_array:
+        if self.other is None:
+            raise Unknown
+        return self.other
+
+    @cached_property
+    def error(self) -> csr_array:
+        return self.matrix - self.truth.matrix
+
+    @cached_property
+    def ratio(self) -> Floats:
+        """The estimate times the truth's inverse."""
+        return self.matrix @ self.truth.inverse
+
+    @cached_property
+    def smallest(self) -> float:
+        return smallest_eigenvalue((self.matrix + self.matrix.T) / 2)
+
+    @cached_property
+    def entropy(self) -> float:
+        if self.smallest <= 0:
+            return nan
+        symmetric = csr_array((self.matrix + self.matrix.T) / 2)
+        return float(np.trace(self.ratio) - logdet(symmetric) + self.truth.logdet - self.p)
+
+    @cached_property
+    def deviance(self) -> float:
+        return deviance(self.matrix, self.covariance, self.truth.estimates)
+
+    def rates(self, diagonal: bool, above: float = 0.0) -> tuple[float, float]:
+        """The shares of the true non-zeros and of the true zeros that are found."""
+        found, true = abs(self.matrix) > above, self.truth.matrix != 0
+        total = self.p**2
+        if not diagonal:
+            found, true, total = triu(found, 1), triu(true, 1), (total - self.p) // 2
+        hits = found.multiply(true).count_nonzero()
+        positives, wrong = true.count_nonzero(), found.count_nonzero() - hits
+        zeros = total - positives
+        return hits / (positives or nan), 1 - wrong / (zeros or nan)
+
+    @cached_property
+    def cleaned_rates(self) -> tuple[float, float]:
+        """The rates after 2-means has split the entries by size, and the small ones are dropped."""
+        sizes = np.abs(triu(self.matrix, 1).data)
+        zeros, cut = self.p * (self.p - 1) // 2 - len(sizes), sizes.max(initial=0) / 2
+        for _ in range(100 if (sizes > cut).any() else 0):
+            low = sizes[sizes <= cut]
+            cut = (low.sum() / max(len(low) + zeros, 1) + sizes[sizes > cut].mean()) / 2
+        return self.rates(True, cut)
+
+    def log_graphs(self) -> float:
+        """The log of the number of graphs with this many edges."""
+        pairs = self.p * (self.p - 1) // 2
+        return lgamma(pairs + 1) - lgamma(self.edges + 1) - lgamma(pairs - self.edges + 1)
+
+    def quadratic_loss(self) -> float:
+        fit = self.matrix.multiply(self.ratio).sum() / 2 - self.matrix.trace()
+        return float(np.sqrt(max(fit + self.truth.matrix.trace() / 2, 0) / self.p))
+
+    @cached_property
+    def graphs(self) -> list[csr_array]:
+        """Its own edges above 1e-6, and its rival's."""
+        return [csr_array(triu(abs(each) > 1e-6, 1)) for each in (self.matrix, self.rival)]
+
+
+def area_under(false_rates: list[float], true_rates: list[float]) -> float:
+    """Under the ROC curve that joins (0, 0), a path's points and (1, 1) by straight lines."""
+    points = np.array(sorted([(0, 0), *zip(false_rates, true_rates, strict=True), (1, 1)]))
+    return float(np.trapezoid(points[:, 1], points[:, 0]))

@@ -1,0 +1,62 @@
+"""The parts of the estimators' docstrings that they all share."""
+
+from typing import TypeVar
+
+T = TypeVar("T", bound=type)
+
+PARAMETERS = """alpha : float, optional
+        The tuning value, on the scale that is solved. Without it or `n_edges`, one is selected.
+    n_edges : int, optional
+        Search for the tuning value that gives this many edges.
+    select : {"cv", "cv1se", "ebic", "bic", "aic", "stars"}, optional
+        The rule that selects the tuning value. The default is "cv", or "ebic" for a `Covariance`.
+    alphas : array_like of shape (m,), optional
+        The values to select from. By default they run down from the one that gives no edge.
+    cv : int, splitter or list of (train, test) pairs, default=5
+        The folds. A number shuffles the rows, or keeps together the `groups` that `fit` is given.
+        For a time series, pass a scikit-learn splitter such as `KFold(5)`. None means 5.
+    gamma : float, default=0.5
+        The weight of EBIC's extra charge of 4 gamma log p for each edge.
+    standardize : bool, default=True
+        Solve for the correlation matrix, so that the network does not depend on the units.
+    correlation : {"pearson", "nonparanormal", "spearman", "kendall"}, default="pearson"
+        The last three suit data that are Gaussian after an increasing change of each variable.
+    bootstrap : int, default=0
+        The number of bootstrap samples in which each edge's frequency is counted.
+    method : str, optional
+        The algorithm. The default is the family's fastest.
+    tol : float, default=1e-4
+        The bound on the certificate's residual.
+    max_iter : int, optional
+        The limit on the iterations for each tuning value. The default is the method's own.
+    options : dict, optional
+        Further options of `fit_path`, such as ``{"penalty": "scad"}``.
+    random_state : int, RandomState or None, default=0
+        The seed of the folds and resamples."""
+
+ATTRIBUTES = """matrix_ : scipy.sparse.csr_array of shape (p, p)
+        The estimate, in the data's units.
+    precision_, covariance_, partial_correlation_ : ndarray of shape (p, p)
+        Dense forms of the estimate, computed when they are asked for.
+    location_ : ndarray of shape (p,)
+        The mean.
+    alpha_ : float
+        The tuning value that was used.
+    fit_ : Fit
+        The solution at `alpha_` on the solved scale, with its certificate.
+    alphas_, scores_ : ndarray of shape (m,)
+        The values that were tried, and the rule's score for each. Less is better.
+    path_ : list of Fit
+        The solution at each of `alphas_`.
+    n_iter_ : int
+        The iterations along the whole path."""
+
+
+def with_shared_sections(cls: T) -> T:
+    if cls.__doc__:  # Python's -OO removes it.
+        indent = "\n    " if "\n    {parameters}" in cls.__doc__ else "\n"  # 3.13 dedents it.
+        sections = {"parameters": PARAMETERS, "attributes": ATTRIBUTES}
+        cls.__doc__ = cls.__doc__.format(
+            **{name: text.replace("\n    ", indent) for name, text in sections.items()}
+        )
+    return cls

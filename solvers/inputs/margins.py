@@ -1,0 +1,99 @@
+"""The kinds of correlation. Each learns the variables' margins from training rows, and then puts
+any rows on the scale that is solved. A new kind is one class and one line in `CORRELATIONS`."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+
+from .covariance import Covariance
+from .rank import latent_correlation, normal_scores
+
+
+@dataclass(frozen=True)
+class Pearson:
+    """Subtracts each variable's mean, and divides by its unit."""
+
+    centre: Floats
+    units: Floats
+
+    @classmethod
+    def fit(cls, rows: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
+        """On the solved scale, the rows will have the standard deviations `deviations / units`."""
+        return cls(rows.mean(axis=0), units)
+
+    def transform(self, X: Floats) -> Floats:
+        return (X - self.centre) / self.units
+
+    def factor(self, X: Floats, ddof: int = 0) -> Floats:
+        """A matrix A with a row per variable, such that A A' is the covariance of these rows."""
+        return np.ascontiguousarray(self.transform(X).T) / np.sqrt(max(len(X) - ddof, 1))
+
+    @classmethod
+    def pairwise(cls, X: Floats) -> Floats:
+        """The correlation matrix of data with NaN, in which each pair uses its own rows."""
+        return latent_correlation(X, "pearson")
+
+
+@dataclass(frozen=True)
+class Nonparanormal(Pearson):
+    """Replaces each value by the normal score of its rank among the training rows."""
+
+    sorted_rows: Floats
+    deviations: Floats
+    """The standard deviations on the solved scale."""
+
+    @classmethod
+    def fit(cls, rows: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
+        scores, solved = normal_scores(rows), deviations / units
+        spread = scores.std(axis=0, ddof=ddof)
+        spread[spread == 0] = 1
+        return cls(scores.mean(axis=0), spread / solved, np.sort(rows.T), solved)
+
+    def transform(self, X: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        ranks = np.empty(X.shape)
+        for j, column in enumerate(self.sorted_rows):
+            below, up_to = (column.searchsorted(X[:, j], side) for side in ("left", "right"))
+            ranks[:, j] = (below + up_to + 1) / 2
+        return super().transform(ndtri(ranks / (self.sorted_rows.shape[1] + 1)))
+
+    @classmethod
+    def pairwise(cls, X: Floats) -> Floats:
+        return latent_correlation(normal_scores(X), "pearson")
+
+
+class Spearman(Nonparanormal):
+    """Uses 2 sin(pi rho / 6), with the matrix's negative eigenvalues set to zero."""
+
+    statistic: ClassVar[str] = "spearman"
+
+    def factor(self, X: Floats, ddof: int = 0) -> Floats:
+        if not len(X):
+            return np.zeros((X.shape[1], 0))
+        if len(X) < 3:
+            raise ValueError("A rank correlation needs 3 samples, in each fold too.")
+        validation.memory(f"{self.statistic}'s correlation", X.shape[1], 6)
+        return Covariance(self.pairwise(X)).repaired().root * self.deviations[:, None]
+
+    @classmethod
+    def pairwise(cls, X: Floats) -> Floats:
+        return latent_correlation(X, cls.statistic)
+
+
+class Kendall(Spearman):
+    """Uses sin(pi tau / 2), with the matrix's negative eigenvalues set to zero."""
+
+    statistic = "kendall"
+
+
+CORRELATIONS: dict[str, type[Pearson]] = {
+    "pearson": Pearson,
+    "nonparanormal": Nonparanormal,
+    "spearman": Spearman,
+    "kendall": Kendall,
+}
