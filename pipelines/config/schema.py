@@ -92,6 +92,7 @@ class TableConfig:
     values: list[str] = field(default_factory=list)  # metric, or sum(metric), max(...), min(...)
     where: dict[str, Any] = field(default_factory=dict)
     selected: bool = False  # Only the lambda that the selection chose.
+    best: dict[str, str] = field(default_factory=dict)  # For a value: least, most or none.
     published: str | None = None  # A file in conf/published, to compare with.
     baseline: dict[str, Any] = field(default_factory=dict)  # Times are compared as ratios to this.
     stands_for: dict[str, str] = field(default_factory=dict)  # Our solver: the published one.

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from covlab.pipelines.config.schema import Config, FigureConfig, ScaleConfig, TableConfig
+
+LOCATION = re.compile(r"\+*(results_dir|store|tracking|cluster|force)[.=]")
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,12 @@ class RunResults:
     records: pd.DataFrame
     published: Mapping[str, pd.DataFrame]
     skipped: Sequence[str]
+
+    @property
+    def command(self) -> str:
+        """The command that repeats the run. Where it ran is of no use to a reader."""
+        words = [word for word in self.overrides if not LOCATION.match(word)]
+        return shlex.join(["covlab", "run", *words])
 
     def stem(self, *parts: str) -> str:
         return re.sub(r"[^\w.=-]+", "_", "_".join([self.config.name, *parts, *self.swept]))

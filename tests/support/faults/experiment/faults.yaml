@@ -1,5 +1,7 @@
 # @package _global_
 name: faults
+# Without a time limit the solvers run in the worker itself, which is what their faults must hit.
+scale: {max_seconds: null}
 cases:
   model1: {p: 20, n: 50}
 solvers:
