@@ -16,6 +16,8 @@ class Failure:
     """An input was damaged and has been removed, so another pass can succeed."""
     fatal: bool = False
     """Every other task would fail in the same way."""
+    traceback: str = ""
+    """The frames from the user's own code on, if the error passed through any."""
 
 
 class Schedule:

@@ -1,4 +1,4 @@
-"""The three kinds of cluster. One starts when there is work, and serves a whole sweep."""
+"""The kinds of cluster. One starts when there is work, and serves a whole sweep."""
 
 import asyncio
 import logging
@@ -15,6 +15,8 @@ from distributed import Client, LocalCluster, Security
 
 from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.solvers._numerics import validation
+
+from .nanny import ContainedNanny
 
 LOOPBACK = "127.0.0.1"
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -34,8 +36,9 @@ HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 
 
 def check_cluster(config: ClusterConfig) -> None:
-    validation.choice("cluster", config.name, KINDS)
-    validation.integer("cluster.threads", config.threads, 1)
+    validation.choice("cluster", config.name, [*KINDS, "serial"])
+    if config.threads is not None:
+        validation.integer("cluster.threads", config.threads, 1)
     validation.positive("cluster.timeout", config.timeout)
     if config.workers is not None:
         validation.integer("cluster.workers", config.workers, 1)
@@ -79,18 +82,17 @@ def _security(config: ClusterConfig) -> Security | None:
 
 
 def _environment(config: ClusterConfig) -> dict[str, int]:
-    return dict.fromkeys(THREAD_VARIABLES, config.threads) | ALLOCATOR
+    return dict.fromkeys(THREAD_VARIABLES, config.threads or 1) | ALLOCATOR
 
 
 @contextmanager
 def _local(config: ClusterConfig) -> Iterator[Any]:
-    environ = {
-        f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _environment(config).items()
-    }
+    workers = config.workers or max(1, CPU_COUNT // (config.threads or 1))
     with (
-        dask.config.set(environ),
         LocalCluster(
-            n_workers=config.workers or max(1, CPU_COUNT // config.threads),
+            n_workers=workers,
+            worker_class=ContainedNanny,
+            env={name: str(value) for name, value in _environment(config).items()},
             # One task at a time, so that a timing has its cores to itself.
             threads_per_worker=1,
             memory_limit=config.memory or "auto",
@@ -126,7 +128,7 @@ def _slurm(config: ClusterConfig) -> Iterator[Any]:
     from dask_jobqueue.slurm import SLURMCluster
 
     # A job is one worker that runs one task, on `threads` cores.
-    options: dict[str, Any] = {"job_name": "covlab", "cores": 1, "job_cpu": config.threads}
+    options: dict[str, Any] = {"job_name": "covlab", "cores": 1, "job_cpu": config.threads or 1}
     options |= {"memory": config.memory or "4GB", **config.slurm}
     exports = [f"export {name}={value}" for name, value in _environment(config).items()]
     exports += [
@@ -154,11 +156,18 @@ KINDS = {"local": _local, "remote": _remote, "slurm": _slurm}
 
 
 @contextmanager
+def _quiet() -> Iterator[None]:
+    """Every fault reaches the user as one message of covlab's."""
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
+
+
+@contextmanager
 def _connected(config: ClusterConfig) -> Iterator[Client]:
-    # Every fault reaches the user as one message of covlab's.
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    with dask.config.set(SETTINGS), KINDS[config.name](config) as cluster:
+    with _quiet(), dask.config.set(SETTINGS), KINDS[config.name](config) as cluster:
         try:
             timeout = min(config.timeout, 30)
             client = Client(cluster, None, timeout, False, security=_security(config))
@@ -177,8 +186,13 @@ class Clusters(ExitStack):
 
     running: tuple[ClusterConfig, Client] | None = None
 
-    def client(self, config: ClusterConfig) -> Client:
-        if self.running is None or self.running[0] != config:
+    def client(self, config: ClusterConfig) -> Client | None:
+        """Start or join the cluster. `cluster=serial` has none."""
+        if self.running is not None and self.running[0] != config:
             self.close()
+        if config.name == "serial":
+            return None
+        if self.running is None:
             self.running = config, self.enter_context(_connected(config))
+            self.callback(setattr, self, "running", None)
         return self.running[1]

@@ -9,7 +9,7 @@ from time import monotonic, sleep
 from typing import Any
 from uuid import uuid4
 
-from distributed import Client
+from distributed import Client, get_worker
 
 from covlab import solvers
 from covlab.pipelines.config.cluster import ClusterConfig
@@ -27,6 +27,13 @@ def release() -> str:
         for file in sorted(folder.rglob("*.py"), key=Path.as_posix):
             source.update(file.read_text("utf-8").encode())
     return f"{version('covlab')} (source {source.hexdigest()[:8]})"
+
+
+def this_worker() -> str:
+    """How messages name the worker that runs the present task."""
+    worker = get_worker()
+    name = "" if worker.name == worker.address else f"{worker.name} "
+    return f"worker {name}({worker.address})"
 
 
 def count_workers(client: Client) -> int:

@@ -17,11 +17,12 @@ class TlsConfig:
 class ClusterConfig:
     name: str = "local"
     workers: int | None = None  # To start (locally, as the cores allow), or to wait for.
-    threads: int = 1  # That each worker's one task may use.
+    threads: int | None = None  # That each worker's one task may use; by default, one.
     memory: str | None = None  # Each worker's limit, such as 4GB.
     spread: bool = False  # Run one task at a time, and share its scans among the workers.
     address: str | None = None  # Of the scheduler to join.
     host: str | None = None  # Where a scheduler that covlab starts listens; locally, loopback.
     tls: TlsConfig = field(default_factory=TlsConfig)
     timeout: float = 60  # Seconds to wait for workers.
+    dashboard: bool = False  # Serve Dask's dashboard on loopback, and print its URL.
     slurm: dict[str, Any] = field(default_factory=dict)  # For dask_jobqueue.SLURMCluster.

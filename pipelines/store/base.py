@@ -10,13 +10,15 @@ from typing import Any, Self
 
 import numpy as np
 import zarr
+from zarr.core.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
 
 FORMAT = 1
 KINDS = ("factors", "spectra", "grids", "fits", "scores")
 METADATA = "zarr.json"
 CHUNK_BYTES = 2**25
-# What damaged files raise. A failed disk or network, or a lack of memory, is no damage.
-UNREADABLE = (AttributeError, FileNotFoundError, KeyError, RuntimeError, TypeError, ValueError)
+# What the decoding of damaged bytes raises. A failed disk or network raises an OSError.
+UNDECODABLE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Entry:
 
 
 class DamagedEntry(Exception):
-    """An entry failed its checksum, and has been removed so that it is computed again."""
+    """An entry is missing, or was corrupt and has been removed. It must be computed again."""
 
 
 class Store(ABC):
@@ -39,11 +41,16 @@ class Store(ABC):
     def remove(self, address: str) -> None: ...
 
     @abstractmethod
-    def _metadata(self, address: str) -> bytes: ...
+    def size(self, address: str) -> int:
+        """The bytes in an entry's files."""
 
     @abstractmethod
-    def _array(self, address: str, name: str) -> Any:
-        """Where Zarr can read this array."""
+    def _keys(self, kind: str) -> list[str]:
+        """The names under a kind, whether or not they are complete entries."""
+
+    @abstractmethod
+    def _file(self, path: str) -> bytes | None:
+        """A file's content, or None if it is not there. Any other failure raises an OSError."""
 
     @abstractmethod
     def _writing(self, address: str) -> AbstractContextManager[Any]:
@@ -56,6 +63,11 @@ class Store(ABC):
     def lacking(self, addresses: Iterable[str]) -> set[str]:
         return {address for address in addresses if not self.has(address)}
 
+    def addresses(self) -> list[str]:
+        """Every complete entry, as `kind/key`."""
+        found = {f"{kind}/{key}" for kind in KINDS for key in self._keys(kind) if key != METADATA}
+        return sorted(found - self.lacking(found))
+
     def open(self) -> Self:
         """Create the store or check its format. The driver does this, before any worker writes."""
         self.check_format()
@@ -65,8 +77,9 @@ class Store(ABC):
         return self
 
     def check_format(self) -> None:
+        root = self._file(METADATA)
         try:
-            found = self._attributes("")["covlab_format"] if self.has("") else FORMAT
+            found = FORMAT if root is None else json.loads(root)["attributes"]["covlab_format"]
         except KeyError:
             raise ValueError(f"{self} is a Zarr store, but not covlab's.") from None
         except ValueError:
@@ -98,24 +111,52 @@ class Store(ABC):
                 )
 
     def read(self, address: str, names: Collection[str] | None = None) -> Entry:
-        """With all its arrays, or with these."""
+        """Read an entry with all its arrays, or with those named. A corrupt one is removed."""
         try:
-            attributes, arrays = self._attributes(address), {}
-            if _facts_checksum(attributes["facts"]) != attributes["facts_checksum"]:
-                raise ValueError("its facts fail their checksum")
-            for name, checksum in attributes["checksums"].items():
-                if names is None or name in names:
-                    array = zarr.open_array(self._array(address, name), mode="r", zarr_format=3)
-                    arrays[name] = np.asarray(array[...])
-                    if _checksum(arrays[name]) != checksum:
-                        raise ValueError(f"{name} fails its checksum")
-            return Entry(arrays, attributes["facts"])
-        except UNREADABLE as error:
+            return self._checked(address, names)
+        except UNDECODABLE:
+            pass  # A network file system may hide a file for a moment, so look a second time.
+        try:
+            return self._checked(address, names)
+        except UNDECODABLE as error:
             self.remove(address)
             raise DamagedEntry(f"{address}: {error}") from None
 
-    def _attributes(self, address: str) -> Any:
-        return json.loads(self._metadata(address))["attributes"]
+    def _checked(self, address: str, names: Collection[str] | None) -> Entry:
+        metadata = self._file(f"{address}/{METADATA}")
+        if metadata is None:
+            raise DamagedEntry(f"{address}: it is not in {self}")
+        attributes, arrays = json.loads(metadata)["attributes"], {}
+        if _facts_checksum(attributes["facts"]) != attributes["facts_checksum"]:
+            raise ValueError("its facts fail their checksum")
+        for name, checksum in attributes["checksums"].items():
+            if names is None or name in names:
+                arrays[name] = self._array(f"{address}/{name}")
+                if _checksum(arrays[name]) != checksum:
+                    raise ValueError(f"{name} fails its checksum")
+        return Entry(arrays, attributes["facts"])
+
+    def _array(self, path: str) -> np.ndarray:
+        """Zarr only decodes. Were it to fetch too, a failed request could pass for a lost file."""
+        metadata = self._file(f"{path}/{METADATA}")
+        if metadata is None:
+            raise ValueError(f"{path}/{METADATA} is missing")
+        held: dict[str, Any] = {METADATA: Buffer.from_bytes(metadata)}
+        stored = zarr.open_array(MemoryStore(held, read_only=True), mode="r", zarr_format=3)
+        array, rows = np.empty(stored.shape, stored.dtype), stored.chunks[0]
+        for index, start in enumerate(range(0, len(array), rows)):
+            key = stored.metadata.encode_chunk_key((index, *[0] * (array.ndim - 1)))
+            # Zarr reads a missing chunk as zeros, which the checksum then judges.
+            if (chunk := self._file(f"{path}/{key}")) is not None:
+                held[key] = Buffer.from_bytes(chunk)
+            try:
+                array[start : start + rows] = stored[start : start + rows]
+            except RuntimeError as error:
+                if "zstd" not in str(error).lower():  # Such as a thread that could not start.
+                    raise
+                raise ValueError(f"{path}/{key} cannot be decompressed") from None
+            held.pop(key, None)
+        return array
 
 
 def _checksum(array: np.ndarray) -> int:

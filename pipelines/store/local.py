@@ -1,5 +1,6 @@
 """A store on a file system, where a rename publishes an entry."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,10 @@ import zarr
 
 from .base import METADATA, Store
 
+# Inside the store, since a rename cannot cross from one file system to another.
+STAGING = ".staging"
+ABSENT = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
+
 
 @dataclass(frozen=True)
 class LocalStore(Store):
@@ -21,21 +26,35 @@ class LocalStore(Store):
         return str(self.root)
 
     def has(self, address: str) -> bool:
-        return (self.root / address / METADATA).exists()
+        try:
+            (self.root / address / METADATA).stat()  # `exists` would hide some errors.
+        except ABSENT:
+            return False
+        return True
 
     def remove(self, address: str) -> None:
         (self.root / address / METADATA).unlink(missing_ok=True)
         shutil.rmtree(self.root / address, ignore_errors=True)
 
-    def _metadata(self, address: str) -> bytes:
-        return (self.root / address / METADATA).read_bytes()
+    def size(self, address: str) -> int:
+        files = (self.root / address).rglob("*")
+        return sum(file.stat().st_size for file in files if file.is_file())
 
-    def _array(self, address: str, name: str) -> Path:
-        return self.root / address / name
+    def _keys(self, kind: str) -> list[str]:
+        try:
+            return os.listdir(self.root / kind)
+        except ABSENT:
+            return []
+
+    def _file(self, path: str) -> bytes | None:
+        try:
+            return (self.root / path).read_bytes()
+        except ABSENT:
+            return None
 
     @contextmanager
     def _writing(self, address: str) -> Iterator[Path]:
-        staging = self.root.with_name(f"{self.root.name}.staging") / uuid4().hex
+        staging = self.root / STAGING / uuid4().hex
         target = self.root / address
         try:
             yield staging

@@ -8,7 +8,6 @@ from typing import Any
 
 import fsspec
 import zarr
-from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore
 
 from .base import METADATA, Store
@@ -30,8 +29,7 @@ class RemoteStore(Store):
             files, root = fsspec.core.url_to_fs(self.url, use_listings_cache=False)
             yield files, f"{root}/{address}".rstrip("/")
         except Exception as error:  # Every back end has errors of its own.
-            kind = FileNotFoundError if isinstance(error, FileNotFoundError) else OSError
-            raise kind(f"Cannot use the store {self}: {error}") from None
+            raise OSError(f"Cannot use the store {self}: {error}") from None
 
     def has(self, address: str) -> bool:
         with self._at(address) as (files, path):
@@ -53,14 +51,25 @@ class RemoteStore(Store):
                 with suppress(FileNotFoundError):
                     files.rm_file(file)
 
-    def _metadata(self, address: str) -> bytes:
+    def size(self, address: str) -> int:
         with self._at(address) as (files, path):
-            return bytes(files.cat_file(f"{path}/{METADATA}"))
+            return sum(int(each["size"]) for each in files.find(path, detail=True).values())
 
-    def _array(self, address: str, name: str) -> MemoryStore:
-        with self._at(f"{address}/{name}") as (files, path):
-            found = {file[len(path) + 1 :]: files.cat_file(file) for file in files.find(path)}
-        return MemoryStore({key: Buffer.from_bytes(data) for key, data in found.items()})
+    def _keys(self, kind: str) -> list[str]:
+        with self._at(kind) as (files, path):
+            try:
+                return [
+                    name.rstrip("/").rpartition("/")[2] for name in files.ls(path, detail=False)
+                ]
+            except FileNotFoundError:
+                return []
+
+    def _file(self, path: str) -> bytes | None:
+        with self._at(path) as (files, file):
+            try:
+                return bytes(files.cat_file(file))
+            except FileNotFoundError:
+                return None
 
     @contextmanager
     def _writing(self, address: str) -> Iterator[MemoryStore]:

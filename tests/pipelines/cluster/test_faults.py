@@ -73,7 +73,7 @@ def test_the_driver_killed_mid_write(tmp_path):
     with stuck(tmp_path, "hang_while_writing") as (driver, children):
         driver.kill()
         wait_until(lambda: gone(children), 60)
-    assert any(tmp_path.glob("store.staging/*/positions/c/0"))
+    assert any(tmp_path.glob("store/.staging/*/positions/c/0"))
     resumes(tmp_path)
     assert run_statuses(tmp_path) == ["KILLED", "FINISHED"]
 
@@ -134,4 +134,4 @@ def test_two_sweeps_write_to_one_folder(tmp_path):
     first, second = (each.read_text() for each in tmp_path.glob("artifacts/**/faults_errors.csv"))
     assert first == second == (tmp_path / "tables/faults_errors.csv").read_text()
     assert len(list(tmp_path.glob("store/fits/*/"))) == 24
-    assert list((tmp_path / "store.staging").iterdir()) == []
+    assert list((tmp_path / "store/.staging").iterdir()) == []

@@ -1,0 +1,51 @@
+"""Start local worker processes without changing the caller's process or running its script."""
+
+import os
+import sys
+from contextlib import ExitStack
+from importlib.machinery import ModuleSpec
+from threading import Lock
+from typing import Any, ClassVar
+
+from distributed import Nanny
+
+
+class ContainedNanny(Nanny):
+    """A nanny whose `env` reaches its worker before NumPy loads, and reaches nothing else.
+
+    Dask passes such variables by leaving them in the caller's environment, and lets those that
+    are there already win. A worker that dies is replaced through `instantiate` too.
+    """
+
+    _lock: ClassVar = Lock()
+    _undo: ClassVar = ExitStack()
+    _starting: ClassVar = 0  # Workers start side by side, and the last to finish tidies up.
+
+    def __init__(self, *args: Any, env: dict[str, str], **kwargs: Any) -> None:
+        super().__init__(*args, env=env, **kwargs)
+        self.pre_spawn_env.update(env)
+
+    async def instantiate(self) -> Any:
+        with self._lock:
+            if not ContainedNanny._starting:
+                for name in self.pre_spawn_env:
+                    self._undo.callback(_restore, name, os.environ.get(name))
+                # multiprocessing imports the main module in the child, unless it has this name.
+                main = sys.modules["__main__"]
+                self._undo.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
+                main.__spec__ = ModuleSpec("__main__", None)
+            ContainedNanny._starting += 1
+        try:
+            return await super().instantiate()
+        finally:
+            with self._lock:
+                ContainedNanny._starting -= 1
+                if not ContainedNanny._starting:
+                    self._undo.close()
+
+
+def _restore(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value

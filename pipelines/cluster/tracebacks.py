@@ -1,0 +1,41 @@
+"""Cut an error's traceback down to the part that is the user's to mend."""
+
+import site
+import sysconfig
+from functools import cache
+from pathlib import Path
+from traceback import extract_tb, format_exception_only, format_list
+
+from covlab import solvers
+
+
+def user_traceback(error: BaseException) -> str:
+    """The frames from the user's own code on, or "" if the error passed through none.
+
+    An error from another process brings its frames as text, in `remote_traceback`.
+    """
+    seen: set[int] = set()
+    link: BaseException | None = error
+    while link is not None and id(link) not in seen:  # covlab may have wrapped the user's error.
+        seen.add(id(link))
+        if isinstance(text := getattr(link, "remote_traceback", None), str):
+            return text
+        frames = extract_tb(link.__traceback__)
+        for index, frame in enumerate(frames):
+            if _is_users(Path(frame.filename)):
+                lines = [*format_list(frames[index:]), *format_exception_only(link)]
+                return "".join(["Traceback (most recent call last):\n", *lines])
+        link = link.__cause__ or link.__context__
+    return ""
+
+
+def _is_users(file: Path) -> bool:
+    # Frozen modules and compiled extensions name files that are not there.
+    return file.is_file() and not any(file.resolve().is_relative_to(each) for each in _libraries())
+
+
+@cache
+def _libraries() -> list[Path]:
+    ours = [Path(solvers.__file__).parent, Path(__file__).parents[1]]
+    others = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return [Path(folder).resolve() for folder in (*ours, *others)]
