@@ -11,19 +11,20 @@ import pooch
 from platformdirs import user_cache_path
 
 from covlab import conf
-from covlab.pipelines.data.downloads import CATALOGUE, fetch
+from covlab.pipelines.data.downloads import CATALOGUE, fetch, mirror_folder
 from covlab.pipelines.terminal import console
 from covlab.solvers._numerics import validation
 
 
 def main(args: Namespace) -> int:
     names = [validation.choice("data set", name, CATALOGUE) for name in args.names or CATALOGUE]
+    mirror = mirror_folder(args.mirror) or args.mirror
     downloads = pd.read_csv(Path(conf.__file__).with_name("downloads.csv"))
     cache, failed = user_cache_path("covlab"), False
     pooch.get_logger().setLevel(logging.ERROR)
     for name in names:
         files = downloads[downloads["dataset"] == name].itertuples()
-        faults = [fetch(each.url, each.sha256, cache / "downloads", args.mirror) for each in files]
+        faults = [fetch(each.url, each.sha256, cache / "downloads", mirror) for each in files]
         for fault in filter(None, faults):
             console(stderr=True).print(f"{name}: {fault}", style="red")
         if any(faults):

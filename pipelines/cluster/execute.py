@@ -124,7 +124,8 @@ def _execute_on(client: Client, schedule: Schedule, store: Store, config: Cluste
             if not alone and window > 1:
                 suspects.append(task)
                 continue
-            failure = Failure(task.title, DIED)
+            late = " or past cluster.slurm.walltime" if config.name == "slurm" else ""
+            failure = Failure(task.title, DIED + late)
         except CancelledError:
             raise OSError(LOST) from None
         except Exception as error:  # It could not even be unpacked there.

@@ -4,22 +4,30 @@ import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from dask.utils import parse_bytes
 from distributed import Client, LocalCluster, Security
 
 from covlab.pipelines.config.cluster import ClusterConfig
-from covlab.solvers._numerics import validation
+from covlab.pipelines.terminal import console
+from covlab.solvers._numerics.validation import memory_limit
 
+from .check import check_cluster
 from .nanny import ContainedNanny
 
+__all__ = ["Clusters", "check_cluster"]
+
 LOOPBACK = "127.0.0.1"
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 # Dask's own setting makes glibc map every array afresh, which costs a dense solver dearly.
 ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
 SETTINGS = {
@@ -31,43 +39,11 @@ SETTINGS = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
 }
-# Dask always opens a port for its health checks, by default on every interface.
-HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 
 
-def check_cluster(config: ClusterConfig) -> None:
-    validation.choice("cluster", config.name, [*KINDS, "serial"])
-    if config.threads is not None:
-        validation.integer("cluster.threads", config.threads, 1)
-    validation.positive("cluster.timeout", config.timeout)
-    if config.workers is not None:
-        validation.integer("cluster.workers", config.workers, 1)
-    if config.memory is not None:
-        try:
-            parse_bytes(config.memory)
-        except ValueError:
-            raise ValueError(
-                f"cluster.memory is a size such as 4GB, not {config.memory!r}."
-            ) from None
-    if (config.name == "remote") != (config.address is not None):
-        raise ValueError("cluster=remote and cluster.address=tcp://HOST:PORT go together.")
-    files = vars(config.tls)
-    if any(files.values()) or (config.address or "").startswith("tls://"):
-        if not all(files.values()):
-            raise ValueError("TLS needs cluster.tls.ca, cluster.tls.cert and cluster.tls.key.")
-        for key, file in files.items():
-            if not Path(file).expanduser().is_file():
-                raise ValueError(f"cluster.tls.{key}: {file} is not a file.")
-        if config.address and not config.address.startswith("tls://"):
-            raise ValueError("With cluster.tls, cluster.address must start with tls://.")
-    if config.name == "slurm":
-        if find_spec("dask_jobqueue") is None:
-            raise ValueError('cluster=slurm needs dask-jobqueue: pip install ".[slurm]".')
-        if config.host is None:
-            raise ValueError(
-                "cluster=slurm needs cluster.host, this machine's address as the compute nodes "
-                "see it. Whoever can reach it there can run code as you, unless cluster.tls is set."
-            )
+def _http(config: ClusterConfig) -> dict[str, Any]:
+    """Dask always opens a port for its health checks, by default on every interface."""
+    return {"dashboard": config.dashboard, "dashboard_address": f"{LOOPBACK}:0"}
 
 
 def _security(config: ClusterConfig) -> Security | None:
@@ -95,11 +71,11 @@ def _local(config: ClusterConfig) -> Iterator[Any]:
             env={name: str(value) for name, value in _environment(config).items()},
             # One task at a time, so that a timing has its cores to itself.
             threads_per_worker=1,
-            memory_limit=config.memory or "auto",
+            memory_limit=config.memory or memory_limit() // workers,
             host=config.host or LOOPBACK,
             security=_security(config),
             dashboard_address=None,
-            scheduler_kwargs=dict(HTTP),
+            scheduler_kwargs=_http(config),
             worker_dashboard_address=f"{LOOPBACK}:0",
             silence_logs=logging.CRITICAL,
             # Ctrl-C reaches the whole process group, and is the driver's to handle.
@@ -125,7 +101,7 @@ def _remote(config: ClusterConfig) -> Iterator[Any]:
 
 @contextmanager
 def _slurm(config: ClusterConfig) -> Iterator[Any]:
-    from dask_jobqueue.slurm import SLURMCluster
+    from .slurm import SlurmJobs  # It needs an extra.
 
     # A job is one worker that runs one task, on `threads` cores.
     options: dict[str, Any] = {"job_name": "covlab", "cores": 1, "job_cpu": config.threads or 1}
@@ -139,17 +115,21 @@ def _slurm(config: ClusterConfig) -> Iterator[Any]:
     extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     options["worker_extra_args"] = [*extra, *options.get("worker_extra_args", [])]
     try:
-        cluster = SLURMCluster(
+        cluster = SlurmJobs(
+            config.workers or 1,
             **options,
-            n_workers=config.workers or 1,
             security=_security(config),
-            scheduler_options={"host": config.host, **HTTP},
+            scheduler_options={"host": config.host, **_http(config)},
             silence_logs=logging.CRITICAL,
         )
     except (RuntimeError, TypeError, ValueError) as error:
         raise ValueError(f"Slurm's jobs could not start: {' '.join(str(error).split())}") from None
     with cluster:
-        yield cluster
+        try:
+            cluster.fill()
+            yield cluster
+        finally:
+            cluster.cancel()
 
 
 KINDS = {"local": _local, "remote": _remote, "slurm": _slurm}
@@ -168,6 +148,9 @@ def _quiet() -> Iterator[None]:
 @contextmanager
 def _connected(config: ClusterConfig) -> Iterator[Client]:
     with _quiet(), dask.config.set(SETTINGS), KINDS[config.name](config) as cluster:
+        if config.dashboard:
+            port = cluster.scheduler.http_server.port
+            console(stderr=True).print(f"Dask's dashboard is at http://{LOOPBACK}:{port}/status")
         try:
             timeout = min(config.timeout, 30)
             client = Client(cluster, None, timeout, False, security=_security(config))

@@ -47,7 +47,12 @@ def count_workers(client: Client) -> int:
 
 def wait_for_workers(client: Client, config: ClusterConfig, wanted: int = 1) -> int:
     started, told = monotonic(), False
-    while (count := count_workers(client)) < wanted:
+    while True:
+        count = count_workers(client)
+        if config.name == "slurm":
+            client.cluster.keep_up(count)
+        if count >= wanted:
+            return count
         if monotonic() - started > config.timeout:
             raise OSError(
                 f"The cluster has {count} of {wanted} workers after cluster.timeout="
@@ -57,7 +62,6 @@ def wait_for_workers(client: Client, config: ClusterConfig, wanted: int = 1) -> 
             told = True
             console(stderr=True).print(f"Waiting for workers: {count} of {wanted} have joined.")
         sleep(0.2)
-    return count
 
 
 def check_workers(client: Client, config: ClusterConfig, store: Store) -> None:

@@ -1,11 +1,14 @@
 """The public data sets: where each comes from, and how its files become covlab's arrays."""
 
 import re
+import shutil
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pandas as pd
@@ -155,20 +158,37 @@ CATALOGUE = {
 }
 
 
-def fetch(url: str, sha256: str, folder: Path, mirror: str | None) -> str | None:
+def mirror_folder(mirror: str | None) -> Path | None:
+    """The folder on this machine that a mirror names, as a path or as a file:// URL."""
+    if mirror is None or mirror.lower().startswith(("http://", "https://")):
+        return None
+    is_url = mirror.startswith("file://")
+    folder = Path(url2pathname(urlsplit(mirror).path) if is_url else mirror).expanduser()
+    if not folder.is_dir():
+        raise ValueError(f"--mirror {mirror} is neither a folder nor an http:// or https:// URL.")
+    return folder
+
+
+def _copy(source: str, target: str, _: object) -> None:
+    shutil.copyfile(source, target)
+
+
+def fetch(url: str, sha256: str, folder: Path, mirror: Path | str | None) -> str | None:
     """What went wrong, if anything. A file that is there with the right hash needs no network."""
     name = url.rpartition("/")[2]
-    source = f"{mirror.rstrip('/')}/{name}" if mirror else url
+    if isinstance(mirror, Path):
+        source, downloader, step = str(mirror / name), _copy, f"the copy of {mirror / name}"
+    else:
+        source = f"{mirror.rstrip('/')}/{name}" if mirror else url
+        downloader, step = pooch.HTTPDownloader(timeout=30), "the download"
     try:
-        pooch.retrieve(
-            source, f"sha256:{sha256}", name, folder, downloader=pooch.HTTPDownloader(timeout=30)
-        )
+        pooch.retrieve(source, f"sha256:{sha256}", name, folder, downloader=downloader)
     except (OSError, ValueError) as error:
         wrong = "does not match the known hash" in str(error)
         cause = (
             "its hash is not the expected one"
             if wrong
-            else f"the download failed ({type(error).__name__})"
+            else f"{step} failed ({type(error).__name__})"
         )
         return f"{cause}. Save {url} as {folder / name}, and run `covlab data` again."
     return None

@@ -19,7 +19,12 @@ def kernel(function: F) -> F:
     """
     from numba import njit
 
-    return cast(F, njit(cache=True, **_FLAGS)(function))
+    try:
+        return cast(F, njit(cache=True, **_FLAGS)(function))
+    except RuntimeError:
+        # Numba can write neither beside the source nor in the user's cache, so it compiles anew
+        # in each process. An error with another cause is raised again here.
+        return cast(F, njit(**_FLAGS)(function))
 
 
 def inline(function: F) -> F:

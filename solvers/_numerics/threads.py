@@ -23,6 +23,19 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _allowed() -> int:
+    """Return the number of threads that BLAS may use."""
+    if libraries := _blas().lib_controllers:
+        return int(min(library.num_threads for library in libraries))
+    # threadpoolctl does not see Apple's Accelerate, so read the variables that limit it.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        value = os.environ.get(name, "").partition(",")[0].strip()
+        if value.isdecimal() and int(value) > 0:
+            return min(int(value), cores or 1)
+    return cores or 1
+
+
 class _SerialBlas:
     """Limits BLAS to one thread.
 
@@ -38,7 +51,7 @@ class _SerialBlas:
     def __enter__(self) -> int:
         with self.lock:
             if self.users == 0:
-                self.threads = min((lib.num_threads for lib in _blas().lib_controllers), default=1)
+                self.threads = _allowed()
                 self.limiter = _blas().limit(limits=1)
             self.users += 1
             return self.threads if self.users == 1 else 1

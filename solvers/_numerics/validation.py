@@ -1,8 +1,11 @@
 """Checks of users' input. Each raises a ValueError that names the cause and the place."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from difflib import get_close_matches
+from functools import cache
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from .arrays import Floats
 
 # Asymmetry up to this, relative to the entry's scale, is rounding: single precision leaves 1e-7.
 ROUNDING = 1e-6
+ROOT = Path("/")  # Where Linux shows its cgroups.
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
@@ -97,10 +101,40 @@ def symmetric(name: str, matrix: Floats, scale: Floats | float) -> Floats:
 
 
 def memory(who: str, order: int, squares: int) -> None:
-    """Refuse, before any allocation, dense matrices that the machine cannot hold."""
-    needed, present = 8 * squares * order**2, psutil.virtual_memory().total
+    """Refuse, before any allocation, dense matrices that this process cannot hold."""
+    needed, present = 8 * squares * order**2, memory_limit()
     if needed > present:
         raise ValueError(
             f"{who} needs about {needed / 2**30:.0f} GB for dense matrices of order {order}, and "
-            f"this machine has {present / 2**30:.0f} GB. dtrace, scio and bigquic need none."
+            f"this machine allows {present / 2**30:.1f} GB. dtrace, scio and bigquic need none."
         )
+
+
+def memory_limit() -> int:
+    """Return the bytes that this process may use: the machine's, or its cgroup's if fewer."""
+    return int(min([psutil.virtual_memory().total, *_cgroup_limits(ROOT)]))
+
+
+@cache
+def _cgroup_limits(root: Path) -> list[int]:
+    limits = []
+    for file in _limit_files(root):
+        with suppress(OSError, ValueError):  # A group without a limit has no file, or says "max".
+            limits.append(int(file.read_text()))
+    return limits
+
+
+def _limit_files(root: Path) -> Iterator[Path]:
+    """Yield those of this process's cgroup and its ancestors. Slurm limits the job, not a task."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:  # This is not Linux.
+        return
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:  # Version 2 has one hierarchy for all controllers.
+                yield root / "sys/fs/cgroup" / folder / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield root / "sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes"

@@ -1,0 +1,85 @@
+"""Refuse a cluster's config before any work, if it cannot run or has a key without effect."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from dask.utils import parse_bytes
+
+from covlab.pipelines.config.cluster import ClusterConfig
+from covlab.solvers._numerics import validation
+
+_STARTED = {"workers", "threads", "memory", "spread", "host", "tls", "timeout", "dashboard"}
+# The keys that have an effect on each kind of cluster.
+KEYS = {
+    "local": _STARTED,
+    "remote": {"workers", "spread", "address", "tls", "timeout"},
+    "serial": {"threads"},
+    "slurm": _STARTED | {"slurm"},
+}
+
+
+def check_cluster(config: ClusterConfig) -> None:
+    validation.choice("cluster", config.name, KEYS)
+    if (config.name == "remote") != (config.address is not None):
+        raise ValueError("cluster=remote and cluster.address=tcp://HOST:PORT go together.")
+    _check_effects(config)
+    _check_sizes(config)
+    _check_tls(config)
+    if config.dashboard and find_spec("bokeh") is None:
+        raise ValueError('cluster.dashboard needs bokeh: pip install ".[dashboard]".')
+    if config.name == "slurm":
+        _check_slurm(config)
+
+
+def _check_effects(config: ClusterConfig) -> None:
+    plain = ClusterConfig(config.name)
+    given = {key for key, value in vars(config).items() if value != getattr(plain, key)}
+    if config.name == "serial" and config.workers == 1:  # That is what it has.
+        given.remove("workers")
+    if idle := given - KEYS[config.name]:
+        key = min(idle)
+        kinds = " or ".join(kind for kind, keys in KEYS.items() if key in keys)
+        advice = "Set cluster.spread=false" if key == "spread" else "Leave it out"
+        raise ValueError(
+            f"cluster.{key} has no effect with cluster={config.name}, only with {kinds}. {advice}."
+        )
+
+
+def _check_sizes(config: ClusterConfig) -> None:
+    validation.positive("cluster.timeout", config.timeout)
+    if config.threads is not None:
+        validation.integer("cluster.threads", config.threads, 1)
+    if config.workers is not None:
+        validation.integer("cluster.workers", config.workers, 1)
+    if config.memory is not None:
+        try:
+            parse_bytes(config.memory)
+        except ValueError:
+            raise ValueError(
+                f"cluster.memory is a size such as 4GB, not {config.memory!r}."
+            ) from None
+
+
+def _check_tls(config: ClusterConfig) -> None:
+    files = vars(config.tls)
+    if not any(files.values()) and not (config.address or "").startswith("tls://"):
+        return
+    if not all(files.values()):
+        raise ValueError("TLS needs cluster.tls.ca, cluster.tls.cert and cluster.tls.key.")
+    for key, file in files.items():
+        if not Path(file).expanduser().is_file():
+            raise ValueError(f"cluster.tls.{key}: {file} is not a file.")
+    if config.address and not config.address.startswith("tls://"):
+        raise ValueError("With cluster.tls, cluster.address must start with tls://.")
+
+
+def _check_slurm(config: ClusterConfig) -> None:
+    if find_spec("dask_jobqueue") is None:
+        raise ValueError('cluster=slurm needs dask-jobqueue: pip install ".[slurm]".')
+    if config.host is None:
+        raise ValueError(
+            "cluster=slurm needs cluster.host, this machine's address as the compute nodes "
+            "see it. Whoever can reach it there can run code as you, unless cluster.tls is set."
+        )
+    if config.memory is not None and "memory" in config.slurm:
+        raise ValueError("Give cluster.memory or cluster.slurm.memory, not both.")
