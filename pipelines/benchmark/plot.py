@@ -8,7 +8,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from covlab.pipelines.report.figures import STYLE, label_axes, line_style
+from covlab.pipelines.report.colours import line_style
+from covlab.pipelines.report.figures import STYLE, label_axes
 
 from .cases import CASES
 from .isolation import Timing
@@ -28,8 +29,8 @@ def plot(timings: Sequence[tuple[str, Timing]], file: Path) -> None:
         figure = Figure((4.4 * len(curves), 6), layout="constrained")
         panels = figure.subplots(2, len(curves), squeeze=False).T
         for (title, lines), (top, bottom) in zip(curves.items(), panels, strict=True):
-            for index, (solver, line) in enumerate(lines.items()):
-                style = line_style(index, len(line))
+            for solver, line in lines.items():
+                style = line_style(solver, len(line))
                 top.plot(line.keys(), [t.seconds for t in line.values()], label=solver, **style)
                 bottom.plot(line.keys(), [t.megabytes for t in line.values()], **style)
                 for p, timing in line.items():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from textwrap import fill
@@ -11,34 +12,32 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy.sparse import coo_array, triu
 
-from covlab.pipelines.config.schema import FigureConfig
+from covlab.pipelines.config.schema import FigureConfig, TableConfig
 from covlab.pipelines.config.validate import shown_by
 from covlab.pipelines.store import Store
 from covlab.pipelines.store.serialise import unpack_path
 from covlab.pipelines.tasks.factor import load_factor
-from covlab.pipelines.tasks.metrics import metric_named
+from covlab.pipelines.tasks.metrics import METRICS, metric_named
 from covlab.solvers import Fit
 
 from .aggregate import chosen, summarise
-from .graph_layout import place
+from .colours import line_style, look_alike
+from .network_figure import describe_network, draw_network
 from .tables import label_text
 
-# Okabe and Ito's colours, which the colour-blind can tell apart. Markers and dashes do in print.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8c8c8c")
-MARKERS, DASHES = "os^vDPX<>*", ("-", "--", "-.", ":")
 STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
+    "legend.handlelength": 3.2,
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
 STYLE |= {"text.parse_math": False, "pdf.fonttype": 42}  # Users' names stay text.
-MOST_EDGES, MOST_PIXELS = 6000, 1000
+MOST_PIXELS = 1000
 TRACES = {"objective_trace": "objective", "min_eigenvalue_trace": "smallest eigenvalue"}
 
 Panel = tuple[str, Callable[[Axes], None]]
@@ -66,8 +65,8 @@ def draw(records: pd.DataFrame, config: FigureConfig, store: Store, stem: Path) 
             axes.set_ylabel("" if repeated else fill(axes.get_ylabel(), int(11 * width)))
             handles, names = axes.get_legend_handles_labels()
             legend |= zip(names, handles, strict=True)
-        if len(legend) > 1:
-            columns = min(len(legend), max(2, int(size[0] * 13 / (6 + max(map(len, legend))))))
+        if legend:
+            columns = min(len(legend), max(2, int(size[0] * 13 / (9 + max(map(len, legend))))))
             figure.legend(
                 legend.values(), legend, loc="outside lower center", ncols=columns, frameon=False
             )
@@ -79,44 +78,109 @@ def draw(records: pd.DataFrame, config: FigureConfig, store: Store, stem: Path) 
     return [png, pdf]
 
 
+def _name(keys: list[str], values: Any) -> str:
+    named = zip(keys, values, strict=True)
+    return ", ".join(label_text(k, v, named=True) for k, v in named if not pd.isna(v))
+
+
 def _groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-    if not keys or frame.empty:
-        yield from [("", frame)] * (not frame.empty)
-        return
-    for values, group in frame.groupby(keys, sort=False, dropna=False):
-        named = zip(keys, values, strict=True)
-        yield ", ".join(label_text(k, v, named=True) for k, v in named if not pd.isna(v)), group
+    if keys:
+        for values, group in frame.groupby(keys, sort=False, dropna=False):
+            yield _name(keys, values), group
+    elif not frame.empty:
+        yield "", frame
 
 
-def line_style(index: int, points: int) -> dict[str, Any]:
-    style = {"color": COLOURS[index % 8], "linestyle": DASHES[index % 4], "linewidth": 1.1}
-    marker = {"marker": MARKERS[index % 10], "markersize": 3.5, "markerfacecolor": "none"}
-    return style | marker | {"markevery": max(1, points // 12), "markeredgewidth": 0.8}
+def _separating(frame: pd.DataFrame, keys: list[str], candidates: list[str]) -> list[str]:
+    """The candidates that tell apart rows which are equal in `keys`."""
+
+    def count(names: list[str]) -> int:
+        return len(frame[list(dict.fromkeys(names))].drop_duplicates()) if names else 1
+
+    added: list[str] = []
+    for name in candidates:
+        if count([*keys, *added, name]) > count([*keys, *added]):
+            added.append(name)
+    return added
+
+
+def _variants(frame: pd.DataFrame, keys: list[str]) -> dict[tuple[str, str], int]:
+    """The number of the dash for each solver and name of a line."""
+    others = [key for key in keys if key != "solver"]
+    names = [name for name, _ in _groups(frame, others)]
+    solvers = list(dict.fromkeys(frame["solver"]))
+    numbers = {}
+    for name, line in _groups(frame, keys):
+        variant = names.index(_name(others, [line[key].iloc[0] for key in others]))
+        for solver in line["solver"].unique():
+            alike = sum(look_alike(solver, each) for each in solvers[: solvers.index(solver)])
+            numbers[solver, name] = variant + alike * len(names)
+    return numbers
+
+
+def _points_table(records: pd.DataFrame, config: FigureConfig) -> TableConfig:
+    """The table of a figure's points. It has a row for each solver, and for each x of a field."""
+    table, x = shown_by(config), config.x
+    rows = [*table.rows, "solver"]
+    if x in records and x not in (*rows, *METRICS):
+        # What is left is a field or a user's metric, and only a metric varies within an entry.
+        fixed = records.groupby(["case", "arm"])[x].nunique().max() <= 1
+        if fixed or "." in x or not pd.api.types.is_numeric_dtype(records[x]):
+            rows = [x if row == "index" and row not in config.panels else row for row in rows]
+            rows.append(x)
+    rows = list(dict.fromkeys(rows))
+    return replace(table, rows=rows, values=[each for each in table.values if each not in rows])
+
+
+def _positions(values: pd.Series) -> tuple[pd.Series, list[str]]:
+    """Where values lie on an axis, and the names of its ticks if they are not all numbers."""
+    numbers = pd.to_numeric(values, errors="coerce").astype(float)
+    if np.isfinite(numbers).all() and not any(isinstance(each, bool) for each in values.tolist()):
+        return numbers, []
+    texts = values.map(partial(label_text, ""))
+    ticks = list(dict.fromkeys(texts))
+    return texts.map(ticks.index), ticks
 
 
 def _lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator[Panel]:
-    summary = summarise(records, shown_by(config))
+    table = _points_table(records, config)
+    summary = summarise(records, table)
     if summary.empty or config.x not in summary:
         return
+    keys = list(summary.columns[: list(summary.columns).index("replicates")])
+    is_field = config.x in keys
+    along = config.x if config.x in table.rows else "index"
+    # One line must not join the points of different solvers, or of a field that is not shown.
+    lines = [key for key in config.lines if key != config.x]
+    lines += _separating(summary, [*config.panels, *lines], [] if along == "solver" else ["solver"])
+    lines += _separating(summary, [*config.panels, *lines, along], keys)
     # A point that a time limit cut off would mislead.
     summary = summary[~summary["status"].str.contains("timeout")].dropna(
         subset=[config.x, config.y]
     )
     if "y" in config.log:
         summary = summary[summary[config.y] > 0]
-    order = [name for name, _ in _groups(summary, config.lines)]
-    for title, panel in _groups(summary, config.panels):
+    positions, ticks = _positions(summary[config.x]) if is_field else (summary[config.x], [])
+    summary = summary.assign(_position=positions)
+    variants = _variants(summary, lines)
 
-        def fill_in(axes: Axes, panel: pd.DataFrame = panel) -> None:
-            for name, line in _groups(panel, config.lines):
-                style = line_style(order.index(name), len(line))
-                x, y, spread = line[config.x], line[config.y], line[f"{config.y}_sd"]
-                axes.plot(x, y, label=name, **style)
+    def fill_in(panel: pd.DataFrame, axes: Axes) -> None:
+        for name, group in _groups(panel, lines):
+            for solver, line in _groups(group, ["solver"]):
+                line = line.sort_values("_position", kind="stable") if is_field else line
+                style = line_style(solver, len(line), variants[solver, name])
+                x, y = line["_position"], line[config.y]
+                axes.plot(x, y, label=name or solver, **style)
+                spread = line.get(f"{config.y}_sd", 0)
                 low = np.maximum(y - spread, y / 3) if "y" in config.log else y - spread
                 axes.fill_between(x, low, y + spread, color=style["color"], alpha=0.15, linewidth=0)
-            label_axes(axes, config.x, config.y, config.log)
+        label_axes(axes, config.x, config.y, config.log.replace("x", "") if ticks else config.log)
+        if ticks:
+            slant: Any = {"rotation": 30, "ha": "right"} if len("".join(ticks)) > 30 else {}
+            axes.set_xticks(range(len(ticks)), ticks, **slant)
 
-        yield title, fill_in
+    for title, panel in _groups(summary, config.panels):
+        yield title, partial(fill_in, panel)
 
 
 def label_axes(axes: Axes, x: str, y: str, log: str) -> None:
@@ -144,6 +208,7 @@ def _stored(
     records = chosen(records, shown_by(config), strict=True).dropna(subset="pairs")
     records = records[(records["replicate"] == 0) & (records["status"] != "timeout")]
     records = records.sort_values("index", kind="stable") if keys[:1] == ["index"] else records
+    keys = [*keys, *_separating(records, keys, ["solver", "data", "p", "n"])]
     for title, group in _groups(records, keys):
         record, title = group.iloc[-1], re.sub(r"index=\d+, ", "", title)
         address, _, index = record["fit"].partition(":")
@@ -156,6 +221,9 @@ def _traces(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterat
         for each in _stored(records, config, config.lines, store)
         if "objective_trace" in each[2].details
     ]
+    if not fits:
+        return
+    solvers = [record["solver"] for _, record, _ in fits]
     for label, key, change in (
         ("change in the objective", "objective_trace", True),
         *((v, k, False) for k, v in TRACES.items()),
@@ -165,10 +233,13 @@ def _traces(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterat
             for index, (name, _, fit) in enumerate(fits):
                 trace = np.array(fit.details[key], float)
                 trace = np.append(np.nan, np.diff(trace)) if change else trace
-                axes.plot(trace, label=name, **line_style(index, len(trace)))
+                style = line_style(
+                    solvers[index], len(trace), solvers[:index].count(solvers[index])
+                )
+                axes.plot(trace, label=name, **style)
             label_axes(axes, "sweep", label, "")
 
-        yield from [("", fill_in)] * bool(fits)
+        yield "", fill_in
 
 
 def _networks(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator[Panel]:
@@ -177,46 +248,17 @@ def _networks(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iter
         # A column-wise solution is stored before it is symmetrised, which keeps the smaller entry.
         edges = coo_array(triu(abs(fit.matrix).minimum(abs(fit.matrix.T)), 1))
         names = load_factor(store, record["factor"]).covariance.names
-        count = f"{edges.nnz} edge{'s' * (edges.nnz != 1)}"
-        count += f", the {MOST_EDGES} strongest shown" * (edges.nnz > MOST_EDGES)
-
-        def fill_in(axes: Axes, edges: coo_array = edges, names: Any = names) -> None:
-            kept = np.argsort(-edges.data)[:MOST_EDGES]
-            ends = np.array([edges.row[kept], edges.col[kept]])
-            nodes = np.arange(edges.shape[0]) if edges.shape[0] <= 30 else np.unique(ends)
-            ends = np.searchsorted(nodes, ends)
-            points, few = place(len(nodes), ends[0], ends[1]), len(nodes) <= 30
-            lines = LineCollection(
-                list(points[ends.T]), colors=COLOURS[0], linewidths=1.1 if few else 0.35
-            )
-            axes.add_collection(lines).set_rasterized(not few)
-            axes.scatter(
-                points[:, 0],
-                points[:, 1],
-                s=0.8,
-                c="black",
-                linewidths=0,
-                zorder=2,
-                rasterized=not few,
-            )
-            for node, (x, y) in zip(nodes, points, strict=True) if few else ():
-                box = {"boxstyle": "round", "facecolor": "white", "linewidth": 0.5}
-                axes.text(x, y, names[node] if names else node, ha="center", va="center", bbox=box)
-            axes.set(
-                xlim=(-1.2, 1.2) if few else (-1.03, 1.03),
-                ylim=(-1.1, 1.1) if few else (-1.03, 1.03),
-            )
-            axes.set_aspect("equal")
-            axes.axis("off")
-
-        yield f"{title}: {count}", fill_in
+        yield (
+            f"{title}: {describe_network(edges)}".lstrip(": "),
+            partial(draw_network, edges, names),
+        )
 
 
 def _patterns(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator[Panel]:
     """Where the non-zeros are, beside the truth. Named `variables` show their values."""
     for index, (title, record, fit) in enumerate(_stored(records, config, config.panels, store)):
         data = load_factor(store, record["factor"])
-        truths = [("the truth", each) for each in data.truth.values()] * (index == 0)
+        truths = [("the truth", each) for each in data.truth.values()] if index == 0 else []
         for name, matrix in [*truths, (title, fit.matrix)]:
             assert matrix is not None
             if config.variables:

@@ -33,6 +33,49 @@ def place(count: int, sources: Ints, targets: Ints) -> Floats:
     return points / np.abs(points).max()
 
 
+def communities(count: int, sources: Ints, targets: Ints) -> Ints:
+    """Each node's community by the Louvain method. The largest community is number 0."""
+    import networkx as nx  # It is slow to import, and only large networks need it.
+
+    graph = nx.empty_graph(count)
+    graph.add_edges_from(zip(sources.tolist(), targets.tolist(), strict=True))
+    found = nx.community.louvain_communities(graph, seed=0)
+    community = np.empty(count, np.int64)
+    for number, members in enumerate(sorted(found, key=lambda each: (-len(each), min(each)))):
+        community[list(members)] = number
+    return community
+
+
+def place_communities(community: Ints, sources: Ints, targets: Ints) -> Floats:
+    """Positions in the square from -1 to 1, with each community in a disc of its own.
+
+    Each disc takes the free spot nearest to the centre and to the discs that it has edges to.
+    """
+    radii = np.sqrt(np.bincount(community)) - 0.6
+    reach = 2 * np.linalg.norm(radii + 0.5) + 2 * radii.max()
+    turns = np.arange(20_000)
+    spiral = reach * np.sqrt(turns / len(turns)) * np.exp(1j * np.pi * (3 - 5**0.5) * turns)
+    clearance, centres = np.full(len(spiral), np.inf), np.zeros(len(radii), complex)
+    points = np.empty((len(community), 2))
+    ends = community[np.array([sources, targets])]
+    for number, radius in enumerate(radii):
+        free = spiral[clearance >= min(radius + 0.8, clearance.max())]
+        linked = ends.min(axis=0)[(ends.max(axis=0) == number) & (ends[0] != ends[1])]
+        goal = centres[linked].mean() / 2 if len(linked) else 0
+        centre = centres[number] = free[np.argmin(np.abs(free - goal))]
+        clearance = np.minimum(clearance, np.abs(spiral - centre) - radius)
+        members, inside = np.flatnonzero(community == number), (ends == number).all(axis=0)
+        local = place(
+            len(members),
+            np.searchsorted(members, sources[inside]),
+            np.searchsorted(members, targets[inside]),
+        )
+        local *= radius / np.linalg.norm(local, axis=1).max()
+        points[members] = local + np.array([centre.real, centre.imag])
+    points -= (points.max(axis=0) + points.min(axis=0)) / 2
+    return points / np.abs(points).max()
+
+
 @kernel
 def _settle(
     x: Singles, y: Singles, sources: Ints, targets: Ints, pulls: Floats, steps: int

@@ -1,9 +1,12 @@
 """A summary as people read it: in the terminal, and as Markdown, LaTeX and CSV."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.table import Table
@@ -14,10 +17,14 @@ from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.tasks.metrics import TIME, Metric, metric_named
 from covlab.pipelines.terminal import console
 
-from .escaping import inert, latex_text, markdown_text
+from .escaping import inert, markdown_text
+from .highlights import Contest, Entrant, best_way
+from .latex import latex_table
 from .published import label_columns
 
 MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
+BOLD = "Bold marks the best of the solvers that converged in all replicates."
+SOLVER_FIELDS = ("solver", "arm")
 
 
 @dataclass(frozen=True)
@@ -30,34 +37,79 @@ class TextTable:
     labels: int
     """How many of the first columns name a row."""
     note: str
+    groups: Sequence[tuple[str, str]] = ()
+    """Each column's group and its name within that, if the columns are grouped."""
+    contests: Sequence[Contest] = ()
+    """Each ranked value in each setting, also where only one solver has it."""
+
+    @cached_property
+    def best(self) -> set[tuple[int, int]]:
+        """The rows and columns of the best values."""
+        return {winner.place for contest in self.contests for winner in contest.winners}
+
+    @property
+    def headings(self) -> Sequence[tuple[str, str]]:
+        return self.groups or [("", name) for name in self.header]
+
+    @property
+    def full_note(self) -> str:
+        """The note for a format that shows the best values in bold."""
+        return f"{self.note} {BOLD}".strip() if self.best else self.note
 
     @classmethod
     def of(cls, summary: pd.DataFrame, table: TableConfig) -> "TextTable":
         keys = list(summary.columns[: list(summary.columns).index("replicates")])
         values = [value for value in table.values if value not in keys]
         labels = [key for key in keys if key != table.columns]
-        troubled = (summary["status"] != "converged").any()
-        lines: dict[tuple[str, ...], dict[str, str]] = {}
-        for cell in summary.to_dict("records"):
-            line = lines.setdefault(tuple(label_text(key, cell[key]) for key in labels), {})
-            for value in values:
-                text = _figure(metric_of(value), cell[value], cell[f"{value}_sd"])
-                text = _capped(text, metric_of(value), cell["status"])
-                if table.columns is None:
-                    line[value] = text
-                    continue
-                column = label_text(table.columns, cell[table.columns], named=True)
-                plain = cell["status"] == "converged" or value != values[0]
-                status = "" if plain else f" [{cell['status']}]"
-                line[column if len(values) == 1 else f"{column} {value}"] = text + status
-            if troubled and table.columns is None:
-                line["status"] = cell["status"]
-        columns = list(dict.fromkeys(column for line in lines.values() for column in line))
-        rows = [[*key, *(line.get(each, "") for each in columns)] for key, line in lines.items()]
+        across = [key for key in keys if key == table.columns]
+        cells = summary.to_dict("records")
+        lines = {_identity(cell, labels): cell for cell in cells}
+        blocks = {_identity(cell, across): cell for cell in cells}
+        names = [
+            "".join(label_text(key, cell[key], named=True) for key in across)
+            for cell in blocks.values()
+        ]
+        groups = [("", key) for key in labels]
+        if across and len(values) == 1:
+            groups += [("", name) for name in names]
+        else:
+            groups += [(name, value) for name in names for value in values]
+        with_status = not across and (summary["status"] != "converged").any()
+        if with_status:
+            groups.append(("", "status"))
+        rows = [
+            [label_text(key, cell[key]) for key in labels] + [""] * (len(groups) - len(labels))
+            for cell in lines.values()
+        ]
+        row_of = {line: row for row, line in enumerate(lines)}
+        column_of = {block: len(labels) + i * len(values) for i, block in enumerate(blocks)}
+        rivals: dict[tuple[str, tuple[str, ...]], list[Entrant]] = {}
+        for cell in cells:
+            row, first = row_of[_identity(cell, labels)], column_of[_identity(cell, across)]
+            setting = _identity(cell, [key for key in keys if key not in SOLVER_FIELDS])
+            converged = cell["status"] == "converged"
+            for column, value in enumerate(values, first):
+                metric, mean = metric_of(value), cell[value]
+                text = _capped(_figure(metric, mean, cell[f"{value}_sd"]), metric, cell["status"])
+                marked = across and column == first and not converged
+                rows[row][column] = f"{text} [{cell['status']}]" if marked else text
+                if not pd.isna(mean):
+                    solver = next((str(cell[key]) for key in SOLVER_FIELDS if key in keys), "")
+                    printed = _number(mean, _metric(metric).format)
+                    entrant = Entrant(solver, mean, printed, converged, (row, column))
+                    rivals.setdefault((value, setting), []).append(entrant)
+            if with_status:
+                rows[row][-1] = cell["status"]
+        contests = [
+            Contest(value, way, entrants)
+            for (value, _), entrants in rivals.items()
+            if (way := best_way(value, table))
+        ]
         low, high = summary["replicates"].min(), summary["replicates"].max()
         count = str(high) if low == high else f"{low} to {high}"
         note = f"Mean (standard deviation) over {count} replicates." if high > 1 else ""
-        return cls(table.title, labels + columns, rows, len(labels), note)
+        header = [f"{group} {name}" if group else name for group, name in groups]
+        return cls(table.title, header, rows, len(labels), note, groups, contests)
 
     @classmethod
     def beside(cls, compared: pd.DataFrame, table: TableConfig) -> "TextTable":
@@ -94,28 +146,9 @@ class TextTable:
         source = f"{compared['paper'].iloc[0]}, {', '.join(compared['table'].unique())}"
         return cls(f"Beside {source}", [*labels, "replicates", *columns], rows, len(labels), note)
 
-    def latex(self) -> str:
-        """It needs the packages booktabs and amssymb."""
-        header, *rows = (
-            " & ".join(map(latex_text, row)) + r" \\" for row in (self.header, *self.rows)
-        )
-        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        caption = latex_text(f"{self.title}. {self.note}".strip())
-        opening = [
-            r"\begin{table}",
-            r"\centering\small",
-            rf"\caption{{{caption}}}",
-            rf"\begin{{tabular}}{{{columns}}}",
-        ]
-        # Without \relax, a row that starts with [ or * would be read as an argument of the last.
-        body = [
-            r"\toprule",
-            *(
-                rf"\relax {line}" if line[0] in "[*" else line
-                for line in (header, r"\midrule", *rows)
-            ),
-        ]
-        return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+    def latex(self, name: str) -> str:
+        """Return floats that fit an `article` page, with the label tab:NAME."""
+        return latex_table(self, name)
 
     def show(self) -> None:
         screen = console()
@@ -146,19 +179,26 @@ def write_table(summary: pd.DataFrame, sheet: TextTable, stem: Path) -> list[Pat
     csv, markdown, latex = (stem.with_name(stem.name + end) for end in (".csv", ".md", ".tex"))
     summary.map(inert).to_csv(csv, index=False)
     markdown.write_text(sheet.markdown(), encoding="utf-8")
-    latex.write_text(sheet.latex(), encoding="utf-8")
+    latex.write_text(sheet.latex(stem.name), encoding="utf-8")
     return [csv, markdown, latex]
 
 
 def label_text(key: str, value: Any, named: bool = False) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, list | tuple | dict):
+        return f"{key}={value}" if named else str(value)
     if pd.isna(value):
         return "-"
-    text = str(value).lower() if isinstance(value, bool) else f"{value:.10g}"
+    text = str(value).lower() if isinstance(value, bool | np.bool_) else f"{value:.10g}"
     if key == "lambda":
         text = f"{value:.4g}"
     return f"{key}={text}" if named else text
+
+
+def _identity(cell: Any, keys: Sequence[str]) -> tuple[str, ...]:
+    """A cell's labels with more digits than are printed, so that close values stay apart."""
+    return tuple(label_text("", cell[key]) for key in keys)
 
 
 def _metric(name: str) -> Metric:

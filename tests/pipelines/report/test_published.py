@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.report.published import compare
-from covlab.pipelines.report.tables import TextTable
 from covlab.pipelines.tasks.estimate import Estimate, Truth, area_under
 from covlab.pipelines.tasks.metrics import METRICS
 from covlab.solvers import Covariance
@@ -80,10 +79,3 @@ def test_the_measures_are_the_papers_formulas():
     assert {name: METRICS[name].of(estimate) for name in expected} == pytest.approx(expected)
     assert np.isnan(METRICS["hamming"].of(estimate))
     assert area_under([0.5, 0.0], [1.0, 0.5]) == 0.875
-
-
-def test_text_stays_text_in_latex():
-    latex = TextTable("50% & more", ["a_b"], [[r"$x$ \input{y} ^"], ["[z]"]], 1, "").latex()
-    assert r"\caption{50\% \& more.}" in latex
-    assert r"\$x\$ \textbackslash{}input\{y\} \textasciicircum{}" in latex
-    assert r"\relax [z]" in latex

@@ -1,0 +1,110 @@
+"""What a study found, in sentences that are computed from its tables and records."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.metrics import metric_named
+
+from .highlights import Contest
+
+MOST_NAMED = 3
+ENDINGS = {"timeout": "timed out", "max_iter": "reached the iteration limit"}
+
+
+def rankings(contests: Sequence[Contest]) -> list[str]:
+    """A sentence for each ranked value of one table. Values with the same outcome share one."""
+    contests = [contest for contest in contests if contest.has_rivals]
+    outcomes: dict[tuple[str, str], list[str]] = {}
+    for value in dict.fromkeys(contest.value for contest in contests):
+        own = [contest for contest in contests if contest.value == value]
+        outcomes.setdefault(_outcome(own), []).append(value)
+    return [f"{start} {_listed(values)}{end}." for (start, end), values in outcomes.items()]
+
+
+def ranges(contests: Sequence[Contest]) -> list[str]:
+    """For a table with no solvers to compare, the span of each ranked value."""
+    spans = []
+    for value in dict.fromkeys(contest.value for contest in contests):
+        cells = [each for contest in contests if contest.value == value for each in contest.ranked]
+        if cells := sorted(cells, key=lambda each: each.mean):
+            span = " to ".join(dict.fromkeys((cells[0].printed, cells[-1].printed)))
+            spans.append(f"{value} was {span}")
+    return [f"Where the fits converged, {_listed(spans)}."] if spans else []
+
+
+def troubles(records: pd.DataFrame) -> list[str]:
+    """A sentence for each solver with a fit that did not converge."""
+    sentences = []
+    for solver, own in records.groupby("solver", sort=False):
+        # A failed task has one record for its whole path, so it is not counted among the fits.
+        failed, fits = own[own["status"] == "failed"], own[own["status"] != "failed"]
+        parts = [
+            f"{ENDINGS.get(str(status), status)} in {count} of {_counted(len(fits), 'fit')}"
+            for status, count in fits["status"].value_counts().items()
+            if status != "converged"
+        ]
+        if len(failed):
+            cause = str(failed["message"].iloc[0]).strip().splitlines()[-1:]
+            first = "first: " if failed["message"].nunique() > 1 else ""
+            parts.append(f"failed on {_counted(len(failed), 'path')} ({first}{''.join(cause)})")
+        if parts:
+            sentences.append(f"{solver} {_listed(parts)}.")
+    return sentences
+
+
+def _outcome(contests: Sequence[Contest]) -> tuple[str, str]:
+    """The words before and after the value's name."""
+    total = len(contests)
+    alone = [contest for contest in contests if len(contest.winners) == 1]
+    ties = sum(len(contest.winners) > 1 for contest in contests)
+    if not alone and not ties:
+        return "No solver converged throughout, so none was best on", ""
+    if not alone:
+        tied = {tuple(sorted(each.solver for each in c.winners)) for c in contests if c.winners}
+        who = _listed(tied.pop()) if len(tied) == 1 else "Solvers"
+        return f"{who} tied for best on", f" in {_share(ties, total)}"
+    (leader, wins), *others = Counter(c.winners[0].solver for c in alone).most_common()
+    won = [contest for contest in alone if contest.winners[0].solver == leader]
+    parts = [f" in {_share(wins, total)}{_margin(won)}"]
+    parts += [f"{solver} in {count}" for solver, count in others[: MOST_NAMED - 1]]
+    if rest := sum(count for _, count in others[MOST_NAMED - 1 :]):
+        parts.append(f"others in {rest}")
+    if ties:
+        parts.append(f"a tie in {ties}")
+    if void := total - len(alone) - ties:
+        parts.append(f"none converged in {void}")
+    return f"{leader} was best on", "; ".join(parts)
+
+
+def _margin(won: Sequence[Contest]) -> str:
+    """By what factor a time was best, and how often no rival converged."""
+    pairs = [contest.ranked[:2] for contest in won if len(contest.ranked) > 1]
+    timed = metric_named(metric_of(won[0].value)).kind == "time" and won[0].way == "least"
+    factors = [second.mean / first.mean for first, second in pairs if timed and first.mean > 0]
+    parts = []
+    if factors:
+        span = " to ".join(dict.fromkeys(map(_factor, (min(factors), max(factors)))))
+        parts.append(f"{span} times as fast as the next that converged")
+    if unopposed := len(won) - len(pairs):
+        parts.append("no rival converged" + (f" in {unopposed}" if pairs else ""))
+    return f" ({'; '.join(parts)})" if parts else ""
+
+
+def _factor(ratio: float) -> str:
+    decimals = 2 if ratio < 1.095 else 1 if ratio < 10 else 0
+    return f"{ratio:.{decimals}f}"
+
+
+def _share(count: int, total: int) -> str:
+    return "the one setting" if total == 1 else f"{count} of {total} settings"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _listed(words: Sequence[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

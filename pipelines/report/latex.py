@@ -1,0 +1,197 @@
+"""A table as LaTeX that fits the page: in panels if it is wide, and continued if it is long."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from .escaping import latex_text
+from .latex_layout import (
+    PAGE_HEIGHT,
+    PAGE_WIDTH,
+    SKIP,
+    Column,
+    group_headings,
+    head_height,
+    panels_of,
+    row_height,
+    span,
+    width_of,
+)
+
+if TYPE_CHECKING:
+    from .tables import TextTable
+
+PACKAGES = r"% Needs \usepackage{amssymb,booktabs,graphicx}"
+ROOMS = (200, 110, 80, 60, 45, 30, 20)  # The widths at which a column's texts may be broken.
+LEAST_SCALE = 0.7
+MOST_WAITING = 12  # LaTeX holds only so many floats that it has not placed.
+
+Block = tuple[list[Column], range]
+"""The columns and rows of one tabular."""
+
+
+def latex_table(sheet: "TextTable", name: str) -> str:
+    """Return the floats of a table whose label is tab:NAME."""
+    label = "tab:" + re.sub(r"[^\w.=-]+", "_", name)
+    parts = (sheet.title.rstrip("."), sheet.full_note.rstrip("."))
+    caption = "".join(f"{part}. " for part in parts if part).strip()
+    lines = [PACKAGES]
+    for index, blocks in enumerate(_pages(sheet, _panels(sheet), caption)):
+        lines += [r"\begin{table}[htbp]", r"\centering"]
+        if index:
+            lines.append(rf"\tablename~\ref{{{label}}}, continued.\par")
+        else:
+            lines += [rf"\caption{{{_breakable(caption)}}}", rf"\label{{{label}}}"]
+        lines.append(r"\footnotesize\frenchspacing\setlength{\tabcolsep}{4pt}")
+        for block in blocks:
+            lines += [r"\medskip", *_tabular(sheet, block), r"\par"]
+        lines.append(r"\end{table}")
+        if (index + 1) % MOST_WAITING == 0:
+            lines.append(r"\clearpage")
+    return "\n".join(lines) + "\n"
+
+
+def _breakable(caption: str) -> str:
+    """A caption in which a long name or path may break."""
+    words = (
+        r"\hspace{0pt plus 1pt}".join(map(latex_text, word)) if len(word) > 24 else latex_text(word)
+        for word in caption.split()
+    )
+    return " ".join(words)
+
+
+def _panels(sheet: "TextTable") -> list[list[Column]]:
+    """Break lines no more than it takes to fit, unless that saves a good part of the height."""
+
+    def columns(indices: range, room: float) -> list[Column]:
+        made = []
+        for index in indices:
+            label, texts = index < sheet.labels, [row[index] for row in sheet.rows]
+            if not label:
+                texts = [re.sub(r"(?<!\w)-(?=\d)", "\N{MINUS SIGN}", text) for text in texts]
+            bold = frozenset(row for row, column in sheet.best if column == index)
+            group, name = sheet.headings[index]
+            made.append(Column.of(group, name, texts, bold, label, room))
+        return made
+
+    def height(panels: list[list[Column]]) -> float:
+        return sum(head_height(panel) + sum(_row_heights(sheet, panel)) for panel in panels)
+
+    values = [columns(range(sheet.labels, len(sheet.header)), room) for room in ROOMS[:4]]
+    fitting: list[list[list[Column]]] = []
+    for room in ROOMS:
+        if fitting and room < 60:  # So narrow a label is hard to read.
+            break
+        labels = columns(range(sheet.labels), room)
+        layouts = [panels_of(labels, each) for each in values]
+        fitting += [each for each in layouts if max(map(span, each)) <= PAGE_WIDTH]
+    if not fitting:
+        return layouts[-1]
+    least = min(map(height, fitting))
+    return next(each for each in fitting if height(each) <= 1.15 * least)
+
+
+def _row_heights(sheet: "TextTable", panel: list[Column]) -> list[float]:
+    spaced = _spaced(sheet)
+    return [
+        row_height(panel[_repeated(sheet, row) :], row) + (SKIP if row in spaced else 0)
+        for row in range(len(sheet.rows))
+    ]
+
+
+def _pages(sheet: "TextTable", panels: list[list[Column]], caption: str) -> list[list[Block]]:
+    """Share the panels' rows among floats that each fit a page."""
+    fresh, spaced = PAGE_HEIGHT - 30, _spaced(sheet)
+    left = fresh - 12 * (1.35 * width_of(caption) // PAGE_WIDTH + 1)
+    pages: list[list[Block]] = [[]]
+    for panel in panels:
+        head, heights, start = head_height(panel), _row_heights(sheet, panel), 0
+        if pages[-1] and head + sum(heights) > left:
+            pages.append([])
+            left = fresh
+        left -= head
+        for row, height in enumerate(heights):
+            if height > left and row > start:
+                # Solvers that are compared stay on one page, if that wastes little of it.
+                stop = max((r for r in spaced if max(start, row - 12) < r <= row), default=row)
+                pages[-1].append((panel, range(start, stop)))
+                pages.append([])
+                relabelled = row_height(panel, stop)  # A page's first row shows all its labels.
+                start, left = stop, fresh - head - relabelled - sum(heights[stop:row])
+            left -= height
+        pages[-1].append((panel, range(start, len(heights))))
+    return pages
+
+
+def _repeated(sheet: "TextTable", row: int) -> int:
+    """How many leading labels a row shares with the row above. Its last label always shows."""
+    count = 0
+    while row and count < sheet.labels - 1 and sheet.rows[row][count] == sheet.rows[row - 1][count]:
+        count += 1
+    return count
+
+
+def _spaced(sheet: "TextTable") -> set[int]:
+    """The rows that start a new run of the innermost label."""
+    shared = [_repeated(sheet, row) for row in range(len(sheet.rows))]
+    return {row for row, count in enumerate(shared) if row and count < max(shared)}
+
+
+def _tabular(sheet: "TextTable", block: Block) -> list[str]:
+    panel, rows = block
+    alignment = "l" * sheet.labels + "r" * (len(panel) - sheet.labels)
+    lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", *_head(panel)]
+    lines.append(r"\midrule")
+    spaced = _spaced(sheet)
+    for row in rows:
+        blank = _repeated(sheet, row) if row > rows.start else 0
+        if row > rows.start and row in spaced:
+            lines.append(rf"\addlinespace[{SKIP:g}pt]")
+        cells = [
+            _cell(column, row, index < sheet.labels) if index >= blank else []
+            for index, column in enumerate(panel)
+        ]
+        lines += map(_line, zip_longest(*cells, fillvalue=""))
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    if span(panel) <= PAGE_WIDTH:
+        return lines
+    scale = max(LEAST_SCALE, PAGE_WIDTH / span(panel) - 0.005)
+    return [rf"\scalebox{{{scale:.2f}}}{{%", *lines[:-1], lines[-1] + "}"]
+
+
+def _cell(column: Column, row: int, label: bool) -> list[str]:
+    lines = [latex_text(line) for line in column.cells[row]]
+    if label:  # Without an indent, a label's second line would pass for another label.
+        return lines[:1] + [rf"\enspace {line}" for line in lines[1:]]
+    return [rf"\textbf{{{line}}}" for line in lines] if row in column.bold else lines
+
+
+def _head(panel: list[Column]) -> Iterator[str]:
+    groups = group_headings(panel)
+    for texts in _from_the_bottom([lines for lines, _ in groups]):
+        yield _line(
+            [
+                rf"\multicolumn{{{count}}}{{@{{}}c@{{}}}}{{{text}}}"
+                for text, (_, count) in zip(texts, groups, strict=True)
+            ]
+        )
+    first = 1
+    for lines, count in groups:
+        if lines:
+            trim = "l" if first + count > len(panel) else "lr"
+            yield rf"\cmidrule({trim}){{{first}-{first + count - 1}}}"
+        first += count
+    yield from map(_line, _from_the_bottom([column.heading for column in panel]))
+
+
+def _from_the_bottom(headings: list[list[str]]) -> list[list[str]]:
+    """Rows of escaped text, in which all headings end on the last row."""
+    rows = zip_longest(*(reversed(lines) for lines in headings), fillvalue="")
+    return [[latex_text(text) for text in row] for row in rows][::-1]
+
+
+def _line(cells: Sequence[str]) -> str:
+    line = " & ".join(cells) + r" \\"
+    # Without \relax, a row that starts with [ or * would be an argument of the line above.
+    return rf"\relax {line}" if line[0] in "[*" else line
