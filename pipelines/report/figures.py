@@ -124,7 +124,8 @@ def _points_table(records: pd.DataFrame, config: FigureConfig) -> TableConfig:
     rows = [*table.rows, "solver"]
     if x in records and x not in (*rows, *METRICS):
         # What is left is a field or a user's metric, and only a metric varies within an entry.
-        fixed = records.groupby(["case", "arm"])[x].nunique().max() <= 1
+        entry = [name for name in ("job", "case", "arm") if name in records]
+        fixed = records.groupby(entry)[x].nunique().max() <= 1
         if fixed or "." in x or not pd.api.types.is_numeric_dtype(records[x]):
             rows = [x if row == "index" and row not in config.panels else row for row in rows]
             rows.append(x)
@@ -162,6 +163,8 @@ def _lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterato
         summary = summary[summary[config.y] > 0]
     positions, ticks = _positions(summary[config.x]) if is_field else (summary[config.x], [])
     summary = summary.assign(_position=positions)
+    if "x" in config.log and not ticks:  # A line to zero would look like a level stretch.
+        summary = summary[summary["_position"] > 0]
     variants = _variants(summary, lines)
 
     def fill_in(panel: pd.DataFrame, axes: Axes) -> None:
@@ -208,7 +211,10 @@ def _stored(
     records = chosen(records, shown_by(config), strict=True).dropna(subset="pairs")
     records = records[(records["replicate"] == 0) & (records["status"] != "timeout")]
     records = records.sort_values("index", kind="stable") if keys[:1] == ["index"] else records
-    keys = [*keys, *_separating(records, keys, ["solver", "data", "p", "n"])]
+    # Estimates that `keys` does not tell apart each get their own panel or line.
+    swept = [name for name in records if "." in name]
+    fields = [*swept, "solver", "data", "p", "n", "arm", "case", "seed", "job"]
+    keys = [*keys, *_separating(records, keys, [name for name in fields if name in records])]
     for title, group in _groups(records, keys):
         record, title = group.iloc[-1], re.sub(r"index=\d+, ", "", title)
         address, _, index = record["fit"].partition(":")

@@ -36,6 +36,7 @@ def found_in(study: Study) -> list[tuple[str, str]]:
     records = study.findings.records
     if len(solvers := records["solver"].unique()) == 1:
         lines.insert(0, ("", f"Only {solvers[0]} ran."))
+    lines += [("", remark) for remark in study.remarks]
     if sentences := troubles(records):
         return [*lines, ("Not converged", " ".join(sentences))]
     return [*lines, ("", "Every fit converged.")]

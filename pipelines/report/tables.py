@@ -1,5 +1,6 @@
 """A summary as people read it: in the terminal, and as Markdown, LaTeX and CSV."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from .published import label_columns
 
 MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
 BOLD = "Bold marks the best of the solvers that converged in all replicates."
-SOLVER_FIELDS = ("solver", "arm")
+SOLVER_FIELDS = ("solver", "solver_entry", "arm")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,11 @@ class TextTable:
         labels = [key for key in keys if key != table.columns]
         across = [key for key in keys if key == table.columns]
         cells = summary.to_dict("records")
-        lines = {_identity(cell, labels): cell for cell in cells}
+        seen: Counter[tuple[str, ...]] = Counter()
+        for cell in cells:  # Two jobs of a sweep may have the same labels. Neither hides the other.
+            seen[_identity(cell, keys)] += 1
+            cell["#"] = seen[_identity(cell, keys)]
+        lines = {_identity(cell, [*labels, "#"]): cell for cell in cells}
         blocks = {_identity(cell, across): cell for cell in cells}
         names = [
             "".join(label_text(key, cell[key], named=True) for key in across)
@@ -85,8 +90,8 @@ class TextTable:
         column_of = {block: len(labels) + i * len(values) for i, block in enumerate(blocks)}
         rivals: dict[tuple[str, tuple[str, ...]], list[Entrant]] = {}
         for cell in cells:
-            row, first = row_of[_identity(cell, labels)], column_of[_identity(cell, across)]
-            setting = _identity(cell, [key for key in keys if key not in SOLVER_FIELDS])
+            row, first = row_of[_identity(cell, [*labels, "#"])], column_of[_identity(cell, across)]
+            setting = _identity(cell, [key for key in (*keys, "#") if key not in SOLVER_FIELDS])
             converged = cell["status"] == "converged"
             for column, value in enumerate(values, first):
                 metric, mean = metric_of(value), cell[value]

@@ -1,12 +1,13 @@
 """What the figures draw, read back from their axes."""
 
 from itertools import combinations, product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.spatial.distance import cdist
 
 from covlab.pipelines.config.schema import FigureConfig
@@ -70,6 +71,11 @@ def test_a_line_follows_a_numeric_field_in_order(drawn, x, values):
     assert line.get_xydata().tolist() == [[4, 2], [30, 1], [100, 3]]
 
 
+def test_a_logarithmic_axis_leaves_out_zero(drawn):
+    (line,) = drawn({"solver": ["mars"], "data.noise": [0, 1, 2]}, x="data.noise", log="x").lines
+    assert list(line.get_xdata()) == [1, 2]
+
+
 def test_a_field_of_text_names_the_ticks(drawn):
     axes = drawn({"solver": ["mars"], "data": ["star", "band"]}, x="data", log="x")
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["star", "band"]
@@ -82,6 +88,20 @@ def test_solvers_are_never_pooled_in_one_line(drawn):
         "mars": [1, 2],
         "scio": [3, 4],
     }
+
+
+def test_each_job_of_a_sweep_has_its_own_network(monkeypatch, tmp_path):
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda self, *_, **__: figures.append(self))
+    fits = [SimpleNamespace(matrix=csr_array(each)) for each in (np.eye(3), np.ones((3, 3)))]
+    data = SimpleNamespace(covariance=SimpleNamespace(names=None))
+    monkeypatch.setattr("covlab.pipelines.report.figures.unpack_path", lambda _: fits)
+    monkeypatch.setattr("covlab.pipelines.report.figures.load_factor", lambda *_: data)
+    same = {"solver": "mars", "replicate": 0, "status": "converged", "pairs": 0, "factor": ""}
+    records = pd.DataFrame({"solver.tol": [0.1, 0.01], "fit": ["x:0", "x:1"], **same})
+    draw(records, FigureConfig(kind="network"), SimpleNamespace(read=str), tmp_path / "figure")
+    titles = [axes.get_title() for axes in figures[0].axes]
+    assert titles == ["solver.tol=0.1: 0 edges", "solver.tol=0.01: 3 edges"]
 
 
 def test_communities_are_found_and_drawn_apart():

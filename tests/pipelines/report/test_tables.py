@@ -83,6 +83,11 @@ def test_lambdas_that_print_alike_keep_their_own_rows():
     ]
 
 
+def test_cells_with_the_same_labels_are_both_shown():
+    sheet = sheet_of([(1, "a", OK, 1.0), (1, "a", OK, 2.0)], columns="solver")
+    assert sheet.rows == [["1", "1"], ["1", "2"]]
+
+
 def test_only_latex_of_the_three_files_has_bold(tmp_path):
     csv, markdown, latex = write_table(summary_of(TIMES), sheet_of(TIMES), tmp_path / "x_t")
     assert "| 10 | a | 1 |" in markdown.read_text()
@@ -122,12 +127,12 @@ def test_troubles_name_the_solver_the_count_and_the_cause():
 def test_the_pages_lead_with_findings_and_count_published_figures_only_if_any(write, tmp_path):
     config = Config(name="mine", scale=ScaleConfig("desk"))
     findings = RunResults(config, ["seed=3", "results_dir=x"], [], summary_of(TIMES), {}, [])
-    study = Study(findings, {"mine_t": sheet_of(TIMES)})
+    study = Study(findings, {"mine_t": sheet_of(TIMES)}, remarks=["No rows"])
     write([study], file := tmp_path / "page")
     assert "Published figures" not in file.read_text()
     assert ("<b>8</b>" in file.read_text()) == (write is write_report)
     study.verdicts = Counter(reproduces=2)
     write([study], file)
-    order = ["a was best on seconds in 2 of 3", "Published figures", "covlab run seed=3"]
+    order = ["a was best on seconds in 2 of 3", "No rows", "Published figures", "covlab run seed=3"]
     places = [file.read_text().index(text) for text in order]
     assert places == sorted(places)
