@@ -22,6 +22,7 @@ LOOKS = {
     "glasso": ("#009e73", "D"),
     "glasso_textbook": ("#8c564b", "h"),
     "sglasso": ("#aa3399", "^"),
+    "sglasso_primal": ("#3366aa", "P"),
     "dpglasso": ("#ee7733", "v"),
     "quic": ("#000000", "d"),
     "bigquic": ("#663300", "s"),
