@@ -9,6 +9,9 @@ from typing import Any, ClassVar
 
 from distributed import Nanny
 
+# Dask notes the parent process in this variable, whose name differs between its releases.
+PARENT = ("DASK_PARENT", "__DASK_PARENT_PID")
+
 
 class ContainedNanny(Nanny):
     """A nanny whose `env` reaches its worker before NumPy loads, and reaches nothing else.
@@ -28,7 +31,7 @@ class ContainedNanny(Nanny):
     async def instantiate(self) -> Any:
         with self._lock:
             if not ContainedNanny._starting:
-                for name in self.pre_spawn_env:
+                for name in (*self.pre_spawn_env, *PARENT):
                     self._undo.callback(_restore, name, os.environ.get(name))
                 # multiprocessing imports the main module in the child, unless it has this name.
                 main = sys.modules["__main__"]

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
+from distributed.comm import connect
 
 from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.terminal import console
@@ -145,6 +147,22 @@ def _quiet() -> Iterator[None]:
         yield
 
 
+def _greet(config: ClusterConfig, timeout: float) -> None:
+    """Dask's client would wait for ever on a port that accepts a connection and says nothing."""
+
+    async def greet() -> None:
+        arguments = (_security(config) or Security()).get_connection_args("client")
+        try:
+            # A second longer, so that Dask's own account of a failure comes first.
+            async with asyncio.timeout(timeout + 1):
+                (await connect(config.address, timeout, **arguments)).abort()
+        except TimeoutError:
+            raise OSError("it does not answer") from None
+
+    with ThreadPoolExecutor(1) as pool:  # A notebook's thread has an event loop already.
+        pool.submit(lambda: asyncio.run(greet())).result()
+
+
 @contextmanager
 def _connected(config: ClusterConfig) -> Iterator[Client]:
     with _quiet(), dask.config.set(SETTINGS), KINDS[config.name](config) as cluster:
@@ -153,6 +171,8 @@ def _connected(config: ClusterConfig) -> Iterator[Client]:
             console(stderr=True).print(f"Dask's dashboard is at http://{LOOPBACK}:{port}/status")
         try:
             timeout = min(config.timeout, 30)
+            if config.address is not None:
+                _greet(config, timeout)
             client = Client(cluster, None, timeout, False, security=_security(config))
         except (OSError, RuntimeError) as error:
             cause = error.__cause__ or error

@@ -1,5 +1,6 @@
 """Cut an error's traceback down to the part that is the user's to mend."""
 
+import re
 import site
 import sysconfig
 from functools import cache
@@ -7,6 +8,8 @@ from pathlib import Path
 from traceback import extract_tb, format_exception_only, format_list
 
 from covlab import solvers
+
+HEADING = "Traceback (most recent call last):\n"
 
 
 def user_traceback(error: BaseException) -> str:
@@ -18,15 +21,22 @@ def user_traceback(error: BaseException) -> str:
     link: BaseException | None = error
     while link is not None and id(link) not in seen:  # covlab may have wrapped the user's error.
         seen.add(id(link))
-        if isinstance(text := getattr(link, "remote_traceback", None), str):
-            return text
+        if isinstance(text := getattr(link, "remote_traceback", None), str) and text:
+            return _shortened(text)
         frames = extract_tb(link.__traceback__)
         for index, frame in enumerate(frames):
             if _is_users(Path(frame.filename)):
                 lines = [*format_list(frames[index:]), *format_exception_only(link)]
-                return "".join(["Traceback (most recent call last):\n", *lines])
+                return "".join([HEADING, *lines])
         link = link.__cause__ or link.__context__
     return ""
+
+
+def _shortened(text: str) -> str:
+    for frame in re.finditer(r'^  File "(.+)", line \d+', text, re.MULTILINE):
+        if _is_users(Path(frame[1])):
+            return HEADING + text[frame.start() :]
+    return text
 
 
 def _is_users(file: Path) -> bool:

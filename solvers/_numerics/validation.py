@@ -1,11 +1,11 @@
 """Checks of users' input. Each raises a ValueError that names the cause and the place."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .arrays import Floats
 
 # Asymmetry up to this, relative to the entry's scale, is rounding: single precision leaves 1e-7.
 ROUNDING = 1e-6
-ROOT = Path("/")  # Where Linux shows its cgroups.
+ROOT = "/"  # Where Linux shows its cgroups.
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
@@ -116,25 +116,30 @@ def memory_limit() -> int:
 
 
 @cache
-def _cgroup_limits(root: Path) -> list[int]:
+def _cgroup_limits(root: str) -> list[int]:
     limits = []
-    for file in _limit_files(root):
-        with suppress(OSError, ValueError):  # A group without a limit has no file, or says "max".
-            limits.append(int(file.read_text()))
+    for name in _limit_files(root):
+        # A group without a limit has no file, or says "max".
+        with suppress(OSError, ValueError), open(name) as file:
+            limits.append(int(file.read()))
     return limits
 
 
-def _limit_files(root: Path) -> Iterator[Path]:
+def _limit_files(root: str) -> Iterator[str]:
     """Yield those of this process's cgroup and its ancestors. Slurm limits the job, not a task."""
     try:
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
+        with open(os.path.join(root, "proc/self/cgroup")) as file:
+            lines = file.read().splitlines()
     except OSError:  # This is not Linux.
         return
     for line in lines:
-        _, controllers, path = line.split(":", 2)
-        group = Path(path.lstrip("/"))
-        for folder in (group, *group.parents):
-            if not controllers:  # Version 2 has one hierarchy for all controllers.
-                yield root / "sys/fs/cgroup" / folder / "memory.max"
-            elif "memory" in controllers.split(","):
-                yield root / "sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes"
+        _, controllers, group = line.split(":", 2)
+        if not controllers:  # Version 2 has one hierarchy for all controllers.
+            top, name = "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            top, name = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        parts = group.split("/")
+        for depth in range(1, len(parts) + 1):
+            yield os.path.join(root, top, *parts[:depth], name)

@@ -9,6 +9,8 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pytest
+
 FAULTS = Path(__file__).parent / "faults"
 HOST = "127.0.0.1"
 QUIET = ["--host", HOST, "--no-dashboard", "--dashboard-address", f"{HOST}:0"]
@@ -61,6 +63,20 @@ def scheduler(*options, protocol="tcp"):
         yield f"{protocol}://{HOST}:{port}", process
 
 
-def worker(address, *options, name="worker", env=None):
+def worker(address, *options, name="worker", env=None, cwd=None):
     words = ["worker", address, "--nthreads", 1, "--no-nanny", "--name", name, *QUIET, *options]
-    return started("dask", *words, env={"OPENBLAS_NUM_THREADS": "1", **(env or {})})
+    return started("dask", *words, env={"OPENBLAS_NUM_THREADS": "1", **(env or {})}, cwd=cwd)
+
+
+def with_mounts(mounts, *command, cwd, env=None):
+    """Run a command after a script has mounted things, in a mount namespace of their own."""
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
+    try:
+        subprocess.run([*private, mounts], cwd=cwd, check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("this system does not let a test make mounts")
+    words = [*private, f'{mounts}; exec "$@"', "sh", *map(str, command)]
+    env = {**os.environ, **(env or {})}
+    done = subprocess.run(words, cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from command import covlab
 from distributed import Client, Security
 from mlflow import MlflowClient
@@ -80,8 +81,11 @@ def test_on_s3_a_half_written_or_damaged_entry_is_not_read(s3):
     store, files = store_at(s3).open(), s3fs.S3FileSystem()
     files.pipe_file(f"{s3}/fits/a/x/c/0", b"what a killed writer left")
     assert store.lacking(["fits/a"]) == {"fits/a"}
+    assert store.addresses() == []
     store.write("fits/a", Entry({"x": np.arange(3.0)}, {"n": 1}))
     assert store.read("fits/a").arrays["x"].tolist() == [0, 1, 2]
+    assert store.addresses() == ["fits/a"]
+    assert store.size("fits/a") == files.du(f"{s3}/fits/a") > 24
     files.pipe_file(f"{s3}/fits/a/x/c/0", np.ones(3).tobytes())
     with pytest.raises(DamagedEntry, match="checksum"):
         store.read("fits/a")
@@ -140,10 +144,40 @@ def test_unfit_workers_are_named_before_any_work(tmp_path):
         assert "cannot use the store: it sees no memory://a" in said
 
 
+@pytest.mark.parametrize("stale", ["faulty.py", "X.npy"])
+def test_a_worker_with_another_copy_is_refused_and_stores_nothing_from_it(tmp_path, stale):
+    here, there = tmp_path / "here", tmp_path / "there"
+    X = np.random.default_rng(0).normal(size=(30, 20))
+    for folder in (here, there):
+        shutil.copytree(FAULTS, folder)
+        np.save(folder / "X.npy", X)
+    if stale == "X.npy":
+        np.save(there / stale, 2 * X)
+    else:
+        (there / stale).write_text((here / stale).read_text().replace("(1 / cov", "(2 / cov"))
+    experiment = yaml.safe_load((here / "experiment/faults.yaml").read_text())
+    experiment["cases"] = {"own": {"_target_": "numpy.load", "params": {"file": "X.npy"}}}
+    experiment["tables"]["errors"]["values"] = ["objective"]
+    (here / "experiment/own.yaml").write_text("# @package _global_\n" + yaml.safe_dump(experiment))
+    with (
+        scheduler() as (address, _),
+        worker(address, name="behind", env={"PYTHONPATH": str(there)}, cwd=there),
+    ):
+        words = ("run", "--config-dir", here, "experiment=own", "results_dir=.", *remote(address))
+        said = covlab(*words, cwd=here, status=2).stderr
+        assert "worker behind (tcp://127.0.0.1:" in said
+        assert ("not the data" if stale == "X.npy" else "copy of faulty") in said
+        kinds = {each.partition("/")[0] for each in store_at(here / "store").addresses()}
+        assert kinds == (set() if stale == "X.npy" else {"factors"})
+        shutil.copyfile(here / stale, there / stale)
+        assert "Solved 3 of 3 tasks" in covlab(*words, cwd=here).stdout
+
+
 def test_slurm_jobs_are_submitted_and_cancelled(tmp_path):
-    """Two scripts stand in for Slurm, and run the job here."""
+    """Scripts stand in for Slurm, and run the job here."""
     scripts = {
-        "sbatch": 'cp "$1" job.sh; setsid bash job.sh >log 2>&1 & echo "Submitted batch job $!"',
+        "sbatch": 'cp "$2" job.sh; setsid bash job.sh >log 2>&1 & echo "$!;cluster"',
+        "squeue": "exit 1",  # A controller that does not answer must not end the run.
         "scancel": 'touch cancelled; kill -9 -"$1"',
     }
     for name, script in scripts.items():
@@ -169,6 +203,19 @@ def test_slurm_jobs_are_submitted_and_cancelled(tmp_path):
         (["cluster=remote"], "cluster.address=tcp://HOST:PORT go together"),
         (["cluster=slurm"], "needs cluster.host"),
         (["cluster=remote", f"cluster.address=tls://{HOST}:1"], "TLS needs cluster.tls.ca"),
+        (["cluster.slurm.queue=big"], "cluster.slurm has no effect with cluster=local"),
+        (["cluster=serial", "cluster.workers=2"], "cluster.workers has no effect"),
+        (["cluster=serial", "cluster.timeout=5"], "cluster.timeout has no effect"),
+        (["cluster=serial", "cluster.spread=true"], "Set cluster.spread=false"),
+        *[
+            ([*remote(f"tcp://{HOST}:1"), f"cluster.{key}={value}"], f"cluster.{key} has no effect")
+            for key, value in {
+                "threads": 1,
+                "memory": "1GB",
+                "host": HOST,
+                "dashboard": True,
+            }.items()
+        ],
         (["cluster.memory=lots"], "a size such as 4GB"),
         (["tracking=mlruns"], "http:// or https://"),
         ([f"tracking=http://me:secret@{HOST}:1"], "holds a password"),

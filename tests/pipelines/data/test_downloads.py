@@ -1,5 +1,6 @@
 """`covlab data`, against a server on loopback."""
 
+import hashlib
 import os
 import shutil
 from functools import partial
@@ -11,7 +12,8 @@ import numpy as np
 import pytest
 from command import covlab
 
-from covlab.pipelines.data.downloads import CATALOGUE
+from covlab.pipelines.data import downloads
+from covlab.pipelines.data.downloads import CATALOGUE, mirror_folder
 
 
 @pytest.fixture
@@ -67,3 +69,27 @@ def test_a_file_with_another_hash_is_not_kept(fetch, tmp_path):
     (tmp_path / "served/cyto_full_data.csv").write_text("a,b\n1,2\n")
     assert "its hash is not the expected one" in fetch("sachs", status=1).stderr
     assert not [file for file in (tmp_path / "covlab").rglob("*") if file.is_file()]
+
+
+def test_a_mirror_can_be_a_folder(upstream, tmp_path):
+    (tmp_path / "my files").mkdir()
+    shutil.copyfile(upstream / "alon.RData", tmp_path / "my files/alon.RData")
+    env = {"XDG_CACHE_HOME": str(tmp_path)}
+    done = covlab("data", "--mirror", "my files", "colon", cwd=tmp_path, env=env)
+    assert "colon: 62 x 2000" in done.stdout
+
+
+@pytest.mark.parametrize("spell", [str, Path.as_uri])
+def test_a_file_from_a_folder_is_checked_like_a_download(tmp_path, spell):
+    (tmp_path / "my files").mkdir()
+    mirror, cache = mirror_folder(spell(tmp_path / "my files")), tmp_path / "cache"
+    sha256 = hashlib.sha256(b"right").hexdigest()
+    get = partial(downloads.fetch, "http://127.0.0.1:1/a.csv", sha256, cache, mirror)
+    assert "my files/a.csv failed (FileNotFoundError)" in get()
+    (mirror / "a.csv").write_text("wrong")
+    assert "its hash is not the expected one" in get()
+    (mirror / "a.csv").write_text("right")
+    assert get() is None
+    assert (cache / "a.csv").read_text() == (mirror / "a.csv").read_text() == "right"
+    with pytest.raises(ValueError, match="neither a folder nor"):
+        mirror_folder(spell(tmp_path / "absent"))

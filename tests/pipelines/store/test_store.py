@@ -1,17 +1,21 @@
 """The store returns what was written, or says that it cannot."""
 
+import errno
 import json
 import shutil
+import sys
 from pathlib import Path
 
+import fsspec
 import numpy as np
 import pandas as pd
 import pytest
 import zarr
 from command import covlab
 from problems import samples
+from services import with_mounts
 
-from covlab.pipelines.store import DamagedEntry, Entry, store_at
+from covlab.pipelines.store import DamagedEntry, Entry, base, store_at
 from covlab.pipelines.store.base import KINDS
 from covlab.pipelines.store.serialise import pack_path, unpack_path
 from covlab.pipelines.tasks.factor import load_factor
@@ -61,6 +65,88 @@ def test_damage_is_detected_and_the_entry_can_be_written_again(store, file, cont
     assert not store.has("fits/a")
     store.write("fits/a", entry)
     assert store.read("fits/a").arrays["i"].tolist() == [0, 1, 2]
+
+
+@pytest.fixture(params=["folder", "url"])
+def either(request, tmp_path):
+    """A store with one entry, and the method by which it reads a file."""
+    place, reader = tmp_path, (Path, "read_bytes")
+    if request.param == "url":
+        place, reader = f"memory://{tmp_path}", (type(fsspec.filesystem("memory")), "cat_file")
+    store = store_at(place).open()
+    store.write("fits/a", Entry({"i": np.arange(3)}))
+    return store, reader
+
+
+def break_reading(monkeypatch, reader, ending, errors):
+    """Reading the file with this ending raises these errors in turn, and then works."""
+    read = getattr(*reader)
+
+    def flaky(*arguments):
+        if str(arguments[-1]).endswith(ending) and errors:
+            raise errors.pop()
+        return read(*arguments)
+
+    monkeypatch.setattr(*reader, flaky)
+
+
+@pytest.mark.parametrize("file", ["a/zarr.json", "i/zarr.json", "i/c/0"])
+@pytest.mark.parametrize("code", [errno.EACCES, errno.EIO, errno.ESTALE, errno.EMFILE])
+def test_a_failed_read_is_no_damage(either, monkeypatch, file, code):
+    store, reader = either
+    break_reading(monkeypatch, reader, file, [OSError(code, "passing")] * 2)
+    for _ in range(2):
+        with pytest.raises(OSError, match="passing"):
+            store.read("fits/a")
+    assert store.read("fits/a").arrays["i"].tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("file", ["i/zarr.json", "i/c/0"])
+def test_a_file_that_is_missing_for_a_moment_is_no_damage(either, monkeypatch, file):
+    store, reader = either
+    break_reading(monkeypatch, reader, file, errors := [FileNotFoundError()])
+    assert store.read("fits/a").arrays["i"].tolist() == [0, 1, 2]
+    assert not errors
+
+
+@pytest.mark.parametrize("error", [RuntimeError("can't start new thread"), MemoryError()])
+def test_a_process_short_of_resources_removes_nothing(either, monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(zarr.Array, "__getitem__", fail)
+    with pytest.raises(type(error)):
+        either[0].read("fits/a")
+    assert either[0].has("fits/a")
+
+
+def test_an_array_of_many_chunks_is_read_whole(either, monkeypatch):
+    monkeypatch.setattr(base, "CHUNK_BYTES", 48)
+    arrays = {"x": np.arange(21.0).reshape(7, 3), "i": np.arange(20), "none": np.empty((2, 0))}
+    either[0].write("fits/b", Entry(arrays))
+    np.testing.assert_equal(either[0].read("fits/b").arrays, arrays)
+
+
+def test_complete_entries_are_listed_with_their_sizes(store):
+    store.write("fits/a", Entry({"x": np.ones(1000)}))
+    store.write("scores/b", Entry({}))
+    (store.root / "fits/half/x").mkdir(parents=True)
+    assert store.addresses() == ["fits/a", "scores/b"]
+    assert store.size("scores/b") == len((store.root / "scores/b/zarr.json").read_bytes())
+    metadata = sum(file.stat().st_size for file in (store.root / "fits/a").rglob("zarr.json"))
+    assert store.size("fits/a") == 8000 + metadata
+    assert store_at(store.root / "absent").addresses() == []
+
+
+def test_the_store_can_be_a_mount_point(tmp_path):
+    script = """from covlab.pipelines.store import Entry, store_at
+store = store_at("disk").open()
+store.write("fits/a", Entry({}, {"n": 7}))
+print(store.read("fits/a").attrs)"""
+    (tmp_path / "disk").mkdir()
+    done = with_mounts("mount -t tmpfs none disk", sys.executable, "-c", script, cwd=tmp_path)
+    assert done.stdout == "{'n': 7}\n"
+    assert [each.name for each in tmp_path.iterdir()] == ["disk"]
 
 
 def test_a_changed_fact_is_detected(store):

@@ -40,6 +40,19 @@ def hang():
     time.sleep(120)
 
 
+def hang_once():
+    if first_time():
+        time.sleep(300)
+
+
+def wait_for_word():
+    first_time()
+    for _ in range(3000):
+        if Path("go").exists():
+            return
+        time.sleep(0.1)
+
+
 def hang_while_writing():
     create = zarr.Group.create_array
 
@@ -50,5 +63,6 @@ def hang_while_writing():
     zarr.Group.create_array = create_and_hang
 
 
-FAULTS = {each.__name__: each for each in (die_once, eat_memory, hang, hang_while_writing)}
+KINDS = (die_once, eat_memory, hang, hang_once, hang_while_writing, wait_for_word)
+FAULTS = {each.__name__: each for each in KINDS}
 FAULTS["none"] = lambda: None

@@ -1,0 +1,71 @@
+"""The limits that a machine sets: on memory, and on threads."""
+
+import os
+
+import numpy as np
+import psutil
+import pytest
+from threadpoolctl import ThreadpoolController
+
+from covlab.solvers import fit_path
+from covlab.solvers._numerics import threads, validation
+
+GIB = 2**30
+V1, V2 = "memory/{}/memory.limit_in_bytes", "{}/memory.max"
+
+
+@pytest.fixture
+def cgroups(tmp_path, monkeypatch):
+    def lay_out(membership, limits):
+        files = {f"sys/fs/cgroup/{name}": limit for name, limit in limits.items()}
+        for name, text in {"proc/self/cgroup": membership, **files}.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+
+    monkeypatch.setattr(validation, "ROOT", str(tmp_path))
+    return lay_out
+
+
+@pytest.mark.parametrize(
+    ("membership", "limits"),
+    [
+        ("0::/", {"memory.max": GIB}),
+        ("0::/job/task", {V2.format("job"): GIB, V2.format("job/task"): "max"}),
+        ("0::/job/task", {V2.format("job/task"): GIB, V2.format("other"): 1}),
+        ("5:cpu:/\n4:memory:/job/task\n0::/", {V1.format("job"): GIB, V1.format("."): 2**63}),
+        ("4:memory:/docker/seen-from-outside", {V1.format("."): GIB}),
+    ],
+)
+def test_the_memory_guard_sees_a_cgroups_limit(cgroups, membership, limits):
+    cgroups(membership, limits)
+    assert validation.memory_limit() == GIB
+    with pytest.raises(ValueError, match=r"this machine allows 1\.0 GB"):
+        fit_path(np.random.default_rng(0).normal(size=(3, 12000)), method="quic")
+
+
+@pytest.mark.parametrize("linux", [True, False])
+def test_without_a_limit_the_whole_machine_counts(cgroups, linux):
+    if linux:
+        cgroups("0::/job", {V2.format("job"): "max"})
+    assert validation.memory_limit() == psutil.virtual_memory().total
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({}, 8),
+        ({"OMP_NUM_THREADS": "3,1"}, 3),
+        ({"OMP_NUM_THREADS": "3", "VECLIB_MAXIMUM_THREADS": "1"}, 1),
+        ({"OMP_NUM_THREADS": "64"}, 8),
+        ({"OMP_NUM_THREADS": "many"}, 8),
+    ],
+)
+def test_a_blas_that_threadpoolctl_cannot_see_leaves_all_cores(monkeypatch, variables, expected):
+    """Apple's Accelerate is one."""
+    monkeypatch.setattr(threads, "_blas", lambda: ThreadpoolController().select(user_api="none"))
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        monkeypatch.setenv(name, variables.get(name, ""))
+    with threads.thread_pool() as pool:
+        assert pool.size == expected
