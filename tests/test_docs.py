@@ -33,10 +33,10 @@ def test_the_example_experiment(tmp_path):
 
 
 def test_your_own_solver_and_model(tmp_path):
-    page, folder = ROOT / "docs/experiments.md", tmp_path / "my_conf"
+    page, folder = ROOT / "docs/own-parts.md", tmp_path / "my_conf"
     (folder / "experiment").mkdir(parents=True)
     (folder / "mine.py").write_text(blocks(page, "python")[0])
-    (folder / "experiment/rivals.yaml").write_text(blocks(page, "yaml")[1])
+    (folder / "experiment/rivals.yaml").write_text(blocks(page, "yaml")[0])
     command = ("run", "--config-dir", "my_conf", "experiment=rivals")
     covlab(*command, cwd=tmp_path)
     table = pd.read_csv(tmp_path / "results/runs/tables/rivals_errors.csv").set_index("solver")
@@ -44,6 +44,29 @@ def test_your_own_solver_and_model(tmp_path):
     assert table.loc["mine", "tpr"].max() > 0.8
     (folder / "mine.py").write_text(blocks(page, "python")[0].replace("strength\n", "-strength\n"))
     assert "2 tasks: 0 stored" in covlab(*command, "dry_run=true", cwd=tmp_path).stdout
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    page = ROOT / "docs/tutorial.md"
+    (module,), (study,), (line,) = (blocks(page, kind) for kind in ("python", "yaml", "sh"))
+    assert len((module + study + line).splitlines()) < 30
+    (tmp_path / "paper/experiment").mkdir(parents=True)
+    (tmp_path / "paper/ridge.py").write_text(module)
+    (tmp_path / "paper/experiment/study.yaml").write_text(study)
+    assert "warning" not in covlab(*line.split()[1:], cwd=tmp_path).stderr
+    for name in re.findall(r"`((?:tables|figures)/\S+)`", page.read_text()):
+        assert (tmp_path / "results/runs" / name).exists()
+    table = pd.read_csv(tmp_path / "results/runs/tables/study_errors_sweep.csv")
+    assert (len(table), table["f1"].min() > 0.3) == (9, True)
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(page, "py")[0], names := {})
+    pd.testing.assert_frame_equal(names["results"].tables["errors"], table, check_dtype=False)
+    assert names["fit"].matrix.shape == (40, 40)
+    covlab("report", cwd=tmp_path)
+    assert (
+        "covlab run -m --config-dir paper experiment=study"
+        in Path("results/runs/index.md").read_text()
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,15 +7,16 @@ import re
 import numpy as np
 import pytest
 
-from covlab import solvers
+from covlab import pipelines, solvers
 from covlab.solvers import estimators
 
-PUBLIC = {name: getattr(m, name) for m in (solvers, estimators) for name in m.__all__}
+PUBLIC = {name: getattr(m, name) for m in (solvers, estimators, pipelines) for name in m.__all__}
 
 
 def callables(item):
     """The function or class itself, and the public methods that covlab gives a class."""
-    if not (inspect.isclass(item) and issubclass(item, str | Exception)):
+    made_by_covlab = inspect.isclass(item) and issubclass(item, str | Exception | pipelines.Results)
+    if not made_by_covlab:
         yield item
     for name, member in (
         inspect.getmembers(item, inspect.isroutine) if inspect.isclass(item) else ()
@@ -51,6 +52,7 @@ def test_an_undescribed_parameter_is_noticed():
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.filterwarnings("ignore:.*beyond the grid")
 def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(

@@ -47,7 +47,7 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
     """Given S, at the loosest of its tolerances that the evaluator finds as accurate as ours."""
     from covlab.pipelines.config.compose import ConfigGroups
     from covlab.pipelines.config.schema import SolverConfig
-    from covlab.pipelines.tasks.solver_spec import SolverSpec
+    from covlab.pipelines.tasks.external import solver_for
 
     config = SolverConfig(**ConfigGroups().entry("solver", peer))
     if reason := peers.missing(config.requires or []):
@@ -58,7 +58,7 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
     config.options = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
     for tol in TOLERANCES[peer]:
         config.tol = tol
-        solver = SolverSpec.of(peer, config)
+        solver = solver_for(peer, config)
         solver.warm_up()
         problems = [solver.problem(covariance) for covariance in covariances]
         yield Clock(peer, limit)

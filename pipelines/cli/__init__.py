@@ -10,7 +10,7 @@ from .arguments import build_parser, parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = build_parser()
+    parser = build_parser()[0]
     args = parse(parser, sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -24,6 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         status: int = import_module(f".{args.command}", __package__).main(args)
     except (ValueError, OSError) as error:
+        if args.command == "run":
+            from covlab.pipelines.cluster.tracebacks import user_traceback
+
+            print(user_traceback(error), end="", file=sys.stderr)
         print(f"covlab: error: {error}", file=sys.stderr)
         return 2
     except MemoryError:

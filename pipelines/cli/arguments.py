@@ -1,10 +1,10 @@
 """The command line's arguments. Nothing slow may be imported here, since `--help` loads it."""
 
 import argparse
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from covlab.pipelines.config.paths import path_in
 from covlab.pipelines.config.schema import RESULTS_DIR
 
 from . import fit_arguments
@@ -18,10 +18,13 @@ PATH_FLAGS = {
 RUN_EXAMPLES = """examples:
   covlab run experiment=mars_accuracy scale=smoke
   covlab run -m experiment=mars_accuracy,mars_path_time solver=dtrace
+  covlab run -m solver=dtrace data.p=100,200,400
+  covlab run solver=dtrace,glasso +data=model2
   covlab run data=model2 data.p=1000 replicates=5 results_dir=out"""
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The parser, and that of each subcommand."""
     parser = argparse.ArgumentParser(
         prog="covlab",
         description="Sparse precision and covariance estimation, and its experiments.",
@@ -42,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "run an experiment, and print its tables", RUN_EXAMPLES)
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b values")
     run.add_argument("--cfg", action="store_true", help="print the config, and run nothing")
+    run.add_argument("--pdb", action="store_true", help="run in one process, and debug an error")
     run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
 
     run.add_argument("--data-file", type=Path, metavar="FILE", help="the same as data=FILE")
@@ -56,6 +60,19 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command("report", "draw all tables and figures again, and write an HTML report")
     report.add_argument("--out", type=Path, metavar="DIR", help="default: the results' folder")
+
+    report.add_argument(
+        "--scale", choices=("smoke", "desk", "paper"), help="default: each experiment's largest"
+    )
+
+    clean = command("clean", "show the stored work that no run refers to, and remove it")
+    clean.add_argument("--yes", action="store_true", help="remove it without asking")
+    clean.add_argument(
+        "--superseded", action="store_true", help="also what only runs that were repeated refer to"
+    )
+
+    completion = command("completion", 'complete with Tab, after: eval "$(covlab completion)"')
+    completion.add_argument("words", nargs="*", help=argparse.SUPPRESS)
 
     data = command("data", "download the public data sets to your cache, and check them")
     data.add_argument("names", nargs="*", metavar="NAME", help="default: all")
@@ -72,22 +89,24 @@ def build_parser() -> argparse.ArgumentParser:
     benchmark.add_argument("--plot", type=Path, metavar="FILE", help="draw the curves against p")
     benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
 
-    for each in (run, report, ui):
+    for each in (run, report, ui, clean):
         each.add_argument(
             "--results-dir",
             type=Path,
             metavar="DIR",
             help=f"the same as results_dir=DIR (default: {RESULTS_DIR})",
         )
-    for each in (run, report):
+    for each in (run, report, clean):
         each.add_argument("--store", metavar="URL", help="the same as store=URL (default: in DIR)")
         each.add_argument("--tracking", metavar="URL", help="the same as tracking=URL, MLflow's")
-    return parser
+    return parser, dict(commands.choices)
 
 
 def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
     # A path is no Hydra value: it may hold commas, brackets or any letter.
     words = list(words) if "fit" in words[:1] else [_as_flag(word) for word in words]
+    if "report" in words[:1]:
+        words = [f"--{word}" if word.startswith("scale=") else word for word in words]
     args, rest = parser.parse_known_args(words)
     if rest and (args.command != "run" or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
@@ -97,9 +116,5 @@ def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Nam
 
 
 def _as_flag(word: str) -> str:
-    key, _, path = word.partition("=")
-    # A config's name has no suffix and no folder.
-    if not path or key not in PATH_FLAGS or (key == "data" and not {*"./\\"} & {*path}):
-        return word
-    quoted = len(path) > 1 and path[0] == path[-1] and path[0] in "'\""
-    return f"--{PATH_FLAGS[key]}={os.path.expanduser(path[1:-1] if quoted else path)}"
+    found = path_in(word)
+    return word if found is None else f"--{PATH_FLAGS[found[0]]}={found[1]}"

@@ -1,121 +1,118 @@
-"""`covlab run`: check every job of the sweep, then run one after another."""
+"""`covlab run`: run an experiment or a sweep, and print its tables."""
 
-import re
 import shlex
+import sys
+import traceback
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from urllib.parse import quote
 
-import pandas as pd
 import yaml
 
-from covlab.pipelines.cluster.start import Clusters, check_cluster
-from covlab.pipelines.config.compose import ConfigGroups, Job, expand_sweep
-from covlab.pipelines.config.design import Design, settings_of
 from covlab.pipelines.config.schema import RESULTS_DIR
-from covlab.pipelines.experiment.locations import Locations
-from covlab.pipelines.experiment.plan import Plan
-from covlab.pipelines.experiment.records import complete
-from covlab.pipelines.experiment.tracking import Tracker
-from covlab.pipelines.report.published import read_published
-from covlab.pipelines.report.results import RunResults
-from covlab.pipelines.report.study import Study
+from covlab.pipelines.experiment.records import failure_text
+from covlab.pipelines.experiment.run import Command, Finished, PlannedJob, Sweep
 from covlab.pipelines.terminal import console
 
 
 def main(args: Namespace) -> int:
-    config_groups = ConfigGroups(args.config_dir)
-    jobs = expand_sweep([*_own_file(args.data_file), *args.overrides], args.multirun, config_groups)
-    if not jobs:
-        raise ValueError("The sweep is empty: a glob(...) matches no name in `covlab list`.")
-    configs = [config_groups.compose(job.overrides) for job in jobs]
+    overrides = list(args.overrides)
+    if args.pdb:
+        overrides = [each for each in overrides if not each.lstrip("+").startswith("cluster")]
+        overrides.append("cluster=serial")
+    locations = {key: getattr(args, key) for key in ("results_dir", "store", "tracking")}
+    sweep = Sweep(Command(overrides, args.multirun, args.config_dir, args.data_file, locations))
     if args.cfg:
-        print(yaml.safe_dump_all(map(settings_of, configs), sort_keys=False), end="")
+        settings = [sweep.design(job.overrides).settings() for job in sweep.jobs]
+        print(yaml.safe_dump_all(settings, sort_keys=False), end="")
         return 0
-    plans = [Plan.of(Design.of(config, config_groups)) for config in configs]
-    for config in configs:
-        check_cluster(config.cluster)
-    targets = [Locations.of(args, config) for config in configs]
-    names = {table.published for c in configs for table in c.tables.values() if table.published}
-    published = {
-        name: read_published(config_groups.file("published", name, ".csv")) for name in names
-    }
-    failed = False
-    with Clusters() as clusters:
-        for job, plan, locations in zip(jobs, plans, targets, strict=True):
-            config = plan.config
-            console().print(
-                " ".join([config.name, f"({config.scale.name})", *job.swept]), style="bold"
-            )
-            for reason in plan.skipped:
-                console(stderr=True).print(f"skipped {reason}", style="yellow")
-            if config.dry_run:
-                _count(plan, locations)
-            else:
-                failed |= not _run(job, plan, published, locations, clusters)
+    try:
+        return _run(sweep)
+    except Exception:
+        if not args.pdb:
+            raise
+        import pdb
+
+        traceback.print_exc()
+        pdb.post_mortem(sys.exc_info()[2])
+        return 1
+
+
+def _run(sweep: Sweep) -> int:
+    planned, warnings = sweep.plan()
+    _warn(warnings)
+    for each in planned:
+        if each.plan.config.dry_run:
+            _announce(each)
+            _count(each)
+    failed, tracking_error = False, None
+    for step in sweep.run([each for each in planned if not each.plan.config.dry_run]):
+        if isinstance(step, PlannedJob):
+            _announce(step)
+            continue
+        _show(step)
+        failed |= bool(step.outcome and step.outcome.failures)
+        tracking_error = tracking_error or step.tracking_error
+    if tracking_error:
+        raise OSError(tracking_error)
     return int(failed)
 
 
-def _own_file(path: Path | None) -> list[str]:
-    """The overrides for `data=FILE`. A path is no Hydra value, so it goes encoded."""
-    if path is None:
-        return []
-    label = re.sub(r"[^\w .-]", "_", path.name)
-    return [
-        "data=file",
-        f"data.params.path='{quote(str(path.resolve()))}'",
-        f"data.label='{label}'",
-    ]
+def _announce(planned: PlannedJob) -> None:
+    config = planned.plan.config
+    console().print(
+        " ".join([config.name, f"({config.scale.name})", *planned.job.swept]), style="bold"
+    )
+    for reason in planned.plan.skipped:
+        console(stderr=True).print(f"skipped {reason}", style="yellow")
 
 
-def _count(plan: Plan, locations: Locations) -> None:
-    locations.store.check_format()  # It is not opened, since that would create it.
+def _count(planned: PlannedJob) -> None:
+    store, plan = planned.locations.store, planned.plan
+    store.check_format()  # It is not opened, since that would create it.
     fits = [task.address for task in plan.tasks if task.kind == "fits"]
-    lacking = len(locations.store.lacking(fits))
+    lacking = len(fits) if plan.config.force else len(store.lacking(fits))
     console().print(f"{len(fits)} tasks: {len(fits) - lacking} stored, {lacking} to solve.")
 
 
-def _run(
-    job: Job,
-    plan: Plan,
-    published: Mapping[str, pd.DataFrame],
-    locations: Locations,
-    clusters: Clusters,
-) -> bool:
-    """Whether every task succeeded."""
-    config, out, errors = plan.config, console(), console(stderr=True)
-    (results := locations.results).mkdir(parents=True, exist_ok=True)
-    tracker = Tracker(results, locations.server)
-    with tracker.lock:
-        store = locations.store.open()
-    with tracker.run(plan, job.overrides) as run:
-        outcome = complete(plan, store, clusters)
-        records, failures = outcome.records, outcome.failures
-        run.log([(name, value, 0) for name, value in outcome.counts.items()])
-        run.log_records(plan, records)
-        own = {t.published: published[t.published] for t in config.tables.values() if t.published}
-        findings = RunResults(config, job.overrides, job.swept, records, own, plan.skipped)
-        run.log_findings(findings)
-        with tracker.lock:  # Another sweep may be writing files of the same names.
-            study = Study.write(findings, store, results)
-            run.log_files(study.files)
-        run.log([(name, count, 0) for name, count in study.verdicts.items()])
-        run.failed = bool(failures)
+def _show(finished: Finished) -> None:
+    study, outcome, results, out = (
+        finished.study,
+        finished.outcome,
+        finished.locations.results,
+        console(),
+    )
+    config = study.findings.config
+    if outcome is None:
+        out.print(f"{config.name}: the whole sweep", style="bold")
     for sheet in study.sheets.values():
         sheet.show()
-    for note in config.notes:
-        out.print(f"\n{note}", soft_wrap=False)
-    summary_line = "\nSolved {tasks_solved} of {tasks} tasks in {wall_seconds:.1f} s"
-    out.print((summary_line + "; {tasks_stored} were already stored.").format(**outcome.counts))
-    figures = f", and figures in {results / 'figures'}" if study.pictures else ""
-    ui = locations.server or f"covlab ui{_where(results)}"
-    out.print(f"Tables are in {results / 'tables'}{figures}. For MLflow: {ui}\n")
-    for warning in outcome.warnings + study.problems:
-        errors.print(f"warning: {warning}", style="yellow")
-    for failure in failures:
-        errors.print(f"failed: {failure.title}: {failure.cause}", style="red")
-    return not failures
+    if outcome is None:
+        files = [file for file in study.files if file.suffix in (".csv", ".png")]
+        out.print("", *(f"Wrote {file}" for file in files), "", sep="\n")
+    else:
+        for note in config.notes:
+            out.print(f"\n{note}", soft_wrap=False)
+        line = "\nSolved {tasks_solved} of {tasks} tasks in {wall_seconds:.1f} s"
+        out.print((line + "; {tasks_stored} were already stored.").format(**outcome.counts))
+        figures = f", and figures in {results / 'figures'}" if study.pictures else ""
+        ui = finished.locations.server or f"covlab ui{_where(results)}"
+        out.print(f"Tables are in {results / 'tables'}{figures}. For MLflow: {ui}")
+    out.print(*finished.notes, "", sep="\n")
+    _warn([*(outcome.warnings if outcome else []), *study.problems, *study.remarks])
+    traced: set[str] = set()  # The same traceback is shown once.
+    for failure in outcome.failures if outcome else []:
+        console(stderr=True).print(
+            failure_text(failure, failure.traceback not in traced), style="red"
+        )
+        traced.add(failure.traceback)
+    if any(traced):
+        console(stderr=True).print("Add --pdb to run in one process, and stop in the debugger.")
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        console(stderr=True).print(f"warning: {warning}", style="yellow")
 
 
 def _where(results: Path) -> str:

@@ -13,6 +13,7 @@ from tempfile import TemporaryFile
 from time import sleep
 
 from covlab.pipelines.config.schema import RESULTS_DIR
+from covlab.pipelines.experiment.relocation import relocate
 from covlab.pipelines.experiment.tracking import OFFLINE, database_uri
 
 HOST = "127.0.0.1"
@@ -22,6 +23,7 @@ def main(args: Namespace) -> int:
     results = args.results_dir or Path(RESULTS_DIR)
     if not (results / "mlflow.db").is_file():
         raise ValueError(f"{results} has no mlflow.db. Run an experiment, or give results_dir=DIR.")
+    relocate(results)
     port = _free_port(args.port)
     page = _latest_runs(results)
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
@@ -51,7 +53,10 @@ def main(args: Namespace) -> int:
 def _latest_runs(results: Path) -> str:
     """The page of the last experiment's runs. Left to itself, the UI opens on language models."""
     with closing(sqlite3.connect(results / "mlflow.db")) as database:
-        row = database.execute("SELECT experiment_id FROM runs ORDER BY start_time DESC").fetchone()
+        row = database.execute(
+            "SELECT experiment_id FROM runs WHERE lifecycle_stage = 'active' "
+            "ORDER BY start_time DESC"
+        ).fetchone()
     return f"/experiments{f'/{row[0]}/runs' if row else ''}?workflowType=machine_learning"
 
 

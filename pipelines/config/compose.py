@@ -1,19 +1,16 @@
 """Compose configs with Hydra, and explain what it refuses."""
 
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
-from itertools import product
+from dataclasses import fields, is_dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, cast
 
 import hydra
 from hydra.core.config_store import ConfigStore
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, OverrideParseException
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -21,12 +18,13 @@ from yaml import YAMLError
 from covlab import conf
 from covlab.solvers._numerics import validation
 
+from .overrides import GROUPS, LISTS, chosen_names, parse
 from .schema import Config
 
-GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
 SCALES = ("smoke", "desk", "paper")
-# Keys below these are checked later, against a function's signature, and need no leading +.
-OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm|splitter)\.\w+=")
+# Hydra cannot add an entry to these, so covlab applies the overrides below them itself.
+ENTRIES = ("cases", "solvers", "tables", "figures")
+_module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
 
 def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
@@ -35,44 +33,6 @@ def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
 
 OmegaConf.register_new_resolver("scale", _by_scale, replace=True)
 ConfigStore.instance().store("schema", Config)
-
-
-@dataclass(frozen=True)
-class Job:
-    """One point of a sweep."""
-
-    overrides: list[str]
-    swept: list[str]
-    """The overrides that tell it from the sweep's other runs of its experiment."""
-
-
-def expand_sweep(
-    overrides: Sequence[str], multirun: bool, config_groups: "ConfigGroups"
-) -> list[Job]:
-    # What Hydra asks of a config loader to expand glob(...).
-    groups: Any = SimpleNamespace(get_group_options=lambda group, **_: config_groups.names(group))
-    opened = [f"++{each}" if OPEN_KEY.match(each) else each for each in overrides]
-    try:
-        parsed = OverridesParser.create(groups).parse_overrides(opened)
-    except OverrideParseException as error:
-        raise ValueError(f"Cannot read the override {error.override!r}. Write KEY=VALUE.") from None
-    choices: dict[str, list[str]] = {}  # If a key is given twice, the later value stands.
-    swept = set()
-    for each in parsed:
-        key = each.get_key_element()
-        if not each.is_sweep_override():
-            choices[key] = [str(each.input_line)]
-        elif not each.is_discrete_sweep():
-            raise ValueError(f"{each.input_line} has no end of values. List them, or use range().")
-        elif not multirun:
-            raise ValueError(f"{each.input_line} sweeps. Add -m, or write a list as [a,b].")
-        else:
-            choices[key] = [f"{key}={value}" for value in each.sweep_string_iterator()]
-            swept |= set(choices[key]) if key != "experiment" else set()
-    return [
-        Job(list(job), [each.lstrip("+") for each in job if each in swept])
-        for job in product(*choices.values())
-    ]
 
 
 class ConfigGroups:
@@ -86,18 +46,24 @@ class ConfigGroups:
             if not user_dir.is_dir():
                 raise ValueError(f"--config-dir {user_dir} is not a folder.")
             self.folders.append(user_dir.resolve())
-            # For its `_target_` modules. Last, so that none can hide a package. Workers inherit it.
-            sys.path.append(str(user_dir.resolve()))
+            _import_from(user_dir.resolve())
             quoted = str(user_dir.resolve()).replace("'", r"\'")
             self.search = [f"hydra.searchpath=['file://{quoted}']"]
 
     def names(self, group: str) -> list[str]:
         return sorted({file.stem for each in self.folders for file in each.glob(f"{group}/*.yaml")})
 
+    def is_built_in(self, group: str, name: str) -> bool:
+        return (self.folders[0] / group / f"{name}.yaml").exists()
+
     def file(self, group: str, name: str, suffix: str) -> Path:
         names = {file.stem for each in self.folders for file in each.glob(f"{group}/*{suffix}")}
         validation.choice(group, name, names)
-        return next(filter(Path.exists, (each / group / (name + suffix) for each in self.folders)))
+        files = (each / group / (name + suffix) for each in self.folders)
+        first, *others = dict.fromkeys(filter(Path.exists, files))
+        if others and others[0].read_bytes() != first.read_bytes():
+            raise ValueError(f"covlab's own {group} {name} would hide {others[0]}. Rename yours.")
+        return first
 
     def entry(self, group: str, name: str) -> Any:
         """What one file of `data` or `solver` sets."""
@@ -108,18 +74,37 @@ class ConfigGroups:
         return self.entries[group, name]
 
     def compose(self, overrides: Sequence[str]) -> Config:
-        choices = [each for each in overrides if each.partition("=")[0] in GROUPS]
-        for group, _, name in (each.partition("=") for each in choices):
-            if name != "null" or group not in ("data", "solver"):
-                validation.choice(group, name, self.names(group))
+        choices, values, of_entries = [], [], []
+        for each in parse(overrides):
+            key, line = each.key_or_group, str(each.input_line)
+            if key in GROUPS and not each.is_delete():
+                names = chosen_names([each], key, each.is_add())
+                for name in names or ([] if key in LISTS else ["null"]):
+                    self.file(key, name, ".yaml")
+                # `Design` deals with a list of names, and with one that is added.
+                if not (key in LISTS and (each.is_add() or isinstance(each.value(), list))):
+                    choices.append(line)
+            elif key.partition(".")[0] in ENTRIES and "." in key:
+                of_entries.append(each)
+            else:
+                values.append(line)
         with explained():
             try:
-                composed = self._compose(overrides)
+                composed = self._compose([*choices, *values])
             except HydraException:
-                _check_keys(self._compose(choices), [*{*overrides} - {*choices}])
+                _check_keys(self._compose(choices), values)
                 raise
+            config = OmegaConf.create(cast(Any, OmegaConf.to_container(composed)))
+            added = {plural: chosen_names(parse(overrides), g, True) for g, plural in LISTS.items()}
+            for plural, names in added.items():
+                known = {each.get("name") or key for key, each in config[plural].items()}
+                config[plural].update(
+                    {name: {} for name in names if name not in {*known, *config[plural]}}
+                )
+            for each in of_entries:
+                _apply(each, config)
             # Hydra lets +typo=1 through. The schema does not.
-            plain = OmegaConf.to_container(composed, resolve=True)
+            plain = OmegaConf.to_container(config, resolve=True)
             return cast(Config, OmegaConf.to_object(OmegaConf.merge(Config, plain)))
 
     def _compose(self, overrides: Sequence[str]) -> DictConfig:
@@ -127,9 +112,34 @@ class ConfigGroups:
             return hydra.compose("config", [*overrides, *self.search])
 
 
+def _import_from(folder: Path) -> None:
+    """Make the user's modules importable, after all packages and in place of an earlier folder."""
+    sys.path[:] = [each for each in sys.path if each not in _module_folders]
+    _module_folders[:] = [] if str(folder) in sys.path else [str(folder)]
+    sys.path += _module_folders  # Local workers inherit it.
+
+
+def _apply(override: Override, config: DictConfig) -> None:
+    """Set or delete a key of one case, solver, table or figure. With a +, it may be a new one."""
+    key = override.key_or_group
+    plural, entry, *_ = key.split(".")
+    if entry not in config[plural] and not (override.is_add() or override.is_force_add()):
+        hint = validation.unknown(
+            "key", f"{plural}.{entry}", (f"{plural}.{k}" for k in config[plural])
+        )
+        raise ValueError(f"{hint} To add it, start the override with +.")
+    if override.is_delete():
+        parent, _, last = key.rpartition(".")
+        if last not in (OmegaConf.select(config, parent) or {}):
+            raise ValueError(f"There is no {key} to delete.")
+        del OmegaConf.select(config, parent)[last]
+    else:
+        OmegaConf.update(config, key, override.value())
+
+
 def _check_keys(config: DictConfig, overrides: Sequence[str]) -> None:
     for override in overrides:
-        if override.startswith(("+", "~", "hydra")):
+        if override.startswith(("+", "~")):
             continue
         node: Any = config
         path = override.partition("=")[0].split(".")

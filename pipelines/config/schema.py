@@ -46,7 +46,8 @@ class SolverConfig:
     label: str | None = None
     description: str | None = None
     method: str | None = None  # For `fit_path`; by default the name.
-    _target_: str | None = None  # An outside function that solves `method`'s problem instead.
+    _target_: str | None = None  # A function or an estimator's class, in place of covlab's.
+    tuning: str | None = None  # The class's parameter that takes the grid; by default alpha.
     requires: list[str] | None = None  # python:MODULE or R:PACKAGE. If one is missing, skip.
     tol: float | None = None
     warm_start: bool | None = None
@@ -126,11 +127,12 @@ class Config:
     replicates: int = 1
     seed: int = 0
     block_size: int | None = None  # Lambda values per task; by default the whole path.
-    metrics: list[str] = field(default_factory=list)  # Beyond those that the tables show.
+    metrics: list[Any] = field(default_factory=list)  # More names, or {_target_: ...} of your own.
     evaluate: bool = True  # False reports the solver's own certificate, and spares a pass over p^2.
     tables: dict[str, TableConfig] = field(default_factory=dict)
     figures: dict[str, FigureConfig] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # For the reader of the tables.
+    force: bool = False  # Compute the fits again, even if they are stored.
     dry_run: bool = False  # Count the tasks, and run nothing.
     scale: ScaleConfig = field(default_factory=ScaleConfig)
     cluster: ClusterConfig = field(default_factory=ClusterConfig)

@@ -9,7 +9,6 @@ from .schema import FigureConfig, TableConfig
 
 REDUCED = re.compile(r"(\w+)\((\w+)\)")
 REDUCTIONS = ("mean", "sum", "min", "max")
-ACROSS_PATHS = ("p", "n")
 
 
 def parse_value(value: str) -> tuple[str, str]:
@@ -34,13 +33,16 @@ def check_table(table: TableConfig, labels: Collection[str], metrics: Collection
     for reduction, metric in map(parse_value, table.values):
         validation.choice("reduction", reduction, REDUCTIONS)
         validation.choice("metric", metric, metrics)
+    for value, way in table.best.items():
+        validation.choice("value in `best`", value, table.values)
+        validation.choice(f"best.{value}", way, ("least", "most", "none"))
 
 
-def shown_by(figure: FigureConfig) -> TableConfig:
-    """The table that holds a figure's points."""
+def shown_by(figure: FigureConfig, labels: Collection[str] = ("n", "p")) -> TableConfig:
+    """The table that holds a figure's points. `labels` are the fields that tell paths apart."""
     rows, values = list(figure.panels), ["pairs"]
     if figure.kind == "lines":
-        along = figure.x if figure.x in ACROSS_PATHS else "index"
+        along = figure.x if figure.x in labels and figure.x != "lambda" else "index"
         rows, values = list(dict.fromkeys([*rows, *figure.lines, along])), [figure.x, figure.y]
     values = [value for value in values if value not in rows]
     return TableConfig(
@@ -51,4 +53,4 @@ def shown_by(figure: FigureConfig) -> TableConfig:
 def check_figure(figure: FigureConfig, labels: Collection[str], metrics: Collection[str]) -> None:
     validation.choice("figure kind", figure.kind, ("lines", "trace", "network", "pattern"))
     validation.choice("figure log", figure.log, ("", "x", "y", "xy"))
-    check_table(shown_by(figure), labels, metrics)
+    check_table(shown_by(figure, labels), labels, metrics)

@@ -1,5 +1,6 @@
 """An experiment's results as one table: a row per case, solver, replicate and lambda."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
@@ -58,6 +59,11 @@ def complete(plan: Plan, store: Store, clusters: Clusters) -> Outcome:
     return Outcome(records, list(dict.fromkeys(failures.values())), warnings, counts)
 
 
+def failure_text(failure: Failure, with_traceback: bool = True) -> str:
+    frames = failure.traceback.rstrip() if with_traceback else ""
+    return f"failed: {failure.title}: {failure.cause}\n{frames}".rstrip()
+
+
 def _collect(
     plan: Plan, store: Store, failures: Mapping[str, Failure]
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -65,7 +71,7 @@ def _collect(
     doubts: dict[str, list[list[str]]] = {}
     for path in plan.paths:
         if failure := failures.get(path.score.address):
-            failed = {"status": "failed", "message": failure.cause, "selected": True}
+            failed = {"status": "failed", "message": failure.cause, "selected": True, "index": 0}
             rows.append({**path.labels, **failed})
         else:
             try:
@@ -81,9 +87,15 @@ def _collect(
 
 
 def _whereabouts(path: PlannedPath, index: int) -> dict[str, str]:
-    """Where the store has this estimate and its data."""
+    """Where the store has this solution and its data, and which problem it solves."""
     task = next(task for task in path.score.path if index in task.block)
-    return {"fit": f"{task.address}:{index - task.block.start}", "factor": task.factor.address}
+    options = task.solver.settings.problem_options
+    plain = {key: value for key, value in options.items() if isinstance(value, bool)}
+    return {
+        "fit": f"{task.address}:{index - task.block.start}",
+        "factor": task.factor.address,
+        "problem": json.dumps([task.solver.method, plain]),
+    }
 
 
 def _warnings(doubts: Mapping[str, list[list[str]]]) -> list[str]:

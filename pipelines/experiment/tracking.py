@@ -1,29 +1,35 @@
-"""MLflow: a run per experiment, and under it a run per case and solver."""
+"""MLflow: a run for each sweep, under it one for each job, and under that each case and solver."""
 
+import json
 import logging
 import os
 import platform
+import re
+import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import time
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
-import pandas as pd
 import psutil
 import yaml
 from filelock import FileLock
 
+from covlab.pipelines.config.compose import SCALES
 from covlab.pipelines.config.design import settings_of
-from covlab.pipelines.report.results import RunResults
+from covlab.pipelines.config.overrides import Job
+from covlab.pipelines.report.results import LOCATION, RunResults
 
 from .environment import environment
+from .locations import Locations
+from .mlflow_runs import Run
 from .plan import Plan
+from .relocation import relocate
 
 UNTRACKED = ("tables", "figures", "notes", "description")  # In config.yaml, but no parameters.
 # MLflow reads these when it is imported. Without them it calls home.
@@ -44,6 +50,37 @@ def database_uri(results: Path) -> str:
     return f"sqlite:///{quote((results / 'mlflow.db').resolve().as_posix(), safe='/:')}"
 
 
+@dataclass(frozen=True)
+class RunInfo:
+    """A job or a sweep in MLflow."""
+
+    id: str
+    experiment: str
+    name: str
+    status: str
+    artifacts: str
+    stem: str | None
+    """The start of its files' names. Only a run that reached its end has one."""
+    scale: str
+    in_sweep: bool
+    lists_entries: bool
+    """Whether it lists the store's entries that it uses. The first release's runs do not."""
+    code: Mapping[str, str]
+
+
+def shown(runs: Sequence[RunInfo], scale: str | None, by: str = "stem") -> list[RunInfo]:
+    """For each name, the first (and so latest) of its runs at the largest or the given scale."""
+
+    def size(run: RunInfo) -> int:
+        return max((SCALES.index(s) for s in run.scale.split("+") if s in SCALES), default=0)
+
+    best: dict[str, RunInfo] = {}
+    for run in sorted(runs, key=size, reverse=True):
+        if run.stem and (scale is None or scale in run.scale.split("+")):
+            best.setdefault(getattr(run, by), run)
+    return list(best.values())
+
+
 class Tracker:
     """Only the driver logs, and in batches."""
 
@@ -56,11 +93,24 @@ class Tracker:
         for name in ("mlflow", "alembic", "urllib3"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         self.results, self.server = results.resolve(), server
+        self.error: str | None = None
+        """Why the tracking stopped, if MLflow failed once the work had begun."""
         # Two processes that create the database, or an experiment, at once would crash.
         self.lock = FileLock(self.results / "mlflow.lock")
         uri = server or database_uri(results)
         with self._explained(), self.lock:
             self.client = MlflowClient(uri, uri)
+            if not server:
+                relocate(self.results)
+
+    @classmethod
+    def of_earlier_runs(cls, locations: Locations) -> "Tracker":
+        if not (locations.server or (locations.results / "mlflow.db").exists()):
+            raise ValueError(
+                f"{locations.results} holds no finished run. Start one with `covlab run`."
+            )
+        locations.results.mkdir(parents=True, exist_ok=True)
+        return cls(locations.results, locations.server)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -69,7 +119,7 @@ class Tracker:
 
         try:
             yield
-        except (MlflowException, SQLAlchemyError) as error:
+        except (MlflowException, SQLAlchemyError, sqlite3.Error) as error:
             cause: BaseException = error
             while deeper := cause.__cause__ or (
                 not cause.__suppress_context__ and cause.__context__
@@ -81,78 +131,153 @@ class Tracker:
             )
             raise OSError(f"MLflow at {where} failed: {why[0][:300]}") from None
 
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """For calls whose failure must not cost the results. The first one is kept in `error`."""
+        try:
+            with self._explained():
+                yield
+        except OSError as error:
+            self.error = self.error or (
+                f"{error} The work is stored and the tables are written, but MLflow lacks them: "
+                "repeat the command to log them."
+            )
+
     def _experiment(self, name: str, description: str) -> str:
         with self.lock:
-            if found := self.client.get_experiment_by_name(name):
-                if found.lifecycle_stage == "deleted":
-                    self.client.restore_experiment(found.experiment_id)
+            found = self.client.get_experiment_by_name(name)
+            if found and found.lifecycle_stage != "deleted":
                 return str(found.experiment_id)
+            if found:  # It holds on to its name, and only an active one can be renamed.
+                self.client.restore_experiment(old := found.experiment_id)
+                self.client.rename_experiment(old, f"{name} (deleted, {old})")
+                self.client.delete_experiment(old)
             # Without a kind, the UI asks for one.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             tags["mlflow.note.content"] = description
             location = None if self.server else (self.results / "artifacts" / name).as_uri()
             return str(self.client.create_experiment(name, location, tags))
 
-    def _runs(self, experiment: str, condition: str) -> Iterator[Any]:
-        """The latest first."""
-        order = ["attributes.start_time DESC"]
-        return _all_pages(partial(self.client.search_runs, [experiment], condition, order_by=order))
-
-    def findings(self) -> list[RunResults]:
-        """Those of the latest complete run of each experiment, or of each point of its sweep."""
-        latest: dict[str, RunResults] = {}
+    def runs(self, name: str | None = None, stem: str | None = None) -> list[RunInfo]:
+        """Jobs and sweeps that are not deleted, latest first. `name` is a config's name."""
+        condition = (
+            f"tags.`covlab.findings` = '{stem}'" if stem else "tags.`covlab.driver` LIKE '%'"
+        )
+        found = []
         with self._explained():
             for experiment in _all_pages(self.client.search_experiments):
-                for run in self._runs(experiment.experiment_id, "tags.`covlab.findings` LIKE '%'"):
-                    if (stem := run.data.tags["covlab.findings"]) not in latest:
-                        latest[stem] = RunResults.loads(
-                            self._text(experiment.name, run.info.run_id)
-                        )
-        return [latest[stem] for stem in sorted(latest)]
+                # An experiment may have been renamed, so the run's own parameter decides.
+                own = f"{condition} AND params.name = '{name}'" if name else condition
+                search = partial(self.client.search_runs, [experiment.experiment_id], own)
+                found += [(run, experiment.name) for run in _all_pages(search)]
+            found.sort(key=lambda each: -each[0].info.start_time)
+            return [self._described(run, experiment) for run, experiment in found]
 
-    def _text(self, experiment: str, run: str) -> str:
-        if self.server:
-            from mlflow.artifacts import download_artifacts
+    def _described(self, run: Any, experiment: str) -> RunInfo:
+        tags, status = run.data.tags, run.info.status
+        host, _, pid = tags["covlab.driver"].rpartition(":")
+        if status == "RUNNING" and host == platform.node() and not psutil.pid_exists(int(pid)):
+            # A driver that was killed outright could not end its own run.
+            self.client.set_terminated(run.info.run_id, status := "KILLED")
+        return RunInfo(
+            id=run.info.run_id,
+            experiment=experiment,
+            name=run.info.run_name,
+            status=status,
+            artifacts=run.info.artifact_uri,
+            stem=tags.get("covlab.findings"),
+            scale=run.data.params.get("scale.name", "desk"),
+            in_sweep="mlflow.parentRunId" in tags,
+            lists_entries="covlab.entries" in tags,
+            code={k.removeprefix("code."): v for k, v in tags.items() if k.startswith("code.")},
+        )
 
-            with TemporaryDirectory() as folder:
-                file = download_artifacts(None, run, "findings.json", folder, self.server)
-                return Path(file).read_text("utf-8")
-        # Not by the stored URI, which would break if the folder were moved.
-        folder = str(self.results / "artifacts" / experiment / run)
-        return Path(folder, "artifacts/findings.json").read_text("utf-8")
+    def text(self, run: RunInfo, file: str) -> str:
+        if not self.server:
+            below = map(unquote, run.artifacts.split("/")[-3:])
+            return self.results.joinpath("artifacts", *below, file).read_text("utf-8")
+        from mlflow.artifacts import download_artifacts
 
-    def _mark_abandoned(self, experiment: str) -> None:
-        """A driver that was killed outright could not end its own run."""
-        for run in list(self._runs(experiment, "attributes.status = 'RUNNING'")):
-            host, _, pid = run.data.tags.get("covlab.driver", "").rpartition(":")
-            if host == platform.node() and not psutil.pid_exists(int(pid)):
-                self.client.set_terminated(run.info.run_id, "KILLED")
+        with self._explained(), TemporaryDirectory() as folder:
+            found = download_artifacts(None, run.id, file, folder, self.server)
+            return Path(found).read_text("utf-8")
+
+    def results_of(self, run: RunInfo) -> RunResults:
+        return RunResults.loads(self.text(run, "findings.json"))
+
+    def code_changes(self, plan: Plan) -> list[str]:
+        """Say which of the user's modules differ from what the experiment's last run had."""
+        earlier: dict[str, str] = {}
+        for run in reversed([] if self.error else self.runs(plan.config.name)):
+            earlier |= run.code
+        now = _code_tags([plan])
+        changed = [name for name, value in now.items() if earlier.get(name, value) != value]
+        note = f"Changed since the last run, so its results were not used: {', '.join(changed)}."
+        return [note] if changed else []
 
     @contextmanager
-    def run(self, plan: Plan, overrides: Sequence[str]) -> Iterator["Run"]:
-        config = plan.config
-        own = [each for each in overrides if not each.startswith(("experiment=", "scale="))]
-        name = " ".join([config.name, config.scale.name, *own, f"{datetime.now():%Y-%m-%d %H:%M}"])
-        tags = {"covlab.overrides": " ".join(overrides), **environment()}
+    def run(
+        self,
+        plans: Sequence[Plan],
+        overrides: Sequence[str],
+        job: Job | None = None,
+        parent: Run | None = None,
+    ) -> Iterator[Run | None]:
+        """Start the run of one job, or without one that of a sweep. None if MLflow has failed."""
+        run = None
+        try:
+            with self.optional():
+                if not self.error:
+                    run = self._start(plans, overrides, job, parent)
+                    _describe(run, plans, job)
+            yield run
+        except BaseException as error:
+            if run:
+                run.abandon(error)
+            raise
+
+    def _start(
+        self, plans: Sequence[Plan], overrides: Sequence[str], job: Job | None, parent: Run | None
+    ) -> Run:
+        config, swept = plans[0].config, job.swept if job else []
+        own = [each.lstrip("+") for each in overrides if not LOCATION.match(each)]
+        own = [
+            each
+            for each in own
+            if not each.startswith(("experiment=", "scale=", "data.params.path="))
+        ]
+        # The list of runs cuts names short, so what differs comes first.
+        first = swept if job else ["sweep", *(each for each in own if "," in each or "(" in each)]
+        words = [*first, *own, config.scale.name, config.name, f"{datetime.now():%Y-%m-%d %H:%M}"]
+        tags = {"covlab.overrides": " ".join(overrides)[:5000], **environment()}
+        tags |= {f"code.{name}": value for name, value in _code_tags(plans).items()}
         tags["covlab.driver"] = f"{platform.node()}:{os.getpid()}"
-        with self._explained():
-            experiment = self._experiment(config.name, config.description)
-            self._mark_abandoned(experiment)
-            run = Run(self.client, experiment, name, tags)
-            try:
-                tracked = {k: v for k, v in settings_of(config).items() if k not in UNTRACKED}
-                run.log(params=_flat(tracked))
-                text = yaml.safe_dump(asdict(config), sort_keys=False)
-                self.client.log_text(run.id, text, "config.yaml")
-                yield run
-            except BaseException as error:
-                status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-                with suppress(
-                    Exception
-                ):  # On a full disk this fails too, and would hide the cause.
-                    self.client.set_terminated(run.id, status)
-                raise
-            self.client.set_terminated(run.id, "FAILED" if run.failed else "FINISHED")
+        if parent:
+            tags["mlflow.parentRunId"] = parent.id
+        experiment = (
+            parent.experiment if parent else self._experiment(config.name, config.description)
+        )
+        return Run(self.client, experiment, " ".join(dict.fromkeys(words)), tags)
+
+
+def _describe(run: Run, plans: Sequence[Plan], job: Job | None) -> None:
+    """Log what is known before the work: the config, and the entries that it will use."""
+    configs = [
+        _flat({k: v for k, v in settings_of(plan.config).items() if k not in UNTRACKED})
+        for plan in plans
+    ]
+    params = {k: v for k, v in configs[0].items() if all(other.get(k) == v for other in configs)}
+    params["scale.name"] = "+".join(dict.fromkeys(plan.config.scale.name for plan in plans))
+    run.log(params=params | (job.fields if job else {}))
+    if job:
+        run.log_text(yaml.safe_dump(asdict(plans[0].config), sort_keys=False), "config.yaml")
+    addresses = sorted({task.address for plan in plans for task in plan.tasks})
+    run.log_text(json.dumps(addresses), "entries.json")
+    run.client.set_tag(run.id, "covlab.entries", len(addresses))
+
+
+def _code_tags(plans: Sequence[Plan]) -> dict[str, str]:
+    return {re.sub(r"[^\w.]|\.(?=\.)", "_", k): v for plan in plans for k, v in plan.code.items()}
 
 
 def _all_pages(search: Callable[..., Any]) -> Iterator[Any]:
@@ -162,68 +287,6 @@ def _all_pages(search: Callable[..., Any]) -> Iterator[Any]:
         yield from page
         if not (token := page.token):
             return
-
-
-class Run:
-    def __init__(self, client: Any, experiment: str, name: str, tags: Mapping[str, str]) -> None:
-        self.client, self.experiment, self.failed = client, experiment, False
-        self.id = client.create_run(experiment, tags=dict(tags), run_name=name[:250]).info.run_id
-
-    def log(
-        self,
-        metrics: Sequence[tuple[str, float, int]] = (),
-        params: Mapping[str, Any] | None = None,
-    ) -> None:
-        """Log (name, value, step) metrics. The client splits them into batches."""
-        from mlflow.entities import Metric, Param
-
-        now = int(time() * 1000)
-        self.client.log_batch(
-            self.id,
-            [Metric(name, float(value), now, step) for name, value, step in metrics],
-            [Param(_key(key), str(value)[:500]) for key, value in (params or {}).items()],
-        )
-
-    def log_files(self, files: Sequence[Path]) -> None:
-        for file in files:
-            self.client.log_artifact(self.id, str(file), file.parent.name)
-
-    def log_findings(self, findings: RunResults) -> None:
-        self.client.log_text(self.id, findings.dumps(), "findings.json")
-        self.client.set_tag(self.id, "covlab.findings", findings.stem())
-
-    def log_records(self, plan: Plan, records: pd.DataFrame) -> None:
-        """Every record as a file, and the means over replicates as a child run's curves."""
-        self.client.log_text(self.id, records.to_csv(index=False), "records.csv")
-        paths = {(path.labels["case"], path.labels["arm"]): path for path in plan.paths}
-        for (case, variant), own in records.groupby(["case", "arm"], sort=False):
-            path = paths[case, variant]
-            solver = path.score.path[0].solver
-            tags = {"mlflow.parentRunId": self.id}
-            if causes := own.loc[own["status"] == "failed", "message"].tolist():
-                tags["covlab.failure"] = causes[0][:5000]
-            child = Run(self.client, self.experiment, f"{case}: {variant}", tags)
-            params = {key: path.labels[key] for key in path.labels.keys() - {"arm", "replicate"}}
-            params |= {"method": solver.method, **solver.options}
-            params["replicates"] = own["replicate"].nunique()
-            child.log(_curves(own[own["status"] != "failed"], params), params)
-            self.client.set_terminated(child.id, "FAILED" if causes else "FINISHED")
-
-
-def _curves(records: pd.DataFrame, labels: Mapping[str, Any]) -> list[tuple[str, float, int]]:
-    if records.empty:
-        return []
-    measured = records.drop(columns=[*labels, "n", "p", "replicate"], errors="ignore")
-    measured = measured.select_dtypes("number").assign(converged=records["status"] == "converged")
-    means = measured.groupby("index").mean().stack().dropna()
-    curves = [(_key(name), value, int(step)) for (step, name), value in means.items()]
-    chosen = measured[records["selected"]].drop(columns="index").mean().dropna()
-    curves += [(_key(f"selected_{name}"), value, 0) for name, value in chosen.items()]
-    return [*curves, ("path_seconds", records.groupby("replicate")["seconds"].sum().mean(), 0)]
-
-
-def _key(name: str) -> str:
-    return "".join(each if each.isalnum() or each in "_-." else "_" for each in name)
 
 
 def _flat(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

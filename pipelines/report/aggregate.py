@@ -1,11 +1,17 @@
 """Summarise records as a table's config says."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
 import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import keys_of, metric_of, parse_value
 
-PATH = ["case", "arm", "replicate"]
+ALONG_PATHS = ("lambda", "index", "replicate")
+# Together these name one case and solver. An older release's records lack some of them.
+SETTING = ["job", "entry", "case", "solver_entry", "arm"]
 
 
 def _has_choices(records: pd.DataFrame) -> bool:
@@ -27,12 +33,73 @@ def chosen(records: pd.DataFrame, table: TableConfig, strict: bool = False) -> p
     return records
 
 
-def summarise(records: pd.DataFrame, table: TableConfig) -> pd.DataFrame:
-    """One row per cell: its keys, replicates and status, and each value's mean and deviation."""
-    keys = keys_of(table)
+def _setting(records: pd.DataFrame) -> list[str]:
+    return [name for name in SETTING if name in records]
+
+
+def fields_of(records: pd.DataFrame) -> list[str]:
+    """The labels of a case or solver, the most telling first."""
+    varied = {
+        name: None
+        for title in pd.unique(records[["case", "arm"]].to_numpy().ravel())
+        for name in re.findall(r", (\w+)=", title)
+    }
+    names = ["data", "solver", "n", "p", *varied, "entry", "solver_entry", "case", "arm"]
+    return [name for name in dict.fromkeys(names) if name in records]
+
+
+def hidden_fields(
+    records: pd.DataFrame, keys: Sequence[str], swept: Sequence[str] = ()
+) -> list[str]:
+    """The fields that must join `keys`, so that only replicates share a cell."""
+    # What failed before its data was read has no n or p, which must not count as another value.
+    solved = records[records["status"] != "failed"]
+    settings = solved.drop_duplicates(_setting(records))
+    shown = [key for key in keys if key in records and key not in ALONG_PATHS]
+
+    def cells(names: Sequence[str]) -> int:
+        return (
+            len(settings[list(dict.fromkeys(names))].astype(str).drop_duplicates()) if names else 1
+        )
+
+    hidden: list[str] = []
+    for name in [*swept, *fields_of(records)] if len(settings) else []:
+        if name in records and cells([*shown, *hidden, name]) > cells([*shown, *hidden]):
+            hidden.append(name)
+    return hidden
+
+
+def keys_in(summary: pd.DataFrame) -> list[str]:
+    return list(summary.columns[: list(summary.columns).index("replicates")])
+
+
+def summarise(records: pd.DataFrame, table: TableConfig, swept: Sequence[str] = ()) -> pd.DataFrame:
+    """One row per cell: its keys, replicates and status, and each value's mean and deviation.
+
+    A field that varies within a cell becomes a key too, and so do a sweep's `swept` keys.
+    """
+    if "job" not in records or records["job"].nunique() < 2:
+        return _summarise_job(records, table, swept)
+    parts = [_summarise_job(job, table, swept) for _, job in records.groupby("job")]
+    if not (parts := [part for part in parts if not part.empty]):
+        return pd.DataFrame()
+    keys = list(dict.fromkeys(key for part in parts for key in keys_in(part)))
+    # A key that one job needs is a field of the others too.
+    table = replace(
+        table,
+        rows=[key for key in keys if key not in (table.columns, "lambda") or key in table.rows],
+    )
+    parts = [_summarise_job(job, table, swept) for _, job in records.groupby("job")]
+    whole = pd.concat([part for part in parts if not part.empty], ignore_index=True)
+    return _ordered(whole[[*keys, *(name for name in whole if name not in keys)]], keys)
+
+
+def _summarise_job(records: pd.DataFrame, table: TableConfig, swept: Sequence[str]) -> pd.DataFrame:
+    keys = list(dict.fromkeys([*table.rows, *swept, *keys_of(table)]))
     if table.selected and not _has_choices(records) and "lambda" not in keys:
         keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
     records = chosen(records, table)
+    keys += hidden_fields(records, keys)
     rows = [
         dict(zip(keys, key, strict=True))
         | cell_of(cell, [v for v in table.values if v not in keys])
@@ -42,7 +109,9 @@ def summarise(records: pd.DataFrame, table: TableConfig) -> pd.DataFrame:
 
 
 def cell_of(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
-    paths = records[records["status"] != "failed"].groupby(PATH, sort=False)
+    paths = records[records["status"] != "failed"].groupby(
+        [*_setting(records), "replicate"], sort=False
+    )
     counts = records["status"].value_counts()
     mixed = ", ".join(f"{count} {status}" for status, count in counts.items())
     cell = {"replicates": paths.ngroups, "status": mixed if len(counts) > 1 else counts.index[0]}
@@ -61,3 +130,10 @@ def _ordered(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         for depth in range(len(keys))
     }
     return summary.loc[pd.DataFrame(ranks).sort_values(list(ranks)).index].reset_index(drop=True)
+
+
+def left_out(records: pd.DataFrame, table: TableConfig) -> list[str]:
+    """The solvers that a table of chosen values lacks, since nothing chose a lambda for them."""
+    present = set(chosen(records, table)["arm"])
+    wanted = chosen(records, replace(table, selected=False))["arm"]
+    return [name for name in dict.fromkeys(wanted) if name not in present]

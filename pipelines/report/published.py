@@ -11,7 +11,7 @@ from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.tasks.metrics import metric_named
 
-from .aggregate import cell_of, chosen
+from .aggregate import cell_of, chosen, hidden_fields
 
 VERDICTS = ("reproduces", "differs", "not run")
 RULE = (
@@ -42,6 +42,8 @@ def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) 
     records = chosen(records, table, strict=True)
     records = records.reindex(columns=list(dict.fromkeys([*records.columns, *keys])))
     cells = dict(iter(records.groupby([records[key].map(_plain) for key in keys], sort=False)))
+    # A cell that mixes sizes or settings that the paper does not is not the paper's figure.
+    cells = {at: cell for at, cell in cells.items() if not hidden_fields(cell, keys)}
     printed = {(_place(row, keys), row["value"]): row for row in published.to_dict("records")}
     compared = []
     for row in printed.values():

@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -22,15 +22,25 @@ class RunResults:
     records: pd.DataFrame
     published: Mapping[str, pd.DataFrame]
     skipped: Sequence[str]
+    config_dir: str = ""
+    sweep_keys: Sequence[str] = ()
+    """If these are the results of a whole sweep, the keys that it sweeps."""
 
     @property
     def command(self) -> str:
         """The command that repeats the run. Where it ran is of no use to a reader."""
         words = [word for word in self.overrides if not LOCATION.match(word)]
-        return shlex.join(["covlab", "run", *words])
+        multirun = ["-m"] if self.sweep_keys else []
+        folder = ["--config-dir", self.config_dir] if self.config_dir else []
+        return shlex.join(["covlab", "run", *multirun, *folder, *words])
+
+    def beside_larger(self) -> "RunResults":
+        """The same results, whose files are named apart from those of a run at a larger scale."""
+        return replace(self, swept=[*self.swept, f"scale={self.config.scale.name}"])
 
     def stem(self, *parts: str) -> str:
-        return re.sub(r"[^\w.=-]+", "_", "_".join([self.config.name, *parts, *self.swept]))
+        whole = ["sweep"] if self.sweep_keys else []
+        return re.sub(r"[^\w.=-]+", "_", "_".join([self.config.name, *parts, *whole, *self.swept]))
 
     def dumps(self) -> str:
         def plain(value: Any) -> Any:

@@ -1,14 +1,16 @@
 """One run's tables and figures. `covlab run` and `covlab report` both draw them here."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
+from covlab.pipelines.config.schema import FigureConfig
+from covlab.pipelines.config.validate import shown_by
 from covlab.pipelines.store import DamagedEntry, Store
 
-from .aggregate import summarise
+from .aggregate import chosen, fields_of, hidden_fields, left_out, summarise
 from .published import compare
 from .results import RunResults
 from .tables import TextTable, write_table
@@ -24,13 +26,22 @@ class Study:
     files: list[Path] = field(default_factory=list)
     verdicts: Counter[str] = field(default_factory=Counter)
     problems: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """What a reader might miss, although nothing went wrong."""
 
     @classmethod
     def write(cls, findings: RunResults, store: Store, folder: Path) -> "Study":
         self, config, records = cls(findings), findings.config, findings.records
         for key, table in config.tables.items():
-            if not (summary := summarise(records, table)).empty:
+            if (summary := summarise(records, table, findings.sweep_keys)).empty:
+                _remove(folder / "tables", findings.stem(key))
+                self.remarks.append(f"The table {key} has no rows in this run.")
+            else:
                 self._add(summary, TextTable.of(summary, table), folder, findings.stem(key))
+            if table.selected and not findings.sweep_keys and (names := left_out(records, table)):
+                self.remarks.append(
+                    f"The table {key} leaves out {', '.join(names)}: no lambda was selected."
+                )
             # At the smoke scale nothing is of the published size.
             if table.published and config.scale.name != "smoke":
                 compared = compare(records, table, findings.published[table.published])
@@ -44,8 +55,14 @@ class Study:
         for key, figure in config.figures.items():
             from .figures import draw  # Matplotlib takes a second to import.
 
+            _remove(folder / "figures", findings.stem(key))
             try:
-                files = draw(records, figure, store, folder / "figures" / findings.stem(key))
+                files = draw(
+                    records,
+                    _separated(figure, findings),
+                    store,
+                    folder / "figures" / findings.stem(key),
+                )
             except DamagedEntry as error:
                 self.problems.append(
                     f"{key} needs a lost entry ({error}). Run {config.name} again."
@@ -59,3 +76,25 @@ class Study:
         self.files += write_table(frame, sheet, folder / "tables" / name)
         if sheet.rows:
             self.sheets[name] = sheet
+
+
+def _remove(folder: Path, stem: str) -> None:
+    """An earlier run's file must not pass for this one's."""
+    for suffix in (".csv", ".md", ".tex", ".png", ".pdf"):
+        (folder / (stem + suffix)).unlink(missing_ok=True)
+
+
+def _separated(figure: FigureConfig, results: RunResults) -> FigureConfig:
+    """Give a line or a panel of its own to each setting that the figure would mix with another."""
+    lines = [] if figure.kind in ("network", "pattern") else figure.lines
+    shown = [*figure.panels, *lines, *([figure.x] if figure.kind == "lines" else [])]
+    records = chosen(results.records, shown_by(figure), strict=figure.kind != "lines")
+    shown = [name for name in shown if name in (*results.sweep_keys, *fields_of(records))]
+    hidden = hidden_fields(records, shown, swept=results.sweep_keys)
+    if figure.kind == "trace":
+        return replace(figure, lines=[*lines, *hidden])
+    of_cases = [
+        name for name in hidden if not lines or records.groupby("case")[name].nunique().max() < 2
+    ]
+    others = [name for name in hidden if name not in of_cases]
+    return replace(figure, panels=[*figure.panels, *of_cases], lines=[*figure.lines, *others])

@@ -31,6 +31,10 @@ class Task(ABC):
     @abstractmethod
     def compute(self, store: Store) -> Entry: ...
 
+    def signed(self, entry: Entry) -> Entry:
+        """Note what an entry was computed from, so that it can be removed along with that."""
+        return Entry(entry.arrays, {**entry.attrs, "needs": [need.address for need in self.needs]})
+
     @cached_property
     def address(self) -> str:
         return f"{self.kind}/{digest([self.identity(), [need.address for need in self.needs]])}"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import lgamma, nan
+from math import lgamma, nan, sqrt
 
 import numpy as np
 from scipy.sparse import csr_array, triu
@@ -14,6 +14,7 @@ from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers._numerics.sparse import (
     count_edges,
+    scale_both_sides,
     smallest_eigenvalue,
 )
 from covlab.solvers.core.losses import deviance
@@ -40,6 +41,12 @@ class Truth:
     @cached_property
     def inverse(self) -> Floats:
         return _inverted(self.matrix)
+
+    @cached_property
+    def edges(self) -> csr_array:
+        """The pairs above the diagonal, without the rounding errors that an inversion leaves."""
+        scaled = scale_both_sides(self.matrix, np.abs(self.matrix.diagonal()) ** -0.5)
+        return csr_array(triu(abs(scaled) > 1e-12, 1))
 
     @cached_property
     def logdet(self) -> float:
@@ -112,6 +119,29 @@ class Estimate:
         positives, wrong = true.count_nonzero(), found.count_nonzero() - hits
         zeros = total - positives
         return hits / (positives or nan), 1 - wrong / (zeros or nan)
+
+    @cached_property
+    def confusion(self) -> tuple[int, int, int, int]:
+        """The numbers of true edges, false edges, missed edges, and pairs rightly left out."""
+        found, true = triu(self.matrix != 0, 1), self.truth.edges
+        hits = int(found.multiply(true).count_nonzero())
+        false, missed = int(found.count_nonzero()) - hits, int(true.count_nonzero()) - hits
+        return hits, false, missed, self.p * (self.p - 1) // 2 - hits - false - missed
+
+    def f1(self) -> float:
+        hits, false, missed, _ = self.confusion
+        return 2 * hits / (2 * hits + false + missed)
+
+    def false_share(self) -> float:
+        """The share of the reported edges that are false. With no edges it is 0."""
+        hits, false, _, _ = self.confusion
+        return false / max(hits + false, 1)
+
+    def mcc(self) -> float:
+        """Matthews' correlation, which by convention is 0 for an empty or complete graph."""
+        hits, false, missed, rest = self.confusion
+        sizes = (hits + false) * (hits + missed) * (rest + false) * (rest + missed)
+        return (hits * rest - false * missed) / sqrt(sizes) if sizes else 0.0
 
     @cached_property
     def cleaned_rates(self) -> tuple[float, float]:

@@ -85,8 +85,8 @@ class FactorTask(Task):
             X = np.asarray(sample.X)
             rows = self.resample.rows(len(X), self.rng(self.resample), sample.groups)
             covariance, arrays["held_out"] = self.preparation.split(X, *rows)
-        return Entry(
-            {"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names}
+        return self.signed(
+            Entry({"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names})
         )
 
     def load(self, store: Store) -> Prepared:
@@ -139,7 +139,9 @@ class SpectrumTask(Task):
         covariance = load_covariance(store, self.factor.address)
         started = perf_counter()
         vectors, values = covariance.spectrum
-        return Entry({"vectors": vectors, "values": values}, {"seconds": perf_counter() - started})
+        return self.signed(
+            Entry({"vectors": vectors, "values": values}, {"seconds": perf_counter() - started})
+        )
 
     def attach(self, covariance: Covariance, store: Store) -> float:
         """Returns the seconds that the SVD took, which a fair timing includes."""

@@ -27,6 +27,8 @@ class FitTask(Task):
     block: range
     """The places in the grid that this task fits."""
     max_seconds: float | None
+    stoppable: bool = True
+    """False keeps a user's solver in this process, and off toy data, for a debugger."""
 
     @property
     def title(self) -> str:
@@ -53,15 +55,18 @@ class FitTask(Task):
         covariance, solver = data.covariance, self.solver
         if executor is not None:
             solver = replace(solver, options={**solver.options, "executor": executor})
-        self.solver.warm_up()
+        seconds = self.max_seconds or np.inf
+        debugged = not self.stoppable and solver.code
+        if not (debugged or solver.runs_apart(seconds, self.stoppable)):
+            self.solver.warm_up()
         set_up = self.spectrum.attach(covariance, store) if self.spectrum else 0.0
         started = perf_counter()
         problem = self.solver.problem(covariance, data.options)
         set_up += perf_counter() - started
         block = grid[self.block.start : self.block.stop]
-        fits = solver.fit(problem, block, self.max_seconds or np.inf)
+        fits = solver.fit(problem, block, seconds, self.stoppable)
         fits[:1] = [replace(fit, seconds=fit.seconds + set_up) for fit in fits[:1]]
-        return pack_path(fits, covariance.p, duals=self.factor.resample is None)
+        return self.signed(pack_path(fits, covariance.p, duals=self.factor.resample is None))
 
 
 def load_path(blocks: Sequence[FitTask], store: Store) -> list[Fit]:

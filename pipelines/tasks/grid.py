@@ -89,7 +89,7 @@ class GridTask(Task):
         return [settings_of(self.grid), problem]
 
     def compute(self, store: Store) -> Entry:
-        return Entry({}, {"values": self._values(self.factor.load(store)).tolist()})
+        return self.signed(Entry({}, {"values": self._values(self.factor.load(store)).tolist()}))
 
     def load(self, store: Store) -> Floats:
         return np.array(store.read(self.address).attrs["values"])

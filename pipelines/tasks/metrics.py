@@ -1,6 +1,6 @@
 """The one table of metrics: how each is measured, printed, plotted and compared.
 
-A new metric is one line here, and one row in docs/tables.md.
+A new metric is one line here, and one row in docs/experiments.md.
 """
 
 from collections.abc import Callable
@@ -67,6 +67,9 @@ METRICS: dict[str, Metric] = {
     "fp_percent": _loss(lambda e: 100 * (1 - e.rates(diagonal=False)[1]), ".2f"),
     "sensitivity": Metric(lambda e: e.cleaned_rates[0], ".2f", "rate", "most"),
     "specificity": Metric(lambda e: e.cleaned_rates[1], ".2f", "rate", "most"),
+    "f1": Metric(Estimate.f1, ".3f", best="most", label="F1"),
+    "mcc": Metric(Estimate.mcc, ".3f", best="most", label="Matthews' correlation"),
+    "fdr": _loss(Estimate.false_share, ".3f", "share of edges that are false"),
     "auc": Metric(best="most"),
     # Of the estimate by itself.
     "pairs": COUNT,
@@ -105,6 +108,9 @@ METRICS: dict[str, Metric] = {
     "scans": Metric(),
 }
 # fmt: on
+# These need only the graph, so a method that gives nothing else has them too.
+OF_GRAPHS = {"tp", "tn", "tpr", "fpr", "fn_percent", "fp_percent", "f1", "mcc", "fdr", "nonzeros"}
+OF_GRAPHS |= {"hamming", "shared_pairs"}
 
 
 def metric_named(name: str) -> Metric:

@@ -12,13 +12,15 @@ from covlab.pipelines.store.serialise import to_json
 from covlab.solvers import Evaluation, Fit, Status
 from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.core.problem import Problem
-from covlab.solvers.selection.criteria import Criterion, Trial
+from covlab.solvers.selection.criteria import Criterion, Stars, Trial
 from covlab.solvers.selection.result import Score
 
 from .base import Task
+from .calling import GRAPH_ONLY
 from .estimate import Estimate, Truth, area_under
 from .fit import FitTask, load_path
-from .metrics import METRICS, VERSION
+from .metrics import METRICS, OF_GRAPHS, VERSION
+from .user_metric import UserMetric
 
 Blocks = tuple[FitTask, ...]
 Record = dict[str, Any]
@@ -37,6 +39,7 @@ class ScoreTask(Task):
     """Another solver's path on the same data, to compare with."""
     evaluate: bool = True
     """Otherwise the objective and residual are the solver's own."""
+    user_metrics: tuple[UserMetric, ...] = ()
 
     @property
     def title(self) -> str:
@@ -49,7 +52,8 @@ class ScoreTask(Task):
     def identity(self) -> Any:
         counts = [VERSION, len(self.folds), len(self.rival)]
         identity = [*counts, self._criterion_identity(), self.metrics, self.selected_only]
-        return identity if self.evaluate else [*identity, "unevaluated"]
+        identity += [] if self.evaluate else ["unevaluated"]
+        return [*identity, *(metric.identity() for metric in self.user_metrics)]
 
     def _criterion_identity(self) -> Any:
         """The folds themselves are part of the key through the tasks that this one needs."""
@@ -83,16 +87,19 @@ class ScoreTask(Task):
             record.update(n=data.covariance.n, p=data.covariance.p)
             if fit.matrix is not None and (record["selected"] or not self.selected_only):
                 judged, dual = Evaluation(fit.objective, fit.residual), fit.details.get("dual")
-                if self.evaluate:
+                if self.evaluate and not fit.details.get(GRAPH_ONLY):
                     judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
                 estimate = Estimate(fit.matrix, truth, data.covariance, rivals.get(record["index"]))
-                record.update(
-                    vars(judged), **{name: METRICS[name].of(estimate) for name in self.metrics}
-                )
+                record |= vars(judged) | self._measured(estimate, bool(fit.details.get(GRAPH_ONLY)))
         if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
             area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])
             records = [record | {"auc": area} for record in records]
-        return Entry({}, {"records": to_json(records)})
+        return self.signed(Entry({}, {"records": to_json(records)}))
+
+    def _measured(self, estimate: Estimate, graph_only: bool) -> Record:
+        names = [name for name in self.metrics if name in OF_GRAPHS or not graph_only]
+        measured = {name: METRICS[name].of(estimate) for name in names}
+        return measured | {metric.name: metric(estimate) for metric in self.user_metrics}
 
     def load(self, store: Store) -> list[Record]:
         return list(store.read(self.address).attrs["records"])
@@ -101,6 +108,11 @@ class ScoreTask(Task):
         self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
     ) -> None:
         assert self.criterion is not None
+        if any(f.details.get(GRAPH_ONLY) for f in fits) and not isinstance(self.criterion, Stars):
+            raise ValueError(
+                f"{self.criterion.title} cannot judge a solver that gives only a graph. Give it "
+                "select: false, or use selection=stars."
+            )
         trials: list[Trial] = []
         for blocks in self.folds:
             path, held_out = load_path(blocks, store), blocks[0].factor.load_held_out(store)
@@ -159,7 +171,11 @@ def _traced(details: Mapping[str, Any]) -> Record:
 def _described(index: int, fit: Fit) -> Record:
     return {
         **_traced(fit.details),
-        **{key: value for key, value in fit.details.items() if isinstance(value, Real)},
+        **{
+            key: value
+            for key, value in fit.details.items()
+            if isinstance(value, Real) and key != GRAPH_ONLY
+        },
         "index": index,
         "lambda": fit.tuning,
         "status": str(fit.status),

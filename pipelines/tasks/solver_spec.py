@@ -1,28 +1,32 @@
-"""A configured solver, as tasks use it: one of covlab's, or an outside function."""
+"""One of covlab's solvers with its options, as tasks use it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import signature
-from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from covlab.pipelines import peers
 from covlab.pipelines.config.schema import SolverConfig
-from covlab.pipelines.config.targets import checked_function, load_code
 from covlab.pipelines.store.keys import digest
-from covlab.solvers import Covariance, Fit, Status
-from covlab.solvers._numerics import validation
+from covlab.solvers import Covariance, Fit
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.path import solve_path
-from covlab.solvers.registry import find_method, options_of
+from covlab.solvers.registry import options_of
 from covlab.solvers.settings import COMMON, Settings
 
 _warm: set[str] = set()
+
+
+def options_in(config: SolverConfig) -> dict[str, Any]:
+    common = {key: value for key in COMMON if (value := getattr(config, key)) is not None}
+    if twice := common.keys() & config.options.keys():
+        name = min(twice)
+        if common[name] != config.options[name]:
+            raise ValueError(f"A solver has both {name} and options.{name}. Give one of them.")
+    return common | config.options
 
 
 @dataclass(frozen=True)
@@ -30,24 +34,6 @@ class SolverSpec:
     label: str
     method: str
     options: Mapping[str, Any]
-
-    @staticmethod
-    def of(label: str, config: SolverConfig) -> "SolverSpec":
-        common = {key: getattr(config, key) for key in COMMON}
-        options = {key: value for key, value in common.items() if value is not None}
-        options |= config.options
-        if config._target_ is None:
-            return SolverSpec(label, str(config.method or config.name), options)
-        if config.method is None:
-            raise ValueError(f"{label} needs `method`, to say whose problem its _target_ solves.")
-        return ExternalSolver(
-            label,
-            config.method,
-            options,
-            config._target_,
-            config.requires or [],
-            load_code(config._target_),
-        )
 
     @cached_property
     def settings(self) -> Settings:
@@ -62,6 +48,21 @@ class SolverSpec:
         """Whether its scans can be shared out."""
         dense = {"weights", "linear_term"} & self.options.keys()
         return "executor" in options_of(self.settings.method.solver_class) and not dense
+
+    @property
+    def tunes_itself(self) -> bool:
+        """Whether it takes no grid, and gives one estimate."""
+        return False
+
+    @property
+    def can_be_judged(self) -> bool:
+        """Whether the evaluator knows the problem that it solves."""
+        return True
+
+    @property
+    def code(self) -> Mapping[str, str]:
+        """The hashes of the user's modules behind it."""
+        return {}
 
     def check(self) -> None:
         """Raise the ValueError that the options would raise on any data."""
@@ -90,13 +91,16 @@ class SolverSpec:
         options |= settings.problem_options
         return replace(settings, problem_options=options).problem(covariance)
 
-    def fit(self, problem: Problem, grid: Floats, seconds: float) -> list[Fit]:
+    def fit(
+        self, problem: Problem, grid: Floats, seconds: float, stoppable: bool = True
+    ) -> list[Fit]:
         """The solutions, before `Problem.postprocess`: the evaluator judges them as they are."""
-        fits = {fit.tuning: fit for fit in self._descend(problem, grid, seconds)}
+        fits = {fit.tuning: fit for fit in solve_path(problem, self.settings, grid, seconds)}
         return [fits[value] for value in grid]
 
-    def _descend(self, problem: Problem, grid: Floats, seconds: float) -> Iterable[Fit]:
-        return solve_path(problem, self.settings, grid, seconds)
+    def runs_apart(self, seconds: float, stoppable: bool) -> bool:
+        """Whether it needs a child process to be stopped. covlab's own solvers watch the clock."""
+        return False
 
     def warm_up(self) -> None:
         """Compile or load the kernels, once per process, so that no timing holds that."""
@@ -126,69 +130,3 @@ def _beyond_defaults(options: Mapping[str, Any], taker: Any) -> dict[str, Any]:
         for key, value in options.items()
         if value is None or key == "norm" or not np.array_equal(value, defaults[key])
     }
-
-
-@dataclass(frozen=True)
-class ExternalSolver(SolverSpec):
-    """`function(covariance, grid, **options)` yields a matrix or a `Fit` per grid value."""
-
-    target: str
-    requires: list[str]
-    code: Mapping[str, str]
-
-    @property
-    def function(self) -> Callable[..., Iterable[Any]]:
-        return checked_function(self.target, self.code)
-
-    @cached_property
-    def settings(self) -> Settings:
-        """Those of the problem, which is all that the evaluator needs."""
-        own = options_of(find_method(self.method).problem_class) & self.options.keys()
-        return Settings.parse(self.method, {key: self.options[key] for key in own})
-
-    @property
-    def needs_spectrum(self) -> bool:
-        return False
-
-    @property
-    def scans(self) -> bool:
-        return False
-
-    def check(self) -> None:
-        super().check()
-        for key in self.options.keys() - options_of(self.function):
-            raise validation.unknown(f"{self.label} option", key, options_of(self.function))
-
-    def identity(self) -> Any:
-        versions = [peers.installed(each) for each in self.requires]
-        return [self.target, self.code or [], versions, self.method, self.options]
-
-    def warm_up(self) -> None:
-        if self.target not in _warm:
-            _warm.add(self.target)
-            X = np.random.default_rng(0).standard_normal((50, 8))
-            problem = self.problem(Covariance.from_samples(X))
-            self.fit(problem, problem.default_grid(3)[:2], np.inf)
-
-    def _descend(self, problem: Problem, grid: Floats, seconds: float) -> Iterable[Fit]:
-        values = problem.ordered(grid)
-        results: Iterator[Any] = iter(())
-        for index, value in enumerate(values):
-            if seconds <= 0:
-                yield Fit(
-                    value, Status.TIMEOUT, message="skipped, since the path's time was used up"
-                )
-                continue
-            started = perf_counter()
-            if index == 0:
-                results = iter(self.function(problem.covariance, values, **self.options))
-            if (fit := next(results, None)) is None:
-                raise ValueError(f"{self.target} gave {index} results for {len(values)} values.")
-            if not isinstance(fit, Fit):
-                fit = Fit(value, Status.CONVERGED, fit, seconds=perf_counter() - started)
-            seconds -= perf_counter() - started
-            if fit.matrix is not None:
-                matrix = csr_array(fit.matrix)
-                # Outside solvers are often symmetric only to their own tolerance.
-                fit = replace(fit, matrix=(matrix + matrix.T) / 2 if problem.symmetric else matrix)
-            yield fit

@@ -1,10 +1,12 @@
 """Overrides, their errors, and the keys that they lead to."""
 
 import pytest
+import yaml
 from plans import fit_keys, plan
 
 from covlab.pipelines.cli import main
-from covlab.pipelines.config.compose import ConfigGroups, expand_sweep
+from covlab.pipelines.config.compose import ConfigGroups
+from covlab.pipelines.config.overrides import expand_sweep
 
 
 @pytest.mark.parametrize(
@@ -33,6 +35,15 @@ from covlab.pipelines.config.compose import ConfigGroups, expand_sweep
         ("name=../up", "names files"),
         ("seed=1,2", "Add -m"),
         ("oops", "KEY=VALUE"),
+        ("seed=interval(0,1)", "use range"),
+        ("hydra/launcher=joblib", "Use cluster="),
+        ("hydra.run.dir=out", "Use results_dir=DIR"),
+        ("cases.model2.p=30", "start the override with +"),
+        ("+cases.model2.pp=30", "Did you mean 'p'"),
+        ("selection.gamma=0.3", "selection.gamma has no effect"),
+        ("selection.subsamples=20", "selection.subsamples has no effect"),
+        ("solver.replicates=50", "solver.replicates has no effect"),
+        ("solver.tuning=alpha", "is for an estimator's class"),
     ],
 )
 def test_a_mistake_fails_before_any_work(override, message, tmp_path, capsys):
@@ -48,7 +59,7 @@ def test_a_mistake_in_a_sweeps_last_job_stops_its_first(tmp_path, capsys):
 
 
 def test_a_glob_sweeps_over_the_names_that_it_matches():
-    jobs = expand_sweep(["experiment=glob([lgl*,equal_t*])"], True, ConfigGroups())
+    jobs = expand_sweep(["experiment=glob([lgl*,equal_t*])"], True, ConfigGroups().names)
     names = ["equal_time", "lgl_genes", "lgl_random", "lgl_structured"]
     assert [job.overrides for job in jobs] == [[f"experiment={name}"] for name in names]
 
@@ -103,3 +114,79 @@ def test_list_names_every_group(capsys):
     assert main(["list"]) == 0
     listed = capsys.readouterr().out
     assert all(name in listed for name in ("mars_prostate", "dtrace", "model5"))
+
+
+def found(names, *overrides, **where):
+    paths = plan(*overrides, **where).paths
+    return sorted({tuple(path.labels.get(name) for name in names.split()) for path in paths})
+
+
+@pytest.mark.parametrize(
+    ("overrides", "expected"),
+    [
+        ("cases.model1.p=30", [("model1", 30), ("model5", 500)]),
+        ("cases.model1.p=30 data.p=40", [("model1", 30), ("model5", 40)]),
+        ("data=model1 +data.vary.p=[30,60]", [("model1", 30), ("model1", 60)]),
+        ("cases.model1.vary.p=[30,60]", [("model1", 30), ("model1", 60), ("model5", 500)]),
+        ("data.vary.p=[30,60] cases.model1.p=9", [("model1", 9), ("model5", 30), ("model5", 60)]),
+        ("+cases.model2={} ~cases.model5", [("model1", 500), ("model2", 500)]),
+        ("data=model1 +data=ar1 cases.ar1.p=9", [("ar1", 9), ("model1", 500)]),
+        ("data=model5,model3", [("model3", 500), ("model5", 500)]),
+        ("experiment=lgl_random data.p=20", [("picture", 20), ("small", 20)]),
+        ("experiment=lgl_random cases.small.p=null", [("picture", 200), ("small", 200)]),
+    ],
+)
+def test_the_more_specific_key_wins_and_the_command_line_wins_over_the_file(overrides, expected):
+    assert found("entry p", *overrides.split()) == expected
+
+
+@pytest.mark.parametrize(
+    ("overrides", "expected"),
+    [
+        ("solver=scio,glasso", ["glasso", "scio"]),
+        ("solver=[dtrace,quic]", ["dtrace", "quic"]),
+        ("+solver=glasso +solver=scio", ["dtrace", "glasso", "scio"]),
+        ("+solvers.tight.name=dtrace solvers.tight.tol=1e-8", ["dtrace", "tight"]),
+        ("+solvers.x={name:glasso,label:mine}", ["dtrace", "mine"]),
+    ],
+)
+def test_solvers_are_added_from_the_terminal(overrides, expected):
+    assert [name for (name,) in found("solver", *overrides.split())] == expected
+
+
+def test_a_solvers_own_grid_wins_over_the_experiments():
+    paths = plan("+solver=glasso", "solvers.glasso.grid.count=4", "grid.count=6").paths
+    sizes = {path.labels["solver"]: len(path.score.path[0].block) for path in paths}
+    assert sizes == {"dtrace": 6, "glasso": 4}
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "data.p=500",
+        "solver.tol=1e-4",
+        "selection.loss=dtrace",
+        "-m selection=cv,ebic selection.folds=3",
+    ],
+)
+def test_an_override_that_repeats_a_value_or_serves_one_job_is_accepted(overrides, tmp_path):
+    assert main(["run", *overrides.split(), "dry_run=true", f"results_dir={tmp_path}"]) == 0
+
+
+def test_a_size_for_a_data_set_is_refused(tmp_path, capsys):
+    (tmp_path / "t.csv").write_text("a,b\n1.5,2\n0.5,3.5\n2.5,1\n")
+    assert main(["run", f"data={tmp_path / 't.csv'}", "data.p=30", "dry_run=true"]) == 2
+    assert "data.p has no effect" in capsys.readouterr().err
+
+
+def test_a_users_config_is_never_hidden_by_covlabs(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/model1.yaml").write_text("name: model1\nlabel: mine")
+    with pytest.raises(ValueError, match=r"would hide .*model1\.yaml"):
+        plan(config_dir=tmp_path)
+
+
+def test_cfg_shows_every_case_and_solver(capsys):
+    assert main(["run", "--cfg", "+solver=sklearn"]) == 0
+    shown = yaml.safe_load(capsys.readouterr().out)
+    assert (list(shown["solvers"]), shown["cases"]["model5"]["p"]) == (["dtrace", "sklearn"], 500)

@@ -56,7 +56,7 @@ def test_a_data_sets_key_follows_its_content(tmp_path, monkeypatch):
     keys = []
     for value in (1.0, 1.0, 2.0):
         np.savez(tmp_path / "prostate.npz", X=value * np.eye(3), y=["control"] * 3)
-        keys.append(source("prostate_control").identity)
+        keys.append(source("prostate_control").key)
     assert keys[0] == keys[1] != keys[2]
 
 

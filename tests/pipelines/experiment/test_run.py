@@ -46,18 +46,23 @@ def test_mlflow_holds_parameters_curves_and_files(first):
     client, found = runs(first[0], "quickstart")
     child = found["Model 1, n=100, p=60: dtrace"]
     parent = client.get_run(child.data.tags["mlflow.parentRunId"])
-    assert parent.info.run_name.startswith("quickstart smoke replicates=2")
+    assert parent.info.run_name.startswith("replicates=2 selection.folds=3")
     assert parent.info.status == "FINISHED"
     assert parent.data.params["selection.folds"] == "3"
     assert parent.data.tags["version.numpy"] == np.__version__
-    assert [point.step for point in client.get_metric_history(child.info.run_id, "cv_loss")] == [
-        *range(6)
-    ]
+    assert [
+        point.step for point in client.get_metric_history(child.info.run_id, "curve/cv_loss")
+    ] == [*range(6)]
     assert child.data.metrics["selected_frobenius"] == pytest.approx(
         table(first[0], "quickstart_accuracy")["frobenius"][0]
     )
+    expected = table(first[0], "quickstart_accuracy")["frobenius"][0]
+    assert child.data.metrics["frobenius"] == pytest.approx(expected)
+    assert parent.data.metrics["frobenius/Model 1"] == pytest.approx(expected)
+    assert not {"cv_loss", "curve/frobenius", "tasks"} & {*child.data.metrics, *parent.data.metrics}
+    assert child.data.params["seed"] == "0"
     files = {each.path for each in client.list_artifacts(parent.info.run_id)}
-    assert files == {"config.yaml", "findings.json", "records.csv", "tables"}
+    assert files == {"config.yaml", "entries.json", "findings.json", "records.csv", "tables"}
 
 
 def test_cross_validation_picks_the_least_held_out_loss(first):

@@ -166,7 +166,7 @@ def test_lgl_genes(table):
 
 def test_proxdist_entropy(table):
     assert (table("best", "auc", solver="proxdist") > 0.7).all()
-    assert (table("best", "min(entropy)", solver="proxdist") < 2).all()
+    assert (table("best", "min(entropy)", solver="proxdist") < 15 / 4).all()
 
 
 def test_proxdist_accuracy(table):

@@ -9,7 +9,7 @@ from problems import samples
 from covlab.pipelines import peers
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import SolverConfig
-from covlab.pipelines.tasks.solver_spec import SolverSpec
+from covlab.pipelines.tasks.external import solver_for
 from covlab.solvers import Covariance, fit_path
 
 EXPERIMENT = """# @package _global_
@@ -46,7 +46,7 @@ def test_a_peer_solves_our_problem(name, diagonal):
     )
     if reason := peers.missing(config.requires):
         pytest.skip(reason)
-    solver, S = SolverSpec.of(name, config), Covariance.from_samples(samples(60, 15))
+    solver, S = solver_for(name, config), Covariance.from_samples(samples(60, 15))
     problem, grid = solver.problem(S), np.array([0.2, 0.4])
     ours = fit_path(S, "glasso", grid, penalize_diagonal=diagonal, tol=1e-10)
     for fit, best in zip(solver.fit(problem, grid, np.inf), ours, strict=True):

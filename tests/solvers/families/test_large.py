@@ -49,7 +49,7 @@ def test_an_executor_changes_no_fit(method):
 
 
 @pytest.mark.parametrize(
-    ("method", "level", "options"),
+    ("method", "lam", "options"),
     [("glasso", 0.75, {}), ("bigquic", 0.45, {"block_variables": 256}), ("scio", 0.5, {})],
 )
 def test_no_square_array_exists(method, lam, options):

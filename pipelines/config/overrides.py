@@ -1,0 +1,117 @@
+"""Read the command line's overrides, and expand a sweep into its jobs."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from types import SimpleNamespace
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import OverrideParseException
+
+GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
+# The two groups of which one run can hold several, and the config keys that list them.
+LISTS = {"data": "cases", "solver": "solvers"}
+# Keys below these are checked later, against a function's signature, and need no leading +.
+OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm|splitter|best)\.\w+=")
+INSTEAD_OF_HYDRA = {
+    "launcher": "Use cluster=local, remote or slurm to choose where the work runs.",
+    "sweeper": "Use -m with KEY=A,B or KEY=range(...).",
+    "searchpath": "Use --config-dir DIR.",
+    "dir": "Use results_dir=DIR.",
+    "mode": "Use -m for a sweep.",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One point of a sweep."""
+
+    overrides: list[str]
+    swept: list[str]
+    """The overrides that tell it from the sweep's other runs of its experiment."""
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The swept keys, with this job's values as numbers or text."""
+        values = {each.key_or_group: each for each in parse(self.swept)}
+        return {
+            key: value if isinstance(value := each.value(), int | float) else text
+            for (key, each), line in zip(values.items(), self.swept, strict=True)
+            for text in [line.partition("=")[2].strip("'\"")]
+        }
+
+
+def parse(
+    overrides: Sequence[str], names: Callable[[str], list[str]] | None = None
+) -> list[Override]:
+    """`names` lists a config group, which glob(...) needs."""
+    loader: Any = names and SimpleNamespace(get_group_options=lambda group, **_: names(group))
+    try:
+        return OverridesParser.create(loader).parse_overrides(list(overrides))
+    except OverrideParseException as error:
+        raise ValueError(f"Cannot read the override {error.override!r}. Write KEY=VALUE.") from None
+
+
+def expand_sweep(
+    overrides: Sequence[str], multirun: bool | None, names: Callable[[str], list[str]]
+) -> list[Job]:
+    """Without `multirun`, solver=a,b is one run of both. None sweeps over any other key."""
+    choices: dict[str, list[str]] = {}  # If a key is given twice, the later value stands.
+    swept: set[str] = set()
+    for each in parse([f"++{o}" if OPEN_KEY.match(o) else o for o in overrides], names):
+        key, line = each.get_key_element(), str(each.input_line)
+        _refuse_hydras_own(each)
+        if not each.is_sweep_override():
+            choices[line if key.lstrip("+") in LISTS and key[0] == "+" else key] = [line]
+        elif not each.is_discrete_sweep():
+            raise ValueError(f"{line} has no end of values. List them, or use range(...).")
+        elif not multirun and each.key_or_group in LISTS:
+            choices[key] = [f"{key}=[{','.join(each.sweep_string_iterator())}]"]
+        elif multirun is False:
+            raise ValueError(f"{line} sweeps. Add -m, or write a list as [a,b].")
+        else:
+            choices[key] = [f"{key}={value}" for value in each.sweep_string_iterator()]
+            swept |= set(choices[key]) if key != "experiment" else set()
+    return [
+        Job(list(job), [each.lstrip("+") for each in job if each in swept])
+        for job in product(*choices.values())
+    ]
+
+
+def _refuse_hydras_own(override: Override) -> None:
+    first, *rest = re.split("[./]", override.key_or_group)
+    if first == "hydra":
+        advice = next((INSTEAD_OF_HYDRA[each] for each in rest if each in INSTEAD_OF_HYDRA), "")
+        raise ValueError(
+            f"{override.key_or_group} has no effect, since covlab uses Hydra only to compose "
+            f"configs. {advice}".strip()
+        )
+
+
+def chosen_names(overrides: Sequence[Override], group: str, added: bool) -> list[str]:
+    """The names in `solver=a` or `solver=[a,b]`; or with `added`, those in `+solver=a`."""
+    values = [
+        each.value()
+        for each in overrides
+        if each.key_or_group == group and each.is_add() == added and not each.is_delete()
+    ]
+    lists = (value if isinstance(value, list) else [value] for value in values if value is not None)
+    return [str(name) for names in lists for name in names]
+
+
+def paths_set(overrides: Sequence[Override]) -> Iterator[tuple[str, ...]]:
+    """The full path of each single value that the overrides set."""
+
+    def leaves(path: tuple[str, ...], value: Any) -> Iterator[tuple[str, ...]]:
+        if not isinstance(value, dict):
+            yield path
+            return
+        for key, inner in value.items():
+            yield from leaves((*path, str(key)), inner)
+
+    for each in overrides:
+        if each.key_or_group not in GROUPS and not each.is_delete():
+            yield from leaves(tuple(each.key_or_group.split(".")), each.value())

@@ -1,0 +1,228 @@
+"""Run and load experiments from Python."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covlab.pipelines.config.paths import split_paths
+from covlab.pipelines.config.schema import Config
+from covlab.pipelines.report.aggregate import summarise
+from covlab.pipelines.report.results import RunResults
+from covlab.pipelines.store import Store
+from covlab.pipelines.store.serialise import unpack_path
+from covlab.pipelines.tasks.factor import load_covariance
+from covlab.solvers import Fit
+from covlab.solvers._numerics import validation
+from covlab.solvers.families.quadratic.problem import symmetrized
+from covlab.solvers.settings import Settings
+
+from .locations import Locations
+from .records import failure_text
+from .run import Command, Finished, Sweep
+from .tracking import Tracker, shown
+
+
+@dataclass(frozen=True)
+class Results:
+    """What an experiment found. `run` and `load` return it.
+
+    Attributes
+    ----------
+    records : pandas.DataFrame
+        A row for each case, solver, replicate and lambda, with its labels and metrics.
+    tables : dict of pandas.DataFrame
+        The experiment's tables by name, as in their CSV files. If there are several experiments,
+        each name is EXPERIMENT_TABLE.
+
+    Examples
+    --------
+    >>> results = run("quickstart", ["scale=smoke", "data=model1", "cluster=serial"])
+    >>> results.estimate(data="Model 1", replicate=0).matrix.shape
+    (60, 60)
+    """
+
+    records: pd.DataFrame = field(repr=False)
+    tables: Mapping[str, pd.DataFrame]
+    _stores: Mapping[str, Store] = field(repr=False)
+
+    def estimate(self, record: Any = None, **labels: Any) -> Fit:
+        """Read one stored fit.
+
+        Parameters
+        ----------
+        record : a row of `records`, optional
+            The record whose fit is wanted.
+        **labels
+            Or the values of enough columns to name one record, with `lam` for `lambda`. Where they
+            name a whole path, its selected fit is taken.
+        """
+        if record is None:
+            record = self._find({"lambda" if k == "lam" else k: v for k, v in labels.items()})
+        elif labels:
+            raise ValueError("Give a record or labels, not both.")
+        if record["status"] == "failed":
+            raise ValueError(f"That fit failed: {record['message']}")
+        store, (address, _, index) = (
+            self._stores[record["experiment"]],
+            record["fit"].partition(":"),
+        )
+        if not store.has(address):
+            raise ValueError(f"{store} no longer holds that fit. Run the experiment again.")
+        fit = unpack_path(store.read(address))[int(index)]
+        if not isinstance(record.get("problem"), str):  # An older release did not record it.
+            return symmetrized(fit)
+        settings = Settings.parse(*json.loads(record["problem"]))
+        return settings.problem(load_covariance(store, record["factor"])).postprocess(fit)
+
+    def _find(self, labels: Mapping[str, Any]) -> pd.Series:
+        found = self.records
+        for name, value in labels.items():
+            column = found[validation.choice("label", name, self.records.columns)]
+            numeric = isinstance(value, Real) and pd.api.types.is_float_dtype(column)
+            found = found[np.isclose(column, value, 1e-9, 0) if numeric else column == value]
+            if found.empty:
+                values = ", ".join(map(str, column.drop_duplicates()[:20]))
+                raise ValueError(f"No record has {name}={value!r}. There are: {values}.")
+        if len(found) > 1 and found["fit"].nunique() == len(found) == found["index"].nunique():
+            found = found[found["selected"]] if found["selected"].any() else found
+        if len(found) > 1:
+            names = ["experiment", "job", "case", "arm", "replicate", "lambda"]
+            open_ = [name for name in names if name in found and found[name].nunique() > 1]
+            raise ValueError(f"{len(found)} records match. They differ in {', '.join(open_)}.")
+        return found.iloc[0]
+
+
+def _results(found: Sequence[tuple[RunResults, Store]]) -> Results:
+    tables = {}
+    for each, _ in found:
+        for name, table in each.config.tables.items():
+            key = name if len(found) == 1 else f"{each.config.name}_{name}"
+            tables[key] = summarise(each.records, table, each.sweep_keys)
+    records = pd.concat([each.records.assign(experiment=each.config.name) for each, _ in found])
+    stores = {each.config.name: store for each, store in found}
+    return Results(records.reset_index(drop=True), tables, stores)
+
+
+def run(
+    experiment: str = "quickstart",
+    overrides: Sequence[str] | None = None,
+    config_dir: str | Path | None = None,
+    results_dir: str | Path | None = None,
+) -> Results:
+    """Run an experiment as `covlab run` does, and return its results.
+
+    Parameters
+    ----------
+    experiment : str, default="quickstart"
+        The name of a file in `conf/experiment`, or in the `experiment` folder of `config_dir`.
+    overrides : list of str, optional
+        Overrides as on the command line. "KEY=A,B" sweeps, and the results are then those of the
+        whole sweep, with the swept keys as columns.
+    config_dir : path, optional
+        A folder with your own configs and modules.
+    results_dir : path, optional
+        Where the store, MLflow's database, the tables and the figures go. By default results/runs.
+
+    Returns
+    -------
+    Results
+
+    Warns
+    -----
+    UserWarning
+        For each task that failed, and for each warning that the command would print.
+
+    Examples
+    --------
+    >>> results = run("quickstart", ["scale=smoke", "data.p=20,30", "cluster=serial"])
+    >>> results.tables["accuracy"]["data.p"].tolist()
+    [20, 30, 20, 30]
+    """
+    if isinstance(overrides, str):
+        raise ValueError('overrides must be a list, such as ["scale=smoke", "replicates=2"].')
+    words, paths = split_paths([f"experiment={experiment}", *(overrides or [])])
+    data_file = paths.pop("data", None)
+    sweep = Sweep(
+        Command(
+            words,
+            multirun=None,
+            config_dir=None if config_dir is None else Path(config_dir).expanduser(),
+            data_file=None if data_file is None else Path(data_file),
+            locations={**paths, "results_dir": results_dir or paths.get("results_dir")},
+        )
+    )
+    planned, messages = sweep.plan()
+    if any(each.plan.config.dry_run for each in planned):
+        raise ValueError("dry_run gives no results. Use it with `covlab run`.")
+    last: dict[str, Finished] = {}
+    for step in sweep.run(planned):
+        if not isinstance(step, Finished):
+            messages += [f"skipped {reason}" for reason in step.plan.skipped]
+            continue
+        last[step.study.findings.config.name] = step
+        messages += [
+            *step.study.problems,
+            *step.study.remarks,
+            *filter(None, [step.tracking_error]),
+        ]
+        if step.outcome:
+            messages += step.outcome.warnings
+            messages += [failure_text(failure) for failure in step.outcome.failures]
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, stacklevel=2)
+    return _results([(each.study.findings, each.locations.store) for each in last.values()])
+
+
+def load(
+    results_dir: str | Path,
+    experiment: str | None = None,
+    *,
+    scale: str | None = None,
+    store: str | None = None,
+    tracking: str | None = None,
+) -> Results:
+    """Read the latest run or sweep of an experiment, at its largest scale. Nothing is solved.
+
+    Parameters
+    ----------
+    results_dir : path
+        The folder of an earlier run. It may have been moved.
+    experiment : str, optional
+        The experiment's name. By default, all that the folder holds.
+    scale : {"smoke", "desk", "paper"}, optional
+        Take a run of this scale.
+    store, tracking : str, optional
+        The store's and the MLflow server's URLs, if the run was given them.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> _ = run("quickstart", ["scale=smoke", "cluster=serial"], results_dir="out")
+    >>> load("out").tables["accuracy"]["data"].tolist()
+    ['Model 1', 'Model 5']
+    """
+    locations = Locations.of(Config(), results_dir=results_dir, store=store, tracking=tracking)
+    tracker = Tracker.of_earlier_runs(locations)
+    runs = [each for each in tracker.runs() if not each.in_sweep]
+    latest = {each.experiment: each for each in shown(runs, scale, by="experiment")}
+    found = [tracker.results_of(each) for each in latest.values()]
+    if experiment is not None:
+        names = {each.config.name for each in found} | set(latest)
+        validation.choice("experiment", experiment, names)
+        pairs = zip(latest, found, strict=True)
+        found = [each for name, each in pairs if experiment in (name, each.config.name)][:1]
+    if not found:
+        raise ValueError(
+            f"{results_dir} holds no finished run{f' at scale={scale}' if scale else ''}."
+        )
+    return _results([(each, locations.store) for each in found])

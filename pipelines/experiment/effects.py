@@ -1,0 +1,75 @@
+"""Refuse an override that changes nothing, by planning the run without it and with other values."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from covlab.pipelines.config.overrides import GROUPS, Job, parse
+
+from .plan import Plan
+
+# These act outside the plan's tasks, or only set a limit or a permission.
+UNPLANNED = {"results_dir", "store", "tracking", "cluster", "dry_run", "force", "block_size"}
+UNPLANNED |= {"name", "description", "notes", "tables", "figures", "metrics"}
+ADVISORY = {"description", "optional", "requires"}
+
+
+def check_effects(
+    jobs: Sequence[Job], plans: Sequence[Plan], plan_of: Callable[[Sequence[str]], Plan]
+) -> list[str]:
+    """Raise if an override has no effect on any job. Warn of experiments that it passes by."""
+    effective: dict[str, dict[str, bool]] = {}  # By key, and then by experiment.
+    for job, plan in zip(jobs, plans, strict=True):
+        for index, override in enumerate(parse(job.overrides)):
+            key = override.key_or_group
+            path = key.split(".")
+            if (
+                key in GROUPS
+                or path[0] in UNPLANNED
+                or path[-1] in ADVISORY
+                or override.is_delete()
+            ):
+                continue
+            found = effective.setdefault(key, {})
+            if not found.get(plan.config.name):
+                before, after = job.overrides[:index], job.overrides[index + 1 :]
+                others = [[f"{override.get_key_element()}={v}"] for v in _others(override.value())]
+                found[plan.config.name] = override.value() is None or any(
+                    _differs(plan, [*before, *instead, *after], plan_of)
+                    for instead in ([], *others)
+                )
+    warnings = []
+    for key, found in effective.items():
+        if not any(found.values()):
+            raise ValueError(
+                f"{key} has no effect here: no case, solver or selection that runs uses it, or a "
+                "more specific key wins. Leave it out; --cfg shows what runs."
+            )
+        warnings += [f"{key} has no effect on {name}." for name, used in found.items() if not used]
+    return warnings
+
+
+def _others(value: Any) -> Iterator[str]:
+    """Other values for a key, since an override may just repeat what the config has."""
+    if isinstance(value, bool):
+        yield str(not value)
+    elif isinstance(value, int):
+        yield from (str(value - 1), str(value + 1))
+    elif isinstance(value, float):
+        yield repr(value / 2 if 0 < abs(value) < float("inf") else 1.0)
+    elif isinstance(value, str):
+        yield "no_such_value"
+    elif isinstance(value, list):
+        yield f"[{next(_others(value[0]), '') if value else 1}]"
+
+
+def _differs(
+    plan: Plan, overrides: Sequence[str], plan_of: Callable[[Sequence[str]], Plan]
+) -> bool:
+    try:
+        other = plan_of(overrides)
+    except ValueError:  # Something reads the key, if only to refuse this value.
+        return True
+    return (len(plan.paths), plan.skipped) != (len(other.paths), other.skipped) or any(
+        ours.labels != theirs.labels or ours.score.address != theirs.score.address
+        for ours, theirs in zip(plan.paths, other.paths, strict=True)
+    )

@@ -1,0 +1,72 @@
+"""A sweep as one result: the records of all its jobs, with the swept keys as fields."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from covlab.pipelines.config.schema import Config, FigureConfig
+from covlab.pipelines.config.validate import keys_of, metric_of
+from covlab.pipelines.tasks.metrics import metric_named
+
+from .results import RunResults
+
+SAME_AS = {"data.p": "p", "data.n": "n"}
+
+
+def combine(
+    jobs: Sequence[RunResults], fields: Sequence[Mapping[str, Any]], overrides: Sequence[str]
+) -> RunResults:
+    """`fields` has each job's swept values, and `overrides` are the sweep's as they were typed."""
+    # A swept `solver` or `data` is a field already, with its label as the value.
+    frames = [
+        job.records.assign(job=index, **{k: v for k, v in own.items() if k not in job.records})
+        for index, (job, own) in enumerate(zip(jobs, fields, strict=True))
+    ]
+    config, keys = jobs[0].config, list(fields[0])
+    scales = "+".join(dict.fromkeys(job.config.scale.name for job in jobs))
+    tables = {name: replace(table, published=None) for name, table in config.tables.items()}
+    numeric = [k for k in keys if all(_is_number(own[k]) for own in fields) and k != "seed"]
+    figures = (
+        _figures_against(numeric[0], [own[numeric[0]] for own in fields], config) if numeric else {}
+    )
+    return replace(
+        jobs[0],
+        config=replace(
+            config,
+            scale=replace(config.scale, name=scales),
+            tables=tables,
+            figures=figures | config.figures,
+        ),
+        overrides=overrides,
+        swept=[],
+        records=pd.concat(frames, ignore_index=True),
+        published={},
+        skipped=list(dict.fromkeys(reason for job in jobs for reason in job.skipped)),
+        sweep_keys=keys,
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _figures_against(key: str, values: Sequence[float], config: Config) -> dict[str, FigureConfig]:
+    """Unless a figure has the swept key as its x, each table's main value is plotted against it."""
+    if any(figure.x in (key, SAME_AS.get(key)) for figure in config.figures.values()):
+        return {}
+    figures = {}
+    for name, table in config.tables.items():
+        ranked = [value for value in table.values if metric_named(metric_of(value)).best]
+        if not {"lambda", "index"} & set(keys_of(table)):
+            figures[name] = FigureConfig(
+                title=table.title,
+                x=key,
+                log="x" if 0 < 20 * min(values) < max(values) else "",
+                y=(ranked or table.values)[0],
+                where=table.where,
+                selected=table.selected,
+            )
+    return figures

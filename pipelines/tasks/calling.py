@@ -1,0 +1,137 @@
+"""Call a user's function or scikit-learn estimator, and turn whatever it gives into fits."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from inspect import Parameter, isclass, signature
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from covlab.pipelines.config.targets import checked_function
+from covlab.solvers import Covariance, Fit, Status
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+
+POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+GRAPH_ONLY = "graph_only"  # In a fit's details: its entries mark edges, and are no estimates.
+
+
+@dataclass(frozen=True)
+class Call:
+    """How to call one `_target_`. It holds names only, so that it can go to another process."""
+
+    target: str
+    code: Mapping[str, str]
+    options: Mapping[str, Any]
+    tuning: str | None
+    """The estimator's parameter that takes the grid's values, or "grid" for a function. None if
+    it tunes itself, and so gives one estimate."""
+    estimates: str
+
+    def fits(self, covariance: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
+        target = checked_function(self.target, self.code)
+        results = (self._of_class if isclass(target) else self._of_function)(
+            target, covariance, grid
+        )
+        for index, lam in enumerate(grid):
+            started = perf_counter()
+            if (result := next(results, None)) is None:
+                raise ValueError(f"{self.target} gave {index} results for {len(grid)} values.")
+            if not isinstance(result, Fit):
+                result = Fit(lam, Status.CONVERGED, result, seconds=perf_counter() - started)
+            yield self._checked(
+                replace(result, tuning=lam) if self.tuning else result, covariance.p
+            )
+
+    def _of_function(self, function: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Any]:
+        first = next(iter(signature(function).parameters))
+        given = _samples(data) if first == "X" else data
+        if self.tuning:
+            yield from function(given, list(grid), **self.options)
+        else:
+            yield function(given, **self.options)
+
+    def _of_class(self, kind: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
+        X = _samples(data)
+        for lam in grid:
+            model = kind(**self.options, **({self.tuning: lam} if self.tuning else {}))
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                started = perf_counter()
+                model.fit(X.copy())
+                seconds = perf_counter() - started
+            names = [f"{self.estimates}_", "adjacency_"]
+            found = (getattr(model, name, None) for name in names)
+            if (matrix := next((each for each in found if each is not None), None)) is None:
+                raise ValueError(f"{self.target} has neither {' nor '.join(names)} after fit.")
+            # Its own search may warn about values that it did not choose, so only a warning about
+            # a given value counts.
+            unmet = [w for w in caught or [] if w.category.__name__ == "ConvergenceWarning"]
+            message = str(unmet[0].message) if unmet and self.tuning else ""
+            status = Status.MAX_ITER if message else Status.CONVERGED
+            chosen = _number(getattr(model, "alpha_", lam))
+            steps = int(np.nan_to_num(_number(getattr(model, "n_iter_", 0))))
+            yield Fit(chosen, status, matrix, iterations=steps, seconds=seconds, message=message)
+
+    def _checked(self, fit: Fit, p: int) -> Fit:
+        if fit.matrix is None:
+            return fit
+        given: Any = fit.matrix
+        if is_graph := hasattr(given, "adjacency"):  # A NetworkX graph.
+            import networkx
+
+            if not set(given) <= set(range(p)):
+                raise ValueError(f"The nodes of {self.target}'s graph must be 0 to {p - 1}.")
+            given = given.copy()
+            given.add_nodes_from(range(p))
+            given = networkx.to_scipy_sparse_array(given, range(p), weight=None)
+        matrix = csr_array(given if np.ndim(given) == 2 else np.empty((0, 0)), copy=True)
+        if matrix.shape != (p, p) or not np.isfinite(matrix.data).all():
+            raise ValueError(f"{self.target} must give finite matrices of shape ({p}, {p}).")
+        matrix.eliminate_zeros()
+        # No precision or covariance matrix has a zero diagonal.
+        if is_graph or matrix.dtype == bool or not matrix.diagonal().any():
+            matrix = csr_array(abs(matrix) + abs(matrix.T) + eye_array(p) != 0)
+            fit = replace(fit, details={**fit.details, GRAPH_ONLY: True})
+        return replace(fit, matrix=matrix.astype(float))
+
+
+def tuning_parameter(target: Any, options: Mapping[str, Any], asked: str | None) -> str | None:
+    """What takes the grid. An estimator's `alpha` does by default, unless the options fix it."""
+    parameters = signature(target).parameters
+    if isclass(target):
+        if asked in options:
+            raise ValueError(f"{asked} takes the grid's values, so it cannot be an option too.")
+        if asked is not None:
+            return validation.choice("tuning parameter", asked, parameters)
+        return "alpha" if "alpha" in parameters.keys() - options.keys() else None
+    if asked is not None:
+        raise ValueError("`tuning` is for an estimator's class. A function takes the whole grid.")
+    positional = [each for each in parameters.values() if each.kind in POSITIONAL]
+    if len(positional) < 2:
+        return None
+    return "grid" if positional[1].default is Parameter.empty or "grid" in parameters else None
+
+
+def option_names(target: Any, tuning: str | None) -> set[str] | None:
+    """The options that a target takes, or None if it takes any."""
+    parameters = list(signature(target).parameters.values())
+    if any(each.kind is Parameter.VAR_KEYWORD for each in parameters):
+        return None
+    filled = 0 if isclass(target) else 2 if tuning else 1
+    return {each.name for each in parameters[filled:]}
+
+
+def _number(value: Any) -> float:
+    return float(value) if isinstance(value, int | float | np.number) else np.nan
+
+
+def _samples(covariance: Covariance) -> Floats:
+    """The prepared samples, scaled so that their covariance with the divisor n is exactly S."""
+    n, factor = covariance.n or 0, covariance.root
+    X = np.ascontiguousarray(factor[:, :n].T) * np.sqrt(n)
+    if not 0 < n == len(X) or (np.abs(X.mean(axis=0)) > 1e-8 * np.sqrt(covariance.variances)).any():
+        raise ValueError("This solver needs samples, which a covariance or rank correlation lacks.")
+    return X

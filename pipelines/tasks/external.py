@@ -1,0 +1,171 @@
+"""A solver that is not covlab's: a function or an estimator's class, named by `_target_`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from inspect import isclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from covlab.pipelines import peers
+from covlab.pipelines.config.schema import SolverConfig
+from covlab.pipelines.config.targets import checked_function, function_named, load_code
+from covlab.solvers import Covariance, Fit, Status
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.problem import Problem
+from covlab.solvers.registry import find_method, options_of
+from covlab.solvers.settings import Settings
+
+from .calling import Call, option_names, tuning_parameter
+from .sandbox import Sandbox
+from .solver_spec import SolverSpec, options_in
+
+IMPORTING = 300  # Seconds that a child process may take to start and import the user's module.
+_warm: set[str] = set()
+
+
+def solver_for(label: str, config: SolverConfig) -> SolverSpec:
+    if config._target_ is not None:
+        return ExternalSolver.of(label, config)
+    if config.tuning is not None:
+        raise ValueError(f"{label}: `tuning` is for an estimator's class, named by _target_.")
+    return SolverSpec(label, str(config.method or config.name), options_in(config))
+
+
+@dataclass(frozen=True)
+class ExternalSolver(SolverSpec):
+    call: Call
+    requires: Sequence[str]
+    has_objective: bool
+    """Whether the config says which method's problem it solves."""
+    max_seconds: float | None
+    """The limit for each grid value."""
+
+    @classmethod
+    def of(cls, label: str, config: SolverConfig) -> "ExternalSolver":
+        name, options = str(config._target_), options_in(config)
+        code, target, method = load_code(name), function_named(name), config.method or "glasso"
+        tuning = tuning_parameter(target, options, config.tuning)
+        limit, valid = options.get("max_seconds"), option_names(target, tuning)
+        if limit is not None:
+            validation.positive("max_seconds", limit)
+        passed = {k: v for k, v in options.items() if k != "max_seconds" or k in (valid or ())}
+        if valid is not None and (unknown := passed.keys() - valid):
+            raise validation.unknown(f"{label} option", min(unknown), valid)
+        call = Call(name, code, passed, tuning, find_method(method).estimates)
+        return cls(label, method, options, call, config.requires or [], bool(config.method), limit)
+
+    @cached_property
+    def settings(self) -> Settings:
+        """Those of the problem, which is all that the grid and the evaluator need."""
+        own = options_of(find_method(self.method).problem_class) & self.options.keys()
+        options = {key: self.options[key] for key in own} if self.has_objective else {}
+        return Settings.parse(self.method, options)
+
+    @property
+    def needs_spectrum(self) -> bool:
+        return False
+
+    @property
+    def scans(self) -> bool:
+        return False
+
+    @property
+    def tunes_itself(self) -> bool:
+        return self.call.tuning is None
+
+    @property
+    def can_be_judged(self) -> bool:
+        return self.has_objective and not self.tunes_itself
+
+    @property
+    def code(self) -> Mapping[str, str]:
+        return self.call.code
+
+    def identity(self) -> Any:
+        versions = [peers.installed(each) for each in self.requires]
+        identity = [self.call.target, self.code or [], versions, self.method, self.options]
+        return identity if self.call.tuning == "grid" else [*identity, self.call.tuning]
+
+    def runs_apart(self, seconds: float, stoppable: bool) -> bool:
+        return stoppable and bool(np.isfinite(min(seconds, self.max_seconds or np.inf)))
+
+    def warm_up(self) -> None:
+        list(_warm_up(self.call, self._toy(), self.settings.method.problem_class.counts_edges))
+
+    def fit(
+        self, problem: Problem, grid: Floats, seconds: float, stoppable: bool = True
+    ) -> list[Fit]:
+        """With a time limit it runs in a child process, and warms up there within that limit."""
+        values = [np.nan] if self.tunes_itself else problem.ordered(grid)
+        if self.runs_apart(seconds, stoppable):
+            found = self._in_sandbox(problem, values, seconds)
+        else:
+            found = self._here(problem, values, seconds)
+        fits = [_in_solver_form(fit, problem) for fit in found]
+        message = "skipped, since the time was used up"
+        fits += [Fit(lam, Status.TIMEOUT, message=message) for lam in values[len(fits) :]]
+        return fits if self.tunes_itself else [fits[values.index(lam)] for lam in grid]
+
+    def _here(self, problem: Problem, values: list[float], seconds: float) -> Iterator[Fit]:
+        """Here the time is checked only between the grid's values."""
+        started = perf_counter()
+        for fit in self.call.fits(problem.covariance, values):
+            yield fit
+            if perf_counter() - started >= seconds:
+                return
+
+    def _in_sandbox(self, problem: Problem, values: list[float], seconds: float) -> Iterator[Fit]:
+        each = self.max_seconds or np.inf
+        with suppress(TimeoutError):
+            sandbox = self._started()
+            sandbox.start(_warm_up, self.call, self._toy(), problem.counts_edges)
+            sandbox.next(min(each, seconds))
+        sandbox = self._started()
+        sandbox.start(self.call.fits, problem.covariance, values)
+        deadline = perf_counter() + seconds
+        for lam in values:
+            allowed = min(each, deadline - perf_counter())
+            try:
+                yield sandbox.next(allowed)
+            except TimeoutError:
+                spent = max(allowed, 0.0)
+                yield Fit(lam, Status.TIMEOUT, seconds=spent, message="stopped at the time limit")
+                return
+
+    def _started(self) -> Sandbox:
+        sandbox = Sandbox.of_this_thread()
+        sandbox.start(_imported, self.call)
+        try:
+            sandbox.next(IMPORTING)
+        except TimeoutError:
+            raise ValueError(f"importing {self.call.target} took over {IMPORTING} s") from None
+        return sandbox
+
+    def _toy(self) -> Covariance:
+        return Covariance.from_samples(np.random.default_rng(0).standard_normal((50, 8)))
+
+
+def _imported(call: Call) -> Iterator[bool]:
+    yield isclass(checked_function(call.target, call.code))
+
+
+def _warm_up(call: Call, toy: Covariance, counts_edges: bool) -> Iterator[None]:
+    """Run once on a toy problem, so that no timing holds the imports or the compiling."""
+    if (key := repr([call.target, call.code])) not in _warm:
+        _warm.add(key)
+        grid = [1.0, 2.0] if counts_edges else [0.3, 0.1]
+        with suppress(Exception):  # Its options may suit the real problem only.
+            list(call.fits(toy, grid if call.tuning else [np.nan]))
+    yield None
+
+
+def _in_solver_form(fit: Fit, problem: Problem) -> Fit:
+    """Other solvers are often symmetric only to their own tolerance."""
+    if fit.matrix is None or not problem.symmetric:
+        return fit
+    return replace(fit, matrix=(fit.matrix + fit.matrix.T) / 2)
