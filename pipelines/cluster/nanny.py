@@ -24,9 +24,9 @@ class ContainedNanny(Nanny):
     _undo: ClassVar = ExitStack()
     _starting: ClassVar = 0  # Workers start side by side, and the last to finish tidies up.
 
-    def __init__(self, *args: Any, env: dict[str, str], **kwargs: Any) -> None:
-        super().__init__(*args, env=env, **kwargs)
-        self.pre_spawn_env.update(env)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.pre_spawn_env.update(kwargs["env"])
 
     async def instantiate(self) -> Any:
         with self._lock:

@@ -23,19 +23,19 @@ _loading = Lock()
 
 
 @lru_cache(maxsize=1)
-def _factor(store: Store, address: str) -> Singles:
-    """A worker reads it once for all its tiles."""
+def _factor(store: Store, address: str, fit: str) -> Singles:
+    """A worker reads it once for each fit. Between fits, `force=true` may have replaced it."""
     return single_factor(load_covariance(store, address))[0]
 
 
-def _scan(store: Store, address: str, tile: Tile) -> Candidates:
+def _scan(store: Store, address: str, fit: str, tile: Tile) -> Candidates:
     with _loading:
-        factor = _factor(store, address)
+        factor = _factor(store, address, fit)
     return tile.scan(factor)
 
 
 def _scan_all(
-    client: Client, store: Store, address: str, tiles: Iterable[Tile]
+    client: Client, store: Store, address: str, fit: str, tiles: Iterable[Tile]
 ) -> Iterator[Candidates]:
     running = as_completed(loop=client.loop)
     window = QUEUED * sum(client.nthreads().values())
@@ -43,7 +43,8 @@ def _scan_all(
         if running.count() >= window:
             yield next(running).result()
         # As part of the function, the tile is not searched for other tasks' keys.
-        running.add(client.submit(partial(_scan, store, address, tile), key=f"scan-{uuid4().hex}"))
+        scan = partial(_scan, store, address, fit, tile)
+        running.add(client.submit(scan, key=f"scan-{uuid4().hex}"))
     for future in running:
         yield future.result()
 
@@ -52,4 +53,4 @@ def _scan_all(
 def shared_scans(store: Store, address: str) -> Iterator[Executor]:
     """Within a task. It gives up its place, so that its own worker takes tiles too."""
     with worker_client() as client:
-        yield partial(_scan_all, client, store, address)
+        yield partial(_scan_all, client, store, address, uuid4().hex)

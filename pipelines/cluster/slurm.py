@@ -33,6 +33,8 @@ class _Arrivals(SchedulerPlugin):
 class SlurmJobs(SLURMCluster):
     """A scheduler in this process, and the jobs that serve it."""
 
+    scheduler: Any
+
     def __init__(self, workers: int, **options: Any) -> None:
         self.submitted: dict[str, str] = {}
         """The worker's name, by the id of each job that has not been seen to end."""

@@ -11,7 +11,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
-from distributed.comm import connect
+from distributed.comm.core import connect
 
 from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.terminal import console

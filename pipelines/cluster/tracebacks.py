@@ -48,4 +48,4 @@ def _is_users(file: Path) -> bool:
 def _libraries() -> list[Path]:
     ours = [Path(solvers.__file__).parent, Path(__file__).parents[1]]
     others = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return [Path(folder).resolve() for folder in (*ours, *others)]
+    return [folder.resolve() for folder in (*ours, *map(Path, others))]

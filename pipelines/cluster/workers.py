@@ -49,7 +49,7 @@ def wait_for_workers(client: Client, config: ClusterConfig, wanted: int = 1) -> 
     started, told = monotonic(), False
     while True:
         count = count_workers(client)
-        if config.name == "slurm":
+        if config.name == "slurm" and client.cluster is not None:
             client.cluster.keep_up(count)
         if count >= wanted:
             return count
