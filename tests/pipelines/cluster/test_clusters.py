@@ -65,7 +65,7 @@ def test_a_sweep_on_a_scheduler_an_s3_server_and_an_mlflow_server(tmp_path, s3):
         covlab("report", *places, "results_dir=elsewhere", cwd=tmp_path)
         client = MlflowClient(f"http://{HOST}:{port}")
         runs = client.search_runs([client.get_experiment_by_name("faults").experiment_id])
-    assert [run.info.status for run in runs] == ["FINISHED"] * 8
+    assert [run.info.status for run in runs] == ["FINISHED"] * 9  # 1 + 2 jobs + 2 x 3 solvers.
     assert not {"store", "mlflow.db"} & {each.name for each in tmp_path.iterdir()}
     for name in ("tables/faults_errors_seed=1.csv", "tables/faults_errors_seed=2.csv"):
         assert (tmp_path / "elsewhere" / name).read_text() == (tmp_path / name).read_text()
