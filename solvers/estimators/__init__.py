@@ -1,7 +1,8 @@
-"""Estimators for scikit-learn, which standardise, choose lambda, and report in the data's units."""
+"""Estimators for scikit-learn, which choose the edges and report in the data's units."""
 
 from .covariance import SparseCovariance
+from .edge_tests import EdgeTests
 from .group import GroupGraphicalLasso
 from .precision import DTrace, GraphicalLasso
 
-__all__ = ["DTrace", "GraphicalLasso", "GroupGraphicalLasso", "SparseCovariance"]
+__all__ = ["DTrace", "EdgeTests", "GraphicalLasso", "GroupGraphicalLasso", "SparseCovariance"]

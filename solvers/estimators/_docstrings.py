@@ -4,14 +4,23 @@ from typing import TypeVar
 
 T = TypeVar("T", bound=type)
 
-PARAMETERS = """alpha : float, optional
+CLEANING = """missing : {None, "drop", "pairwise"}, default=None
+        What to do about NaN, which is otherwise an error: leave out the rows that have one, or let
+        each pair of variables use its own rows.
+    constant : {"error", "isolate"}, default="error"
+        What to do about a constant column. An isolated one has no edges, and its row and column of
+        both the covariance and the precision are zero."""
+
+PARAMETERS = f"""alpha : float, optional
         The tuning value, on the scale that is solved. Without it or `n_edges`, one is selected.
     n_edges : int, optional
         Search for the tuning value that gives this many edges.
     select : {"cv", "cv1se", "ebic", "bic", "aic", "stars"}, optional
-        The rule that selects the tuning value. The default is "cv", or "ebic" for a `Covariance`.
-    alphas : array_like of shape (m,), optional
-        The values to select from. By default they run down from the one that gives no edge.
+        The rule that selects the tuning value. The default is "cv", or "ebic" for a `Covariance`
+        and for pairwise deletion.
+    alphas : int or array_like of shape (m,), optional
+        The values to select from, or their number. By default they run down from the one that
+        gives no edge.
     cv : int, splitter or list of (train, test) pairs, default=5
         The folds. A number shuffles the rows, or keeps together the `groups` that `fit` is given.
         For a time series, pass a scikit-learn splitter such as `KFold(5)`. None means 5.
@@ -21,6 +30,7 @@ PARAMETERS = """alpha : float, optional
         Solve for the correlation matrix, so that the network does not depend on the units.
     correlation : {"pearson", "nonparanormal", "spearman", "kendall"}, default="pearson"
         The last three suit data that are Gaussian after an increasing change of each variable.
+    {CLEANING}
     bootstrap : int, default=0
         The number of bootstrap samples in which each edge's frequency is counted.
     method : str, optional
@@ -30,22 +40,29 @@ PARAMETERS = """alpha : float, optional
     max_iter : int, optional
         The limit on the iterations for each tuning value. The default is the method's own.
     options : dict, optional
-        Further options of `fit_path`, such as ``{"penalty": "scad"}``.
+        Further options of `fit_path`, such as ``{{"penalty": "scad"}}``.
     random_state : int, RandomState or None, default=0
         The seed of the folds and resamples."""
 
-ATTRIBUTES = """matrix_ : scipy.sparse.csr_array of shape (p, p)
+ESTIMATE = """matrix_ : scipy.sparse.csr_array of shape (p, p)
         The estimate, in the data's units.
     precision_, covariance_, partial_correlation_ : ndarray of shape (p, p)
         Dense forms of the estimate, computed when they are asked for.
     location_ : ndarray of shape (p,)
         The mean.
+    isolated_ : ndarray of int
+        The positions of the constant columns."""
+
+ATTRIBUTES = f"""{ESTIMATE}
     alpha_ : float
         The tuning value that was used.
     fit_ : Fit
         The solution at `alpha_` on the solved scale, with its certificate.
     alphas_, scores_ : ndarray of shape (m,)
         The values that were tried, and the rule's score for each. Less is better.
+    cv_results_ : dict of ndarray
+        After cross-validation: `alphas`, `split0_test_score` and so on, `mean_test_score` and
+        `std_test_score`. The scores are on the solved scale, and more is better.
     path_ : list of Fit
         The solution at each of `alphas_`.
     n_iter_ : int
@@ -54,8 +71,9 @@ ATTRIBUTES = """matrix_ : scipy.sparse.csr_array of shape (p, p)
 
 def with_shared_sections(cls: T) -> T:
     if cls.__doc__:  # Python's -OO removes it.
-        indent = "\n    " if "\n    {parameters}" in cls.__doc__ else "\n"  # 3.13 dedents it.
+        indent = "\n    " if "\n    Parameters" in cls.__doc__ else "\n"  # 3.13 dedents it.
         sections = {"parameters": PARAMETERS, "attributes": ATTRIBUTES}
+        sections |= {"cleaning": CLEANING, "estimate": ESTIMATE}
         cls.__doc__ = cls.__doc__.format(
             **{name: text.replace("\n    ", indent) for name, text in sections.items()}
         )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covlab.solvers.families.group.groups import block_groups
+from covlab.solvers.families.group.problem import LAYOUTS
 
 from ._docstrings import with_shared_sections
 from .base import PenalisedEstimator
@@ -60,6 +61,8 @@ class GroupGraphicalLasso(PenalisedEstimator):
         gamma: float = 0.5,
         standardize: bool = True,
         correlation: str = "pearson",
+        missing: str | None = None,
+        constant: str = "error",
         bootstrap: int = 0,
         method: str | None = None,
         tol: float = 1e-4,
@@ -77,6 +80,8 @@ class GroupGraphicalLasso(PenalisedEstimator):
             gamma=gamma,
             standardize=standardize,
             correlation=correlation,
+            missing=missing,
+            constant=constant,
             bootstrap=bootstrap,
             method=method,
             tol=tol,
@@ -94,4 +99,6 @@ class GroupGraphicalLasso(PenalisedEstimator):
                 )
             groups = block_groups(groups)
             np.fill_diagonal(groups, -1)
+        elif isinstance(groups, str) and groups in LAYOUTS and self._columns is not None:
+            groups = LAYOUTS[groups](self.n_features_in_)  # Isolated variables keep their places.
         return {"groups": groups, "norm": self.norm, **super()._options()}

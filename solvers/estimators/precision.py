@@ -80,4 +80,4 @@ class DTrace(PenalisedEstimator):
         y : None
             Ignored.
         """
-        return -dtrace_loss(self._fitted.solved, self._margins.factor(self._samples(X)))
+        return -dtrace_loss(self._fitted.solved, self._held_out(X))

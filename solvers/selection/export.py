@@ -18,6 +18,23 @@ def to_pandas(network: Network, names: Sequence[Any]) -> Any:
     return table
 
 
+def edge_tests(network: Network, names: Sequence[Any]) -> Any:
+    """A row for each edge that passed its test, strongest first.
+
+    The weight is the partial correlation that was tested, and `low` and `high` are the ends of its
+    95% interval. The weight in `to_pandas` is that of the refit on all the edges.
+    """
+    import pandas as pd
+
+    if (tests := network.tests) is None:
+        raise ValueError("This network's edges were not chosen by their tests.")
+    edges, labels = tests.edges, np.fromiter(names, object)
+    low, high = edges.intervals()
+    ends = {"source": labels[edges.rows], "target": labels[edges.cols]}
+    sizes = {"weight": edges.r, "low": low, "high": high}
+    return pd.DataFrame({**ends, **sizes, "p": tests.p_values, "q": tests.q_values})
+
+
 def to_networkx(network: Network, names: Sequence[Any]) -> Any:
     import networkx
 

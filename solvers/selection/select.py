@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
@@ -25,6 +27,9 @@ from .target_edges import edges_of, search_edges
 
 WHOLE_GRID = 100  # Up to this p, the whole default grid is cheap, and no search stops early.
 FLOOR = 1e-4  # The grid is extended down to this share of lambda_max at most.
+# At lambda = 0 these families' solution is the inverse of S, unless one of these options is given.
+INVERTING = ("likelihood", "group", "dtrace", "column", "clime")
+RESTRICTIONS = ("weights", "group_weights", "zeros", "constraint_matrix", "linear_term")
 
 
 @dataclass(frozen=True)
@@ -112,10 +117,12 @@ def _check(request: Request, settings: Settings, has_samples: bool) -> None:
 
 def _choose(path: WarmPath, request: Request, runner: Runner | None) -> Selection:
     if request.lam is not None:
-        return Selection(path(checked_grid(request.lam)), 0)
+        grid = checked_grid(request.lam)
+        exact = _unpenalised(path) if grid[0] == 0 else None
+        return Selection([exact] if exact else path(grid), 0)
     if request.edges is None:
-        grid = None if request.grid is None else checked_grid(request.grid)
-        return select(path, request.criterion, runner, grid)
+        given = None if request.grid is None else checked_grid(request.grid)
+        return select(path, request.criterion, runner, given)
     best, *others = search_edges(path.problem, path.settings, request.edges, 0, path.callback)
     fits = sorted([best, *others], key=lambda fit: -fit.tuning)
     index, found = next(i for i, fit in enumerate(fits) if fit is best), edges_of(best)
@@ -123,6 +130,30 @@ def _choose(path: WarmPath, request: Request, runner: Runner | None) -> Selectio
         f"No tuning value was found that gives {request.edges} edges. The nearest gives {found}."
     )
     return Selection(fits, index, warnings=[missed] if found != request.edges else [])
+
+
+def _unpenalised(path: WarmPath) -> Fit | None:
+    """The inverse of S, where that is the solution at lambda = 0 and passes the certificate."""
+    problem, settings, started = path.problem, path.settings, perf_counter()
+    restricted = any(settings.problem_options.get(name) is not None for name in RESTRICTIONS)
+    if settings.method.family not in INVERTING or restricted:
+        return None
+    covariance = problem.covariance
+    if covariance.singular:
+        raise ValueError(
+            "A tuning value of 0 asks for the inverse of the covariance, which is singular: there "
+            "are too few samples, or some variables are exactly related. Give a positive value."
+        )
+    validation.memory("The inverse", covariance.p, 4)
+    inverse = np.linalg.inv(covariance.matrix)
+    matrix = csr_array((inverse + inverse.T) / 2)
+    judged = settings.evaluate(problem, matrix, 0.0)
+    if not judged.residual <= settings.stopping.tol:
+        return None
+    seconds = perf_counter() - started
+    fit = Fit(0.0, Status.CONVERGED, matrix, judged.objective, judged.residual, seconds=seconds)
+    path.callback(fit)
+    return fit
 
 
 def select(

@@ -1,0 +1,48 @@
+"""Cross-validation in scikit-learn's terms: its splits and groups in, its `cv_results_` out."""
+
+from typing import Any
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers.registry import METHODS
+from covlab.solvers.selection.result import Network
+from covlab.solvers.selection.select import Request
+from covlab.solvers.selection.splits import Rows, given_splits
+
+from ._data import Prepared
+
+
+def kept_groups(groups: Any, rows: Mask | None) -> Any:
+    if groups is None or rows is None:
+        return groups
+    if np.shape(groups) != rows.shape:
+        raise ValueError(f"Grouped folds need a group label for each of the {len(rows)} samples.")
+    return np.asarray(groups)[rows]
+
+
+def kept_splits(cv: Any, prepared: Prepared, y: Any, groups: Any) -> tuple[Rows, ...]:
+    """Split the user's rows, which a list of splits numbers, and then leave out the dropped."""
+    data, rows = prepared.data, prepared.rows
+    assert rows is not None
+    assert isinstance(data, np.ndarray)
+    if rows.all():
+        return given_splits(cv, data, y, groups)
+    whole, places = np.full((len(rows), data.shape[1]), np.nan), np.cumsum(rows) - 1
+    whole[rows] = data
+    splits = given_splits(cv, whole, y, groups)
+    return given_splits([[places[part[rows[part]]] for part in split] for split in splits], data)
+
+
+def cv_results(network: Network, request: Request) -> dict[str, Floats]:
+    """A Gaussian loss becomes the mean log-likelihood, and any other changes its sign."""
+    selection, unscored = network.selection, [np.nan] * len(request.criterion.resamples)
+    scores = -np.array([score.losses or unscored for score in selection.scores])
+    if METHODS[request.method].problem_class.default_loss in ("likelihood", "entropy"):
+        scores = (scores - len(network.scales) * np.log(2 * np.pi)) / 2
+    return {
+        "alphas": np.array([fit.tuning for fit in selection.path]),
+        **{f"split{i}_test_score": column for i, column in enumerate(scores.T)},
+        "mean_test_score": scores.mean(axis=1),
+        "std_test_score": scores.std(axis=1),
+    }

@@ -1,0 +1,130 @@
+"""The estimator whose edges are chosen by their tests."""
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from covlab.solvers._numerics import validation
+from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.preparation import NeedsSamples
+from covlab.solvers.selection import export
+from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
+
+from ._docstrings import with_shared_sections
+from ._gaps import with_advice
+from .network import NetworkEstimator
+
+
+@with_shared_sections
+class EdgeTests(NetworkEstimator):
+    """A network whose edges pass a test at a stated false discovery rate. It needs no tuning.
+
+    A scaled lasso finds the neighbours of each variable. Each pair's partial correlation is then
+    tested, and Benjamini and Hochberg's rule chooses the edges. The precision matrix is refitted on
+    those edges without a penalty. If there are common factors, it describes what they leave.
+
+    Parameters
+    ----------
+    fdr : float, default=0.05
+        The share of the edges that may be false, on average.
+    factors : int, optional
+        The number of common factors, such as a market or a batch, that are allowed for. By default
+        it is found from the data.
+    correlation : {{"nonparanormal", "pearson"}}, default="nonparanormal"
+        Whether each variable is replaced by the normal scores of its ranks, or used as it is.
+        A `Covariance` is always used as it is.
+    bootstrap : int, default=0
+        The number of bootstrap samples in which each edge's frequency is counted.
+    {cleaning}
+    tol : float, default=1e-4
+        The bound on the residuals of the lassos and of the refit.
+    random_state : int, RandomState or None, default=0
+        The seed of the bootstrap. Nothing else is random.
+
+    Attributes
+    ----------
+    tests_ : pandas.DataFrame
+        A row for each edge, strongest first: `source`, `target`, the tested partial correlation
+        `weight`, its 95% interval from `low` to `high`, and the values `p` and `q`.
+    findings_ : dict of str
+        What was found in the data and allowed for, as a sentence under a short name.
+    n_factors_ : int
+        The number of common factors.
+    expected_false_ : float
+        About how many of the edges are false.
+    detectable_ : float
+        The partial correlation that these data would show in four cases of five.
+    {estimate}
+    fit_ : Fit
+        The refit on the standardised scale, with its status.
+    alpha_ : float
+        The penalty level of the scaled lassos.
+    n_iter_ : int
+        Their iterations.
+
+    References
+    ----------
+    Sun and Zhang (2012). Scaled sparse linear regression. Biometrika.
+
+    Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and powerful
+    approach to multiple testing. Journal of the Royal Statistical Society, Series B.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((200, 4)).cumsum(axis=1)
+    >>> tests = EdgeTests(fdr=0.01).fit(X).tests_
+    >>> sorted(zip(tests["source"], tests["target"]))
+    [(0, 1), (1, 2), (2, 3)]
+    """
+
+    def __init__(
+        self,
+        fdr: float = 0.05,
+        *,
+        factors: int | None = None,
+        correlation: str = "nonparanormal",
+        bootstrap: int = 0,
+        missing: str | None = None,
+        constant: str = "error",
+        tol: float = 1e-4,
+        random_state: Any = 0,
+    ) -> None:
+        self.fdr, self.factors, self.correlation, self.tol = fdr, factors, correlation, tol
+        self.missing, self.constant = missing, constant
+        self.bootstrap, self.random_state = bootstrap, random_state
+
+    def fit(self, X: ArrayLike | Covariance, y: Any = None) -> Self:
+        """Test the pairs, and estimate the precision matrix on those that pass.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or Covariance
+            The samples, in their order if they have one; or their covariance, with its n.
+        y : None
+            Ignored.
+        """
+        prepared = self._prepare(X)
+        kind = validation.choice("correlation", self.correlation, ("nonparanormal", "pearson"))
+        request = TestRequest(
+            fdr=self.fdr,
+            factors=self.factors,
+            ranks=kind == "nonparanormal",
+            tol=validation.positive("tol", self.tol),
+            bootstrap=self.bootstrap,
+            seed=validation.integer("random_state", self._seed(), 0),
+        )
+        try:
+            network = find_tested_network(prepared.data, request, prepared.names)
+        except NeedsSamples as error:
+            raise with_advice(error, prepared.has_gaps) from None
+        self._keep(network, prepared)
+        tests = network.tests
+        assert tests is not None
+        self.findings_, self.n_factors_ = dict(tests.findings), len(tests.factors)
+        self.expected_false_, self.detectable_ = tests.expected_false, tests.detectable
+        return self
+
+    @property
+    def tests_(self) -> Any:
+        """The table of the edges' tests."""
+        return export.edge_tests(self._fitted, self._names())

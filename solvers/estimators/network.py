@@ -1,0 +1,244 @@
+"""What every estimator does with its input, and offers once it is fitted."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.core.losses import GAUSSIAN_LOSSES
+from covlab.solvers.core.result import Fit
+from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.margins import Pearson
+from covlab.solvers.selection import export
+from covlab.solvers.selection.result import Network
+
+from ._data import Prepared, complete_rows, prepare
+from ._gaps import pairwise_margins
+from ._warnings import ConvergenceWarning
+
+
+class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
+    """A subclass's `fit` calls `_prepare`, finds the kept columns' network, and calls `_keep`."""
+
+    correlation: str
+    random_state: Any
+    # The first release's pickles lack these attributes, and take them from the class.
+    missing: str | None = None
+    constant: str = "error"
+    _columns: Ints | None = None
+    """The columns that the network covers, if it does not cover all."""
+    _labels: list[Any] | None = None
+    """A table's column labels, of any type. `feature_names_in_` holds only strings."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing is not None
+        return tags
+
+    def _prepare(self, X: Any) -> Prepared:
+        # If this fit fails, the last one's answer must not pass for its own.
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+        labels = getattr(X, "columns", None)
+        if isinstance(X, Covariance):
+            self.n_features_in_ = X.p
+            if X.names is not None:
+                self.feature_names_in_ = np.array(X.names, object)
+        else:
+            limits = {"ensure_min_samples": 2, "ensure_min_features": 2, "ensure_all_finite": False}
+            X = validate_data(self, X, dtype=np.float64, order="C", **limits)
+        labels = getattr(self, "feature_names_in_", labels)
+        self._labels = None if labels is None else list(labels)
+        prepared = prepare(X, self._labels, self.missing, self.constant)
+        self._columns = prepared.columns if len(prepared.columns) < self.n_features_in_ else None
+        for caution in prepared.cautions:  # Now, since they may explain why the fit fails.
+            warnings.warn(caution, stacklevel=3)
+        return prepared
+
+    def _seed(self) -> int:
+        seed = self.random_state
+        return seed if isinstance(seed, int) else int(check_random_state(seed).randint(2**31))
+
+    def _keep(self, network: Network, prepared: Prepared) -> None:
+        if isinstance(prepared.data, np.ndarray) and network.margins is None:
+            margins = pairwise_margins(prepared.data, self.correlation, network.scales)
+            network = replace(network, margins=margins)
+        for warning in network.warnings:
+            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
+        for caution in network.cautions:
+            warnings.warn(caution, stacklevel=3)
+        self._network, self.location_ = network, prepared.location
+        self.isolated_ = np.setdiff1d(np.arange(self.n_features_in_), prepared.columns)
+        self.fit_, self.alpha_ = self._widened_fit(network.fit), network.fit.tuning
+        self.n_iter_ = sum(fit.iterations for fit in network.selection.path)
+
+    def _widened(self, matrix: Any) -> Any:
+        """Give each isolated variable a row and a column of zeros, as a pseudo-inverse does."""
+        if (columns := self._columns) is None:
+            return matrix
+        shape = (self.n_features_in_, self.n_features_in_)
+        if isinstance(matrix, np.ndarray):
+            wide = np.zeros(shape)
+            wide[np.ix_(columns, columns)] = matrix
+            return wide
+        entries = matrix.tocoo()
+        return csr_array((entries.data, (columns[entries.row], columns[entries.col])), shape)
+
+    def _widened_fit(self, fit: Fit) -> Fit:
+        if self._columns is None or fit.matrix is None:
+            return fit
+        return replace(fit, matrix=self._widened(fit.matrix))
+
+    @property
+    def _fitted(self) -> Network:
+        check_is_fitted(self, "fit_")
+        return self._network
+
+    @property
+    def matrix_(self) -> csr_array:
+        """The estimate itself, sparse."""
+        return self._widened(self._fitted.matrix)
+
+    @property
+    def precision_(self) -> Floats:
+        network = self._fitted
+        kept = network.dense if network.estimates == "precision" else network.inverse
+        return np.asarray(self._widened(kept))
+
+    @property
+    def covariance_(self) -> Floats:
+        network = self._fitted
+        kept = network.inverse if network.estimates == "precision" else network.dense
+        return np.asarray(self._widened(kept))
+
+    @property
+    def partial_correlation_(self) -> Floats:
+        precision = self.precision_
+        roots = np.sqrt(np.abs(precision.diagonal()))
+        roots[roots == 0] = 1
+        partial = 0.0 - precision / np.outer(roots, roots)
+        np.fill_diagonal(partial, 1.0)
+        return partial
+
+    def get_precision(self) -> Floats:
+        """Return `precision_`."""
+        return self.precision_
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """The mean Gaussian log-likelihood, or minus infinity if the estimate is indefinite.
+
+        With a `correlation` other than Pearson's, the samples are prepared as in `fit`.
+        Isolated variables are left out, and with `missing` so are the rows that have a NaN.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The samples to score.
+        y : None
+            Ignored.
+        """
+        network, factor = self._fitted, self._held_out(X)
+        loss = GAUSSIAN_LOSSES[network.estimates](network.solved, factor)
+        constant = len(factor) * np.log(2 * np.pi) + 2 * np.log(network.scales).sum()
+        return float(-(loss + constant) / 2)
+
+    def mahalanobis(self, X: ArrayLike) -> Floats:
+        """The squared Mahalanobis distance of each sample from the centre, of shape (n,).
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The samples. With a `correlation` other than Pearson's, their normal scores are used.
+            With `missing`, a row that has a NaN gets NaN.
+        """
+        network, (samples, complete) = self._fitted, self._samples(X)
+        centred = self._margins.transform(samples) * network.scales
+        precision = network.matrix if network.estimates == "precision" else network.inverse
+        return np.where(complete, np.sum((centred @ precision) * centred, axis=1), np.nan)
+
+    def error_norm(
+        self,
+        comp_cov: ArrayLike,
+        norm: str = "frobenius",
+        scaling: bool = True,
+        squared: bool = True,
+    ) -> float:
+        """The size of `comp_cov - covariance_`, as scikit-learn's estimators give it.
+
+        Parameters
+        ----------
+        comp_cov : array_like of shape (p, p)
+            The covariance to compare with.
+        norm : {"frobenius", "spectral"}, default="frobenius"
+            The matrix norm.
+        scaling : bool, default=True
+            Divide the squared norm by p.
+        squared : bool, default=True
+            Return the squared norm, and not its root.
+        """
+        covariance = self.covariance_
+        error = validation.square("comp_cov", comp_cov, len(covariance)) - covariance
+        spectral = validation.choice("norm", norm, ("frobenius", "spectral")) == "spectral"
+        square = np.linalg.norm(error, 2 if spectral else "fro") ** 2
+        square /= len(error) if scaling else 1
+        return float(square if squared else np.sqrt(square))
+
+    @property
+    def _margins(self) -> Pearson:
+        return self._fitted.margins or Pearson(self.location_, self._fitted.scales)
+
+    def _samples(self, X: Any) -> tuple[Floats, Mask]:
+        """The columns that the network covers, and which rows are complete in them."""
+        samples = validate_data(self, X, dtype=np.float64, reset=False, ensure_all_finite=False)
+        # scikit-learn compares the labels only if they are strings.
+        unchecked = self._labels and not hasattr(self, "feature_names_in_")
+        if unchecked and hasattr(X, "columns") and list(X.columns) != self._labels:
+            raise ValueError("The columns must have the labels that `fit` saw, in the same order.")
+        complete = complete_rows(samples, self.missing)
+        if self._columns is None:
+            return samples, complete
+        samples = samples[:, self._columns]
+        return samples, complete_rows(samples, self.missing)
+
+    def _held_out(self, X: ArrayLike) -> Floats:
+        """The factor of the complete rows' covariance, on the solved scale."""
+        margins, (samples, complete) = self._margins, self._samples(X)
+        if not complete.any():
+            raise ValueError("A score needs complete rows, and every row has a NaN.")
+        return margins.factor(samples[complete])
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the edges, strongest first.
+
+        Its columns are `source`, `target` and `weight`, and with `bootstrap` also `frequency`. The
+        weight is the partial correlation, or the correlation for an estimate of the covariance.
+        """
+        return export.to_pandas(self._fitted, self._names())
+
+    def to_networkx(self) -> Any:
+        """A NetworkX graph of all the variables, whose edges carry the columns of `to_pandas`."""
+        network, labels = self._fitted, self._all_names()
+        if len(set(labels)) < len(labels):
+            raise ValueError("Columns share a label, so a graph would merge them. Rename them.")
+        found = export.to_networkx(network, self._names())
+        if self._columns is None:
+            return found
+        graph = type(found)()
+        graph.add_nodes_from(labels)
+        graph.update(found)
+        return graph
+
+    def _all_names(self) -> list[Any]:
+        return self._labels or list(getattr(self, "feature_names_in_", range(self.n_features_in_)))
+
+    def _names(self) -> list[Any]:
+        """The labels of the columns that the network covers."""
+        labels = self._all_names()
+        return labels if self._columns is None else [labels[j] for j in self._columns]
