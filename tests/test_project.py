@@ -12,8 +12,8 @@ from covlab.solvers.registry import METHODS
 ROOT = Path(__file__).parents[1]
 # Each may import only those that follow it.
 LAYERS = {
-    "solvers": "estimators selection path settings registry evaluation families core inputs "
-    "_numerics _moved",
+    "solvers": "estimators selection inference path settings registry evaluation families core "
+    "inputs _numerics _moved",
     "pipelines": "__main__ cli benchmark fit experiment report cluster tasks peers data store "
     "config terminal",
 }

@@ -12,11 +12,12 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from covlab.solvers import evaluate, fit_path
+from covlab.pipelines.data import datasets
+from covlab.solvers import Covariance, evaluate, fit_path
 
-from .baselines import best_time
+from .baselines import FLOORS, best_time
 from .cases import model1
-from .isolation import Measurement, Timing
+from .isolation import Measurement, Timing, peak_megabytes
 
 COVLAB = [sys.executable, "-m", "covlab.pipelines"]
 SWEEP_P, SWEEP_TASKS = 18_000, 80  # A path takes about a second on one core.
@@ -45,6 +46,17 @@ def cross_validation() -> Iterator[Timing]:
     )
     yield Timing("GraphicalLasso", seconds, gap, reference=reference)
     yield Timing("GraphicalLassoCV", reference[1], their_gap)
+
+
+def tested_genes() -> Iterator[Timing]:
+    """What `covlab fit` computes by default, from the raw intensities to the refitted matrix."""
+    from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
+
+    X = datasets.arrays("substitute_chowdary")["X"].astype(float)
+    find_tested_network(X[:, :500].copy(), TestRequest())
+    seconds = best_time(partial(find_tested_network, X, TestRequest()), budget=3)
+    megabytes, floor = peak_megabytes(), FLOORS["Gram"](Covariance.from_samples(X))
+    yield Timing("edge_tests", seconds, megabytes=megabytes, reference=("Gram floor", floor))
 
 
 def _run(*overrides: str) -> tuple[float, float]:
@@ -94,6 +106,7 @@ def start_up() -> Iterator[Timing]:
 
 END_TO_END: dict[str, tuple[str, Measurement]] = {
     "cv": ("Model 1, p = 500, n = 400, 8 values, five folds", cross_validation),
+    "tests": ("Chowdary, p = 22283, the default network", tested_genes),
     "start": ("starting up", start_up),
     "large_sweep": (f"a sweep of {SWEEP_TASKS} paths at p = {SWEEP_P}", sweep),
     "large_shared": ("one path at p = 100000, its scans shared", shared_fit),

@@ -76,7 +76,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
 
     data = command("data", "download the public data sets to your cache, and check them")
     data.add_argument("names", nargs="*", metavar="NAME", help="default: all")
-    data.add_argument("--mirror", metavar="URL", help="a folder that serves the same files")
+    data.add_argument("--mirror", metavar="URL_OR_FOLDER", help="another source of the same files")
 
     ui = command("ui", "serve MLflow's UI for the results, on this machine only")
     ui.add_argument("--port", type=int, help="default: 5000 or, if that is taken, a free one")

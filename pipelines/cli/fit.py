@@ -22,7 +22,7 @@ def main(args: Namespace) -> int:
     found = {label: fit_table(table, label, args) for label, table in groups.items()}
     write_all(out, found)
     for label, (summary, _) in found.items():
-        for lines in summary.sentences().values():
+        for lines in filter(None, summary.sentences().values()):
             console().print("\n".join(lines))
         for warning in summary.warnings:
             console(stderr=True).print(f"warning: {warning}", style="yellow")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 EXAMPLES = """examples:
   covlab fit table.csv
+  covlab fit table.csv --fdr 0.01
   covlab fit genes.tsv.gz --transpose --edges 500
   covlab fit survey.xlsx --missing pairwise --correlation spearman --group-by country"""
 
@@ -32,15 +33,14 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add("--samples", action="store_const", const=False, dest="covariance", help="it is not")
 
     add = fit.add_argument_group("fitting").add_argument
-    add("--method", metavar="M", help="default: glasso up to 2000 variables, and dtrace beyond")
+    add("--method", metavar="M", help="a penalised method, in place of the tests of edges")
     add(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method"
     )
     add(
         "--correlation",
-        default="pearson",
         metavar="KIND",
-        help="pearson (the default), nonparanormal, spearman or kendall",
+        help="pearson, nonparanormal (the default for tests), spearman or kendall",
     )
     add("--no-standardize", action="store_false", dest="standardize", help="keep the units")
     add("--repair", action="store_true", help="make an indefinite covariance semidefinite")
@@ -53,9 +53,11 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add(
         "--select",
         metavar="RULE",
-        help="cv, cv1se (the default), ebic (the default for a covariance), bic, aic or stars",
+        help="fdr (the default: a test of each edge), cv, cv1se, ebic, bic, aic or stars",
     )
     add = choosing.add_argument
+    add("--fdr", type=float, metavar="Q", help="the share of false edges to allow (default: 0.05)")
+    add("--factors", type=int, metavar="K", help="common factors to allow for (default: as found)")
     add("--folds", type=int, metavar="K", help="for cross-validation (default: 5)")
     splitting = choosing.add_mutually_exclusive_group().add_argument
     splitting(
@@ -64,7 +66,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
         help="how rows go to folds; blocked suits a time series (default: shuffled)",
     )
     splitting("--split-by", metavar="NAME", help="keep each label of this column in one fold")
-    add("--gamma", type=float, default=0.5, help="for EBIC (default: 0.5)")
+    add("--gamma", type=float, help="for EBIC (default: 0.5)")
     add(
         "--bootstrap", type=int, default=0, metavar="B", help="each edge's frequency in B resamples"
     )

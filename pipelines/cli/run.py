@@ -19,7 +19,8 @@ def main(args: Namespace) -> int:
     overrides = list(args.overrides)
     if args.pdb:
         overrides = [each for each in overrides if not each.lstrip("+").startswith("cluster")]
-        overrides.append("cluster=serial")
+        overrides += ["cluster=serial", "cluster.workers=null", "cluster.memory=null"]
+        overrides.append("cluster.spread=false")
     locations = {key: getattr(args, key) for key in ("results_dir", "store", "tracking")}
     sweep = Sweep(Command(overrides, args.multirun, args.config_dir, args.data_file, locations))
     if args.cfg:

@@ -128,9 +128,10 @@ def _variants(
     asked: list[Layer] = [given.get(group, {}), given.get(LISTS[group], {}).get(key, {})]
     asked = [{k: v for k, v in layer.items() if k != "name"} for layer in asked]
     name = entry.name or key
-    standalone = (entry._target_ or common._target_) and name not in groups.names(group)
+    standalone = bool(entry._target_ or common._target_) and name not in groups.names(group)
     standalone = standalone or _named_by_chance(entry, key, group, groups)
-    layers = [{} if standalone else groups.entry(group, name), {"name": name}, shared, own, *asked]
+    from_file = {} if standalone else groups.entry(group, name)
+    layers: list[Layer] = [from_file, {"name": name}, shared, own, *asked]
     vary = _varied(layers, FREE[group])
     given_grid = {k: v for layer in asked for k, v in (layer.get("grid") or {}).items()}
     names = {each.name for each in fields(kind)}

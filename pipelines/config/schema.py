@@ -92,6 +92,7 @@ class TableConfig:
     columns: str | None = None  # A field whose values become columns.
     values: list[str] = field(default_factory=list)  # metric, or sum(metric), max(...), min(...)
     where: dict[str, Any] = field(default_factory=dict)
+    pool: list[str] = field(default_factory=list)  # Fields to average over, like replicates.
     selected: bool = False  # Only the lambda that the selection chose.
     best: dict[str, str] = field(default_factory=dict)  # For a value: least, most or none.
     published: str | None = None  # A file in conf/published, to compare with.

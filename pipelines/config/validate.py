@@ -28,8 +28,10 @@ def keys_of(table: TableConfig) -> list[str]:
 def check_table(table: TableConfig, labels: Collection[str], metrics: Collection[str]) -> None:
     if not table.rows or not table.values:
         raise ValueError("A table needs rows and values.")
-    for name in (*keys_of(table), *table.where, *table.baseline):
+    for name in (*keys_of(table), *table.where, *table.baseline, *table.pool):
         validation.choice("table field", name, labels)
+    if both := set(table.pool) & set(keys_of(table)):
+        raise ValueError(f"A table cannot both show {min(both)} and pool it.")
     for reduction, metric in map(parse_value, table.values):
         validation.choice("reduction", reduction, REDUCTIONS)
         validation.choice("metric", metric, metrics)

@@ -31,6 +31,7 @@ from .mlflow_runs import Run
 from .plan import Plan
 from .relocation import relocate
 
+SWEPT = re.compile(r"[^=]+=[^\[{]*[,(]")  # KEY=A,B or KEY=range(...), but no list.
 UNTRACKED = ("tables", "figures", "notes", "description")  # In config.yaml, but no parameters.
 # MLflow reads these when it is imported. Without them it calls home.
 OFFLINE = {
@@ -247,7 +248,7 @@ class Tracker:
             if not each.startswith(("experiment=", "scale=", "data.params.path="))
         ]
         # The list of runs cuts names short, so what differs comes first.
-        first = swept if job else ["sweep", *(each for each in own if "," in each or "(" in each)]
+        first = swept if job else ["sweep", *(each for each in own if SWEPT.match(each))]
         words = [*first, *own, config.scale.name, config.name, f"{datetime.now():%Y-%m-%d %H:%M}"]
         tags = {"covlab.overrides": " ".join(overrides)[:5000], **environment()}
         tags |= {f"code.{name}": value for name, value in _code_tags(plans).items()}

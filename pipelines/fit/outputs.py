@@ -15,14 +15,14 @@ from scipy.sparse import save_npz
 
 from covlab.pipelines.report.escaping import inert, page
 from covlab.pipelines.report.graph_layout import place
-from covlab.solvers.selection.export import to_networkx, to_pandas
+from covlab.solvers.selection.export import edge_tests, to_networkx, to_pandas
 from covlab.solvers.selection.result import Network
 
 from .summary import Summary
 
 DENSE = 2000  # Up to this p, the matrix is written as CSV too.
 DRAWN = 20_000  # The most edges in the report's picture.
-FILES = ["edges.csv", "summary.json", "report.html", "network.graphml"]
+FILES = ["edges.csv", "edge_tests.csv", "summary.json", "report.html", "network.graphml"]
 FILES += ["precision.npz", "precision.csv", "covariance.npz", "covariance.csv"]
 
 Found = tuple[Summary, Network]
@@ -72,8 +72,11 @@ def write_all(out: Path, found: Mapping[str | None, Found]) -> None:
 def _write(folder: Path, summary: Summary, network: Network) -> None:
     names, edges = summary.names, to_pandas(network, summary.names)
     folder.mkdir(exist_ok=True)
-    ends = {end: edges[end].map(inert) for end in ("source", "target")}
-    edges.assign(**ends).to_csv(folder / "edges.csv", index=False)
+    _write_pairs(folder / "edges.csv", edges)
+    strongest = edges.head(20)
+    if network.tests is not None:
+        _write_pairs(folder / "edge_tests.csv", tests := edge_tests(network, names))
+        strongest = tests.head(20).merge(edges.drop(columns="weight"), how="left")
     _write_json(folder / "summary.json", summary.to_json())
     networkx.write_graphml(to_networkx(network, names), folder / "network.graphml")
     save_npz(folder / f"{network.estimates}.npz", network.matrix)
@@ -84,11 +87,16 @@ def _write(folder: Path, summary: Summary, network: Network) -> None:
         "network.html",
         summary=summary,
         words=summary.sentences(),
-        strongest=edges.head(20).to_dict("records"),
+        strongest=strongest.to_dict("records"),
         weight="partial correlation" if network.estimates == "precision" else "correlation",
         data=_drawing(summary, network),
     )
     (folder / "report.html").write_text(report, encoding="utf-8")
+
+
+def _write_pairs(file: Path, table: pd.DataFrame) -> None:
+    ends = {end: table[end].map(inert) for end in ("source", "target")}
+    table.assign(**ends).to_csv(file, index=False)
 
 
 def _write_json(file: Path, content: Any) -> None:

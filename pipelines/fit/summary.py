@@ -11,7 +11,23 @@ from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.registry import find_method
 from covlab.solvers.selection.criteria import CRITERIA
 from covlab.solvers.selection.result import Network, Score, Selection
-from covlab.solvers.selection.select import Request
+
+from .advice import advice
+
+
+@dataclass(frozen=True)
+class Choice:
+    """How the network was fitted, once the defaults were settled."""
+
+    method: str
+    reason: str
+    selection: str
+    standardized: bool
+    correlation: str
+    tol: float
+    bootstrap: int
+    seed: int
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,40 +58,51 @@ class Summary:
     bootstrap: int
     seed: int
     covlab: str
+    fdr: float | None
+    expected_false: float | None
+    detectable: float | None
+    factors: int | None
+    allowed_for: dict[str, str]
+    refit: str | None
+    """These six are of the tests of edges, and empty without them."""
     path: list[dict[str, Any]]
     names: list[str]
 
     @classmethod
-    def of(
-        cls, file: str, cleaned: Cleaned, request: Request, reason: str, network: Network
-    ) -> "Summary":
-        given = "lambda" if request.edges is None else "edges"
+    def of(cls, file: str, cleaned: Cleaned, choice: Choice, network: Network) -> "Summary":
         has_samples = cleaned.pairwise or isinstance(cleaned.data, np.ndarray)
+        tests = network.tests
         return cls(
             file=file,
             input="samples" if has_samples else "covariance",
             samples=cleaned.n,
             variables=len(cleaned.names),
             left_out=cleaned.left_out,
-            notes=cleaned.notes,
-            standardized=request.preparation.standardize,
-            correlation=request.preparation.correlation,
-            method=request.method,
-            method_reason=reason,
+            notes=[*cleaned.notes, *choice.notes],
+            standardized=choice.standardized,
+            correlation=choice.correlation,
+            method=choice.method,
+            method_reason=choice.reason,
             estimates=network.estimates,
-            selection=request.criterion.name if request.selects else given,
+            selection=choice.selection,
             lam=network.fit.tuning,
             edges=len(network.edges[2]),
             status=str(network.fit.status),
             objective=_finite(network.fit.objective),
             residual=_finite(network.fit.residual),
-            tol=request.options["tol"],
+            tol=choice.tol,
             positive_definite=network.smallest_eigenvalue > 0,
             smallest_eigenvalue=network.smallest_eigenvalue,
-            warnings=[*network.warnings, *network.cautions],
-            bootstrap=request.bootstrap,
-            seed=request.seed,
+            warnings=[*network.warnings, *network.cautions, *advice(network, cleaned.n)],
+            bootstrap=choice.bootstrap,
+            seed=choice.seed,
             covlab=version("covlab"),
+            fdr=tests.fdr if tests else None,
+            expected_false=tests.expected_false if tests else None,
+            detectable=tests.detectable if tests else None,
+            factors=len(tests.factors) if tests else None,
+            allowed_for=tests.findings if tests else {},
+            refit=network.fit.details["refit"] if tests else None,
             path=_steps(network.selection),
             names=cleaned.names,
         )
@@ -93,7 +120,12 @@ class Summary:
 
     def sentences(self) -> dict[str, list[str]]:
         """The summary in words, for the terminal and the report."""
-        return {"read": self._read(), "fit": self._fitted(), "certificate": self._certified()}
+        return {
+            "read": self._read(),
+            "allowed": list(self.allowed_for.values()),
+            "fit": self._tested() if self.fdr else self._fitted(),
+            "certificate": self._certified(),
+        }
 
     def _read(self) -> list[str]:
         samples = f"{self.samples} samples" if self.samples else "an unknown number of samples"
@@ -113,10 +145,26 @@ class Summary:
             scale += f", with {self.correlation} correlations"
         given = {"lambda": "as given", "edges": "for the number of edges"}
         chosen = given.get(self.selection) or f"chosen by {CRITERIA[self.selection].title}"
-        edges = "1 edge" if self.edges == 1 else f"{self.edges} edges"
         return [
             f"{scale}. The method is {self.method}, {self.method_reason}.",
-            f"{edges} at {self.tuning_name} = {self.lam:.4g}, {chosen}.",
+            f"{self._edges} at {self.tuning_name} = {self.lam:.4g}, {chosen}.",
+        ]
+
+    @property
+    def _edges(self) -> str:
+        return "1 edge" if self.edges == 1 else f"{self.edges} edges"
+
+    def _tested(self) -> list[str]:
+        ranked = self.input == "samples" and self.correlation != "pearson"
+        scale = " on the variables' normal scores" if ranked else ""
+        false = self.expected_false or 0
+        count = f"about {false:.0f}" if false >= 1 else "less than one"
+        expected = f" The expected number of false ones is {count}." if self.edges else ""
+        return [
+            f"Each pair's partial correlation was tested{scale}, after {self.method} regression.",
+            f"{self._edges} passed at a false discovery rate of {self.fdr:g}.{expected}",
+            f"These data show a partial correlation of {self.detectable:.2f} in four cases of "
+            "five. Weaker edges are often missed, so a missing edge does not prove independence.",
         ]
 
     def _certified(self) -> list[str]:
@@ -124,7 +172,12 @@ class Summary:
         residual = "infinite" if self.residual is None else f"{self.residual:.1e}"
         definite = "positive definite" if self.positive_definite else "NOT positive definite"
         smallest = f"its smallest eigenvalue is {self.smallest_eigenvalue:.3g}"
+        regressions = (
+            "The network is too large for a refit by its likelihood, so the matrix comes from each "
+            "variable's regression on its neighbours."
+        )
         return [
+            *([regressions] if self.refit == "regressions" else []),
             f"{verdict}: the residual is {residual}, for a tolerance of {self.tol:g}.",
             f"The estimate is {definite}: {smallest}.",
         ]

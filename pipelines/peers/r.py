@@ -1,4 +1,4 @@
-"""Graphical lassos from R packages. R times itself, so starting it and moving data do not count."""
+"""Estimators from R packages. R times itself, so starting it and moving data do not count."""
 
 import subprocess
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers import Covariance, Fit, Status
+from covlab.solvers._numerics.arrays import Floats
 
 
 def glasso(
@@ -30,19 +31,31 @@ def huge(
     return _run("huge", covariance, grid, 0.0, penalize_diagonal)
 
 
-def _run(
-    package: str, covariance: Covariance, grid: Sequence[float], tol: float, diagonal: bool
-) -> Iterator[Fit]:
-    p = covariance.p
-    numbers = np.concatenate([[p, len(grid), tol, diagonal], grid, covariance.matrix.ravel()])
-    with as_file(files(__package__) / "solve.R") as script, TemporaryDirectory() as folder:
+def huge_stars(X: Floats, *, instability: float = 0.05) -> Fit:
+    """Meinshausen and Buhlmann's neighbourhoods, with StARS's choice from huge's own grid."""
+    (n, p), numbers = X.shape, X.ravel("F")
+    found = _rscript("stars.R", "huge", np.concatenate([[n, p, instability], numbers]))
+    graph = found[2:].reshape(p, p) != 0
+    return Fit(found[1], Status.CONVERGED, csr_array(graph), seconds=found[0])
+
+
+def _rscript(name: str, package: str, numbers: Floats) -> Floats:
+    with as_file(files(__package__) / name) as script, TemporaryDirectory() as folder:
         source, target = Path(folder, "in"), Path(folder, "out")
         numbers.tofile(source)
         command = ["Rscript", "--vanilla", str(script), package, str(source), str(target)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
             raise ValueError(f"R's {package} failed: {' '.join(done.stderr.split())[-300:]}")
-        results = np.fromfile(target)
+        return np.fromfile(target)
+
+
+def _run(
+    package: str, covariance: Covariance, grid: Sequence[float], tol: float, diagonal: bool
+) -> Iterator[Fit]:
+    p = covariance.p
+    numbers = np.concatenate([[p, len(grid), tol, diagonal], grid, covariance.matrix.ravel()])
+    results = _rscript("solve.R", package, numbers)
     details = {"megabytes": results[-1] or np.nan}
     for lam in grid:
         seconds, size = results[0], int(results[1])

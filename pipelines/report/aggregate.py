@@ -99,7 +99,7 @@ def _summarise_job(records: pd.DataFrame, table: TableConfig, swept: Sequence[st
     if table.selected and not _has_choices(records) and "lambda" not in keys:
         keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
     records = chosen(records, table)
-    keys += hidden_fields(records, keys)
+    keys += hidden_fields(records, [*keys, *table.pool])
     rows = [
         dict(zip(keys, key, strict=True))
         | cell_of(cell, [v for v in table.values if v not in keys])

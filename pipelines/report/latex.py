@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 from .escaping import latex_text
 from .latex_layout import (
@@ -18,9 +17,7 @@ from .latex_layout import (
     span,
     width_of,
 )
-
-if TYPE_CHECKING:
-    from .tables import TextTable
+from .tables import TextTable
 
 PACKAGES = r"% Needs \usepackage{amssymb,booktabs,graphicx}"
 ROOMS = (200, 110, 80, 60, 45, 30, 20)  # The widths at which a column's texts may be broken.
@@ -31,7 +28,7 @@ Block = tuple[list[Column], range]
 """The columns and rows of one tabular."""
 
 
-def latex_table(sheet: "TextTable", name: str) -> str:
+def latex_table(sheet: TextTable, name: str) -> str:
     """Return the floats of a table whose label is tab:NAME."""
     label = "tab:" + re.sub(r"[^\w.=-]+", "_", name)
     parts = (sheet.title.rstrip("."), sheet.full_note.rstrip("."))
@@ -61,7 +58,7 @@ def _breakable(caption: str) -> str:
     return " ".join(words)
 
 
-def _panels(sheet: "TextTable") -> list[list[Column]]:
+def _panels(sheet: TextTable) -> list[list[Column]]:
     """Break lines no more than it takes to fit, unless that saves a good part of the height."""
 
     def columns(indices: range, room: float) -> list[Column]:
@@ -92,7 +89,7 @@ def _panels(sheet: "TextTable") -> list[list[Column]]:
     return next(each for each in fitting if height(each) <= 1.15 * least)
 
 
-def _row_heights(sheet: "TextTable", panel: list[Column]) -> list[float]:
+def _row_heights(sheet: TextTable, panel: list[Column]) -> list[float]:
     spaced = _spaced(sheet)
     return [
         row_height(panel[_repeated(sheet, row) :], row) + (SKIP if row in spaced else 0)
@@ -100,7 +97,7 @@ def _row_heights(sheet: "TextTable", panel: list[Column]) -> list[float]:
     ]
 
 
-def _pages(sheet: "TextTable", panels: list[list[Column]], caption: str) -> list[list[Block]]:
+def _pages(sheet: TextTable, panels: list[list[Column]], caption: str) -> list[list[Block]]:
     """Share the panels' rows among floats that each fit a page."""
     fresh, spaced = PAGE_HEIGHT - 30, _spaced(sheet)
     left = fresh - 12 * (1.35 * width_of(caption) // PAGE_WIDTH + 1)
@@ -124,7 +121,7 @@ def _pages(sheet: "TextTable", panels: list[list[Column]], caption: str) -> list
     return pages
 
 
-def _repeated(sheet: "TextTable", row: int) -> int:
+def _repeated(sheet: TextTable, row: int) -> int:
     """How many leading labels a row shares with the row above. Its last label always shows."""
     count = 0
     while row and count < sheet.labels - 1 and sheet.rows[row][count] == sheet.rows[row - 1][count]:
@@ -132,13 +129,13 @@ def _repeated(sheet: "TextTable", row: int) -> int:
     return count
 
 
-def _spaced(sheet: "TextTable") -> set[int]:
+def _spaced(sheet: TextTable) -> set[int]:
     """The rows that start a new run of the innermost label."""
     shared = [_repeated(sheet, row) for row in range(len(sheet.rows))]
     return {row for row, count in enumerate(shared) if row and count < max(shared)}
 
 
-def _tabular(sheet: "TextTable", block: Block) -> list[str]:
+def _tabular(sheet: TextTable, block: Block) -> list[str]:
     panel, rows = block
     alignment = "l" * sheet.labels + "r" * (len(panel) - sheet.labels)
     lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", *_head(panel)]

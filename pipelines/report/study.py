@@ -11,9 +11,11 @@ from covlab.pipelines.config.validate import shown_by
 from covlab.pipelines.store import DamagedEntry, Store
 
 from .aggregate import chosen, fields_of, hidden_fields, left_out, summarise
+from .escaping import inert
+from .latex import latex_table
 from .published import compare
 from .results import RunResults
-from .tables import TextTable, write_table
+from .tables import TextTable
 
 
 @dataclass
@@ -76,6 +78,15 @@ class Study:
         self.files += write_table(frame, sheet, folder / "tables" / name)
         if sheet.rows:
             self.sheets[name] = sheet
+
+
+def write_table(summary: pd.DataFrame, sheet: TextTable, stem: Path) -> list[Path]:
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    csv, markdown, latex = (stem.with_name(stem.name + end) for end in (".csv", ".md", ".tex"))
+    summary.map(inert).to_csv(csv, index=False)
+    markdown.write_text(sheet.markdown(), encoding="utf-8")
+    latex.write_text(latex_table(sheet, stem.name), encoding="utf-8")
+    return [csv, markdown, latex]
 
 
 def _remove(folder: Path, stem: str) -> None:

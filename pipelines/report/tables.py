@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,8 @@ from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.tasks.metrics import TIME, Metric, metric_named
 from covlab.pipelines.terminal import console
 
-from .escaping import inert, markdown_text
+from .escaping import markdown_text
 from .highlights import Contest, Entrant, best_way
-from .latex import latex_table
 from .published import label_columns
 
 MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
@@ -112,7 +110,8 @@ class TextTable:
         ]
         low, high = summary["replicates"].min(), summary["replicates"].max()
         count = str(high) if low == high else f"{low} to {high}"
-        note = f"Mean (standard deviation) over {count} replicates." if high > 1 else ""
+        pooled = f", pooled over {' and '.join(table.pool)}" if table.pool else ""
+        note = f"Mean (standard deviation) over {count} replicates{pooled}." if high > 1 else ""
         header = [f"{group} {name}" if group else name for group, name in groups]
         return cls(table.title, header, rows, len(labels), note, groups, contests)
 
@@ -151,10 +150,6 @@ class TextTable:
         source = f"{compared['paper'].iloc[0]}, {', '.join(compared['table'].unique())}"
         return cls(f"Beside {source}", [*labels, "replicates", *columns], rows, len(labels), note)
 
-    def latex(self, name: str) -> str:
-        """Return floats that fit an `article` page, with the label tab:NAME."""
-        return latex_table(self, name)
-
     def show(self) -> None:
         screen = console()
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
@@ -177,15 +172,6 @@ class TextTable:
         return (
             "\n\n".join(filter(None, (f"## {markdown_text(self.title)}", grid, self.note))) + "\n"
         )
-
-
-def write_table(summary: pd.DataFrame, sheet: TextTable, stem: Path) -> list[Path]:
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    csv, markdown, latex = (stem.with_name(stem.name + end) for end in (".csv", ".md", ".tex"))
-    summary.map(inert).to_csv(csv, index=False)
-    markdown.write_text(sheet.markdown(), encoding="utf-8")
-    latex.write_text(sheet.latex(stem.name), encoding="utf-8")
-    return [csv, markdown, latex]
 
 
 def label_text(key: str, value: Any, named: bool = False) -> str:

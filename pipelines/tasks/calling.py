@@ -48,14 +48,14 @@ class Call:
 
     def _of_function(self, function: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Any]:
         first = next(iter(signature(function).parameters))
-        given = _samples(data) if first == "X" else data
+        given = samples_of(data) if first == "X" else data
         if self.tuning:
             yield from function(given, list(grid), **self.options)
         else:
             yield function(given, **self.options)
 
     def _of_class(self, kind: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
-        X = _samples(data)
+        X = samples_of(data)
         for lam in grid:
             model = kind(**self.options, **({self.tuning: lam} if self.tuning else {}))
             with warnings.catch_warnings(record=True, action="always") as caught:
@@ -99,14 +99,15 @@ class Call:
 
 
 def tuning_parameter(target: Any, options: Mapping[str, Any], asked: str | None) -> str | None:
-    """What takes the grid. An estimator's `alpha` does by default, unless the options fix it."""
+    """What takes the grid. By default `alpha` does, unless the options fix or `select` it."""
     parameters = signature(target).parameters
     if isclass(target):
         if asked in options:
             raise ValueError(f"{asked} takes the grid's values, so it cannot be an option too.")
         if asked is not None:
             return validation.choice("tuning parameter", asked, parameters)
-        return "alpha" if "alpha" in parameters.keys() - options.keys() else None
+        selects = "select" in options and "alpha" in parameters and not parameters["alpha"].default
+        return "alpha" if "alpha" in parameters.keys() - options.keys() and not selects else None
     if asked is not None:
         raise ValueError("`tuning` is for an estimator's class. A function takes the whole grid.")
     positional = [each for each in parameters.values() if each.kind in POSITIONAL]
@@ -128,7 +129,7 @@ def _number(value: Any) -> float:
     return float(value) if isinstance(value, int | float | np.number) else np.nan
 
 
-def _samples(covariance: Covariance) -> Floats:
+def samples_of(covariance: Covariance) -> Floats:
     """The prepared samples, scaled so that their covariance with the divisor n is exactly S."""
     n, factor = covariance.n or 0, covariance.root
     X = np.ascontiguousarray(factor[:, :n].T) * np.sqrt(n)

@@ -1,6 +1,6 @@
 """An estimate beside the truth and a rival, with the quantities that several metrics share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import lgamma, nan, sqrt
@@ -66,6 +66,8 @@ class Estimate:
     truth: Truth
     covariance: Covariance
     other: csr_array | None = None
+    intervals: Sequence[Sequence[float]] = ()
+    """For each tested edge: its two ends, and the ends of its interval."""
 
     @property
     def p(self) -> int:
@@ -136,6 +138,16 @@ class Estimate:
         """The share of the reported edges that are false. With no edges it is 0."""
         hits, false, _, _ = self.confusion
         return false / max(hits + false, 1)
+
+    def coverage(self) -> float:
+        """Of the true edges that were found, the share whose interval holds the true value."""
+        if not len(self.intervals):
+            raise Unknown
+        (first, second, low, high), truth = np.transpose(self.intervals), self.truth.matrix
+        scaled = scale_both_sides(truth, truth.diagonal() ** -0.5)
+        true = -scaled[first.astype(int), second.astype(int)]
+        covered = ((low <= true) & (true <= high))[np.abs(true) > 1e-12]
+        return int(covered.sum()) / len(covered)
 
     def mcc(self) -> float:
         """Matthews' correlation, which by convention is 0 for an empty or complete graph."""

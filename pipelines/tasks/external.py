@@ -13,11 +13,11 @@ import numpy as np
 from covlab.pipelines import peers
 from covlab.pipelines.config.schema import SolverConfig
 from covlab.pipelines.config.targets import checked_function, function_named, load_code
-from covlab.solvers import Covariance, Fit, Status
+from covlab.solvers import Covariance, Fit, Status, inference
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
-from covlab.solvers.registry import find_method, options_of
+from covlab.solvers.registry import METHODS, find_method, options_of
 from covlab.solvers.settings import Settings
 
 from .calling import Call, option_names, tuning_parameter
@@ -25,6 +25,7 @@ from .sandbox import Sandbox
 from .solver_spec import SolverSpec, options_in
 
 IMPORTING = 300  # Seconds that a child process may take to start and import the user's module.
+OWN_TARGETS = ("covlab.solvers.", "covlab.pipelines.tasks.")  # These run covlab's own solvers.
 _warm: set[str] = set()
 
 
@@ -88,7 +89,15 @@ class ExternalSolver(SolverSpec):
 
     def identity(self) -> Any:
         versions = [peers.installed(each) for each in self.requires]
-        identity = [self.call.target, self.code or [], versions, self.method, self.options]
+        identity: list[Any] = [
+            self.call.target,
+            self.code or [],
+            versions,
+            self.method,
+            self.options,
+        ]
+        if self.call.target.startswith(OWN_TARGETS):
+            identity += [inference.VERSION, {name: each.version for name, each in METHODS.items()}]
         return identity if self.call.tuning == "grid" else [*identity, self.call.tuning]
 
     def runs_apart(self, seconds: float, stoppable: bool) -> bool:

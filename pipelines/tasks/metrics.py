@@ -70,9 +70,11 @@ METRICS: dict[str, Metric] = {
     "f1": Metric(Estimate.f1, ".3f", best="most", label="F1"),
     "mcc": Metric(Estimate.mcc, ".3f", best="most", label="Matthews' correlation"),
     "fdr": _loss(Estimate.false_share, ".3f", "share of edges that are false"),
+    "coverage": Metric(Estimate.coverage, ".3f", "rate"),
     "auc": Metric(best="most"),
     # Of the estimate by itself.
     "pairs": COUNT,
+    "empty": Metric(lambda e: e.edges == 0, ".2f", "rate"),
     "nonzeros": Metric(lambda e: count_large(e.matrix, 0), ".0f", label="off-diagonal non-zeros"),
     "nonzeros_large": Metric(lambda e: count_large(e.matrix, LARGE), ".0f", label="off-diagonal entries above 1e-5"),
     "min_eigenvalue": Metric(lambda e: e.smallest),
@@ -110,7 +112,7 @@ METRICS: dict[str, Metric] = {
 # fmt: on
 # These need only the graph, so a method that gives nothing else has them too.
 OF_GRAPHS = {"tp", "tn", "tpr", "fpr", "fn_percent", "fp_percent", "f1", "mcc", "fdr", "nonzeros"}
-OF_GRAPHS |= {"hamming", "shared_pairs"}
+OF_GRAPHS |= {"hamming", "shared_pairs", "empty"}
 
 
 def metric_named(name: str) -> Metric:

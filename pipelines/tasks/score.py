@@ -89,7 +89,8 @@ class ScoreTask(Task):
                 judged, dual = Evaluation(fit.objective, fit.residual), fit.details.get("dual")
                 if self.evaluate and not fit.details.get(GRAPH_ONLY):
                     judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
-                estimate = Estimate(fit.matrix, truth, data.covariance, rivals.get(record["index"]))
+                rival, intervals = rivals.get(record["index"]), fit.details.get("intervals", ())
+                estimate = Estimate(fit.matrix, truth, data.covariance, rival, intervals)
                 record |= vars(judged) | self._measured(estimate, bool(fit.details.get(GRAPH_ONLY)))
         if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
             area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])

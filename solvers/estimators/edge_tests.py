@@ -30,9 +30,9 @@ class EdgeTests(NetworkEstimator):
     factors : int, optional
         The number of common factors, such as a market or a batch, that are allowed for. By default
         it is found from the data.
-    correlation : {{"nonparanormal", "pearson"}}, default="nonparanormal"
-        Whether each variable is replaced by the normal scores of its ranks, or used as it is.
-        A `Covariance` is always used as it is.
+    correlation : {{"nonparanormal", "pearson", "spearman", "kendall"}}, default="nonparanormal"
+        What the matrix is fitted to. With all but "pearson", the tests use the normal scores of
+        each variable's ranks. A `Covariance` is always used as it is.
     bootstrap : int, default=0
         The number of bootstrap samples in which each edge's frequency is counted.
     {cleaning}
@@ -104,11 +104,10 @@ class EdgeTests(NetworkEstimator):
             Ignored.
         """
         prepared = self._prepare(X)
-        kind = validation.choice("correlation", self.correlation, ("nonparanormal", "pearson"))
         request = TestRequest(
             fdr=self.fdr,
             factors=self.factors,
-            ranks=kind == "nonparanormal",
+            correlation=self.correlation,
             tol=validation.positive("tol", self.tol),
             bootstrap=self.bootstrap,
             seed=validation.integer("random_state", self._seed(), 0),

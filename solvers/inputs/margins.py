@@ -19,6 +19,8 @@ class Pearson:
 
     centre: Floats
     units: Floats
+    efficiency: ClassVar[float] = 1.0
+    """For independent Gaussian variables, the variance of Pearson's correlation over this one's."""
 
     @classmethod
     def fit(cls, rows: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
@@ -71,6 +73,7 @@ class Spearman(Nonparanormal):
     """Uses 2 sin(pi rho / 6), with the matrix's negative eigenvalues set to zero."""
 
     statistic: ClassVar[str] = "spearman"
+    efficiency = 9 / np.pi**2
 
     def factor(self, X: Floats, ddof: int = 0) -> Floats:
         if not len(X):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array, triu
@@ -11,6 +12,9 @@ from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers._numerics.sparse import scale_both_sides, smallest_eigenvalue
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.margins import Pearson
+
+if TYPE_CHECKING:
+    from covlab.solvers.inference.edges import TestedEdges
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Network:
     """What puts new samples on the solved scale. A network of a covariance has none."""
     cautions: tuple[str, ...] = ()
     """Assumptions that the data plainly break."""
+    tests: "TestedEdges | None" = None
+    """Set if the edges were chosen by their tests."""
 
     @property
     def fit(self) -> Fit:

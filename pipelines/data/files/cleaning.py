@@ -31,6 +31,8 @@ class Cleaned:
     notes: list[str]
     pairwise: bool = False
     fold_groups: np.ndarray | None = None
+    with_gaps: Floats | None = None
+    """The samples behind a pairwise covariance."""
 
 
 def by_group(table: Table) -> Iterator[tuple[str | None, Table]]:
@@ -80,7 +82,7 @@ def clean(table: Table, missing: str | None, correlation: str = "pearson") -> Cl
     notes.append(
         f"Each pair uses its own samples: n = {covariance.n} on average, {least} at least."
     )
-    return Cleaned(covariance, names, covariance.n, left_out, notes, pairwise=True)
+    return Cleaned(covariance, names, covariance.n, left_out, notes, pairwise=True, with_gaps=X)
 
 
 def _without_constants(table: Table, kept: np.ndarray) -> tuple[list[str], dict[str, str]]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from covlab.pipelines.report.escaping import LATEX, latex_text
+from covlab.pipelines.report.latex import latex_table
 from covlab.pipelines.report.tables import TextTable
 
 COMMITTED = sorted((Path(__file__).parents[3] / "results/tables").glob("*.tex"))
@@ -59,12 +60,12 @@ def test_awkward_tables_fit_the_page(tmp_path):
         TextTable("Labels", ["solver.tol"] * 10, [["mars_tight"] * 9 + ["1.234"]] * 70, 9, ""),
         TextTable("Empty", ["a", "replicates"], [], 1, ""),
     ]
-    assert complaints([s.latex(f"t{i}") for i, s in enumerate(sheets)], tmp_path) == []
+    assert complaints([latex_table(s, f"t{i}") for i, s in enumerate(sheets)], tmp_path) == []
 
 
 def test_panels_and_pages_hold_each_figure_once_beside_its_labels():
     sheet = grid(100, 9)
-    latex, found = sheet.latex("grid"), {}
+    latex, found = latex_table(sheet, "grid"), {}
     for body in re.findall(r"\\midrule\n(.*?)\\bottomrule", latex, re.DOTALL):
         p = None  # Each tabular must state its own labels.
         for line in re.findall(r"(.*) \\\\", body):
@@ -78,7 +79,7 @@ def test_panels_and_pages_hold_each_figure_once_beside_its_labels():
 
 
 def test_groups_span_their_values():
-    latex = grid(2, 2).latex("grid")
+    latex = latex_table(grid(2, 2), "grid")
     assert r"\multicolumn{2}{@{}c@{}}{group 0} & \multicolumn{2}{@{}c@{}}{group 1} \\" in latex
     assert (
         "\\cmidrule(lr){3-4}\n\\cmidrule(l){5-6}\np & solver & seconds & gap & seconds & gap"
@@ -87,7 +88,9 @@ def test_groups_span_their_values():
 
 
 def test_text_stays_text():
-    latex = TextTable("50% & more", ["a_b"], [[r"$x$ \input{y} ^"], ["[z]"]], 1, "").latex("t")
+    latex = latex_table(
+        TextTable("50% & more", ["a_b"], [[r"$x$ \input{y} ^"], ["[z]"]], 1, ""), "t"
+    )
     assert r"\caption{50\% \& more.}" in latex
     assert r"\$x\$ \textbackslash{}input\{y\} \textasciicircum{}" in latex
     assert r"\relax [z]" in latex

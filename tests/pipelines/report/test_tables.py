@@ -10,8 +10,8 @@ from covlab.pipelines.config.schema import Config, ScaleConfig, TableConfig
 from covlab.pipelines.report.findings import ranges, rankings, troubles
 from covlab.pipelines.report.pages import write_index, write_report
 from covlab.pipelines.report.results import RunResults
-from covlab.pipelines.report.study import Study
-from covlab.pipelines.report.tables import TextTable, write_table
+from covlab.pipelines.report.study import Study, write_table
+from covlab.pipelines.report.tables import TextTable
 
 OK = "converged"
 TIMES = [

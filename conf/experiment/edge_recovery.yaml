@@ -1,0 +1,64 @@
+# @package _global_
+name: edge_recovery
+description: How many of each rule's edges are right, on clean data and on spoiled data
+replicates: ${scale:1,40,100}
+data: {standardize: true, replicates: "${scale:1,10,50}"}
+cases:
+  clean: {name: weighted_graph, p: 30, vary: {n: "${scale:[200],[200,2000],[200,2000]}", form: [clean], graph: &five [band, hubs, scale_free, random, clusters]}}
+  clean_wide: {name: weighted_graph, p: 200, replicates: &large "${scale:0,10,50}", vary: {n: [100, 500], form: [clean], graph: *five}}
+  spoiled: {name: weighted_graph, p: 30, n: 200, vary: {form: &spoiled "${scale:[skewed],[skewed,heavy_tailed,ordinal,autocorrelated,one_factor,three_factors],[skewed,heavy_tailed,ordinal,autocorrelated,one_factor,three_factors]}", graph: *five}}
+  spoiled_long: {name: weighted_graph, p: 30, n: 2000, replicates: *large, vary: {form: *spoiled, graph: *five}}
+  spoiled_wide: {name: weighted_graph, p: 200, replicates: *large, vary: {n: [100, 500], form: *spoiled, graph: *five}}
+  other: {name: weighted_graph, p: 64, n: 300, replicates: *large, vary: {form: &forms [clean, skewed, heavy_tailed, autocorrelated, one_factor], graph: [geometric, lattice]}}
+  other_wide: {name: weighted_graph, p: 1000, n: 200, replicates: *large, vary: {form: *forms, graph: [geometric, lattice]}}
+  independent: {name: weighted_graph, p: 20, n: 250, replicates: 100, params: {graph: empty}, vary: {form: &nulls [clean, heavy_tailed, autocorrelated]}}
+  independent_wide: {name: weighted_graph, p: 200, n: 100, replicates: &many "${scale:0,100,100}", params: {graph: empty}, vary: {form: *nulls}}
+  shuffled: {name: shuffled_table, optional: true, replicates: *many, params: {variables: 300}, vary: {dataset: [colon, prostate, sachs, stockdata]}}
+# The rivals take far longer, so they run on fewer cases. Two replicates of five graphs are ten draws.
+solvers:
+  edge_tests: {}
+  cv1se: {_target_: covlab.solvers.estimators.GraphicalLasso, options: {select: cv1se}, replicates: &ten "${scale:1,10,50}", only: &some {entry: [clean, clean_wide, spoiled, other, independent]}}
+  ebic: {_target_: covlab.solvers.estimators.GraphicalLasso, options: {select: ebic}, replicates: *ten, only: *some}
+  GraphicalLassoCV: {_target_: sklearn.covariance.GraphicalLassoCV, replicates: *ten, only: {entry: [clean, independent]}}
+  GraphicalLassoCV_few: {_target_: sklearn.covariance.GraphicalLassoCV, label: GraphicalLassoCV, replicates: &two "${scale:0,2,50}", only: {entry: [clean_wide, spoiled]}}
+  huge: {name: r_huge_stars, replicates: *ten, only: {entry: [clean, clean_wide, independent]}}
+  huge_few: {name: r_huge_stars, label: huge, replicates: *two, only: {entry: [spoiled]}}
+tables:
+  clean:
+    title: F1, and the share of the reported edges that are false, on Gaussian samples
+    where: {entry: [clean, clean_wide]}
+    rows: [p, n, solver]
+    pool: [graph]
+    values: [f1, fdr, coverage, seconds]
+  graphs:
+    title: The tests of edges on each graph
+    where: {entry: [clean, clean_wide], solver: edge_tests}
+    rows: [p, n, graph]
+    values: [f1, fdr, coverage]
+  spoiled:
+    title: Samples that are not Gaussian, not independent, or confounded
+    where: {entry: [spoiled, spoiled_long, spoiled_wide]}
+    rows: [form, p, n, solver]
+    pool: [graph]
+    values: [f1, fdr]
+  other:
+    title: Graphs and sizes that had no part in choosing the method
+    where: {entry: [other, other_wide]}
+    rows: [p, n, form, solver]
+    pool: [graph]
+    values: [f1, fdr]
+  independent:
+    title: "Independent variables: the share of runs with no edge, and the mean number of edges"
+    where: {entry: [independent, independent_wide]}
+    rows: [p, n, form, solver]
+    values: [empty, pairs]
+  shuffled:
+    title: Real tables with each column shuffled
+    where: {entry: [shuffled]}
+    rows: [dataset, solver]
+    values: [empty, pairs]
+notes:
+  - >-
+    cv1se and ebic are covlab's graphical lasso with those rules. huge is R's, by neighbourhoods
+    and StARS at 0.05. coverage is the share of the true edges that were found whose 95% interval
+    holds the true partial correlation.

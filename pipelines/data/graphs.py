@@ -1,0 +1,121 @@
+"""Random graphs with mixed signs, and the ways in which real data are not a Gaussian sample."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array, diags_array
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats, Mask
+
+from .datasets import arrays
+from .models import Rng
+from .sample import Sample
+
+
+def _band(rng: Rng, p: int) -> Mask:
+    return np.eye(p, k=1, dtype=bool) | np.eye(p, k=2, dtype=bool)
+
+
+def _hubs(rng: Rng, p: int) -> Mask:
+    index = np.arange(p)
+    return index[:, None] == index - index % 10
+
+
+def _scale_free(rng: Rng, p: int) -> Mask:
+    """A tree, in which each new variable joins an earlier one in proportion to its degree."""
+    edges, ends = np.zeros((p, p), bool), [0]
+    for new in range(1, p):
+        old = ends[rng.integers(len(ends))]
+        edges[old, new] = True
+        ends += [old, new] if new > 1 else [new]
+    return edges
+
+
+def _random(rng: Rng, p: int) -> Mask:
+    """There are 1.5 p edges on average."""
+    return rng.random((p, p)) < 3 / (p - 1)
+
+
+def _clusters(rng: Rng, p: int) -> Mask:
+    cluster = np.arange(p) // 10
+    return (cluster[:, None] == cluster) & (rng.random((p, p)) < 0.3)
+
+
+def _geometric(rng: Rng, p: int) -> Mask:
+    """Each of p random points in a square joins its two nearest, which makes many triangles."""
+    points = rng.random((p, 2))
+    nearest = np.argsort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)[:, 1:3]
+    edges = np.zeros((p, p), bool)
+    edges[np.arange(p)[:, None], nearest] = True
+    return edges | edges.T
+
+
+def _lattice(rng: Rng, p: int) -> Mask:
+    width = round(p**0.5)
+    across = np.eye(p, k=1, dtype=bool) & (np.arange(p) % width > 0)
+    return across | np.eye(p, k=width, dtype=bool)
+
+
+# Only the part above the diagonal counts.
+GRAPHS: dict[str, Callable[[Rng, int], Mask]] = {
+    "band": _band,
+    "hubs": _hubs,
+    "scale_free": _scale_free,
+    "random": _random,
+    "clusters": _clusters,
+    "geometric": _geometric,
+    "lattice": _lattice,
+    "empty": lambda rng, p: np.zeros((p, p), bool),
+}
+
+
+def _autocorrelated(rng: Rng, X: Floats) -> Floats:
+    """Each variable becomes a stationary AR(1) series with coefficient 0.8."""
+    for t in range(1, len(X)):
+        X[t] = 0.8 * X[t - 1] + 0.6 * X[t]
+    return X
+
+
+def _with_factors(rng: Rng, X: Floats, count: int) -> Floats:
+    """The first factor raises every variable, as a market does. The others have mixed signs."""
+    loadings = rng.uniform(0.5, 1, (count, X.shape[1]))
+    loadings[1:] *= 0.7 * rng.choice([-1, 1], loadings[1:].shape)
+    return X + rng.standard_normal((len(X), count)) @ loadings
+
+
+# Each takes Gaussian samples with unit variances.
+FORMS: dict[str, Callable[[Rng, Floats], Floats]] = {
+    "clean": lambda rng, X: X,
+    "skewed": lambda rng, X: np.exp(X),
+    "heavy_tailed": lambda rng, X: X / np.sqrt(rng.chisquare(4, (len(X), 1)) / 4),
+    "ordinal": lambda rng, X: np.digitize(X, [-1.2, -0.4, 0.4, 1.2]) + 1.0,
+    "autocorrelated": _autocorrelated,
+    "one_factor": lambda rng, X: _with_factors(rng, X, 1),
+    "three_factors": lambda rng, X: _with_factors(rng, X, 3),
+}
+
+
+def weighted_graph(rng: Rng, n: int, p: int, graph: str, form: str = "clean") -> Sample:
+    """Samples of a network. The truth is the precision of the Gaussian samples, before `form`.
+
+    Weights are uniform from 0.5 to 1, and a fifth of them negative. Each is divided by the root of
+    its two variables' total weights, and all are scaled to leave a smallest eigenvalue of 0.1.
+    """
+    edges = np.triu(GRAPHS[validation.choice("graph", graph, GRAPHS)](rng, p), 1)
+    weights = edges * rng.uniform(0.5, 1, (p, p)) * np.where(rng.random((p, p)) < 0.2, -1, 1)
+    weights += weights.T
+    totals = np.sqrt(np.maximum(np.abs(weights).sum(axis=1), 1e-300))
+    weights /= np.outer(totals, totals)
+    precision = np.eye(p) - 0.9 * weights / (np.linalg.eigvalsh(weights)[-1] or 1.0)
+    deviations = np.sqrt(np.linalg.inv(precision).diagonal())
+    precision *= np.outer(deviations, deviations)
+    X = solve_triangular(np.linalg.cholesky(precision).T, rng.standard_normal((n, p)).T).T
+    return Sample(FORMS[validation.choice("form", form, FORMS)](rng, X), csr_array(precision))
+
+
+def shuffled_table(rng: Rng, dataset: str, variables: int | None = None) -> Sample:
+    """A data set's first `variables` columns, each in a random order of its own."""
+    X = rng.permuted(arrays(dataset)["X"][:, :variables].astype(float), axis=0)
+    return Sample(X, csr_array(diags_array(1 / X.var(axis=0))))

@@ -1,0 +1,39 @@
+"""Why a network is empty or complete, or rests on too few samples, and what to try."""
+
+from covlab.solvers.inference.edges import FEW_SAMPLES
+from covlab.solvers.selection.result import Network
+
+
+def advice(network: Network, n: int | None) -> list[str]:
+    p, edges, found = len(network.scales), len(network.edges[2]), []
+    if network.tests is None and n is not None and n < FEW_SAMPLES:
+        found.append(
+            f"With only {n} samples, most of a penalised fit's edges can be false. The default, "
+            "--select fdr, tests each edge."
+        )
+    if edges == 0:
+        found.append(_empty(network))
+    elif p > 5 and edges == p * (p - 1) // 2:
+        found.append(
+            "Every pair is an edge. Either lambda is very small, or the variables are tied by a "
+            "relation or a hidden factor. --edges K shows the strongest K."
+        )
+    return found
+
+
+def _empty(network: Network) -> str:
+    if (tests := network.tests) is None:
+        return (
+            f"There are no edges, since the tuning value {network.fit.tuning:.4g} leaves none. "
+            "--edges K shows the K strongest candidates."
+        )
+    nearest = "none came near"
+    if tests.least_q < 0.5:
+        nearest = f"the best pair would need --fdr {min(1.05 * tests.least_q + 0.005, 0.5):.2f}"
+    factors = " --factors 0 keeps what the common factors explain." if len(tests.factors) else ""
+    return (
+        f"There are no edges, since no pair passed its test: {nearest}. Either the variables are "
+        f"independent, or their partial correlations are below about {tests.detectable:.2f}. More "
+        f"samples or fewer variables would show weaker ones.{factors} --edges K shows the K "
+        "strongest candidates, untested."
+    )

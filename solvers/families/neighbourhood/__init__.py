@@ -1,0 +1,1 @@
+"""Neighbourhood regression: each variable on all the others, by the scaled lasso."""

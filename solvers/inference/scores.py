@@ -1,0 +1,139 @@
+"""Turn samples into rows that behave like independent Gaussian ones, and say what that took."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.margins import CORRELATIONS
+from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.rank import normal_scores
+
+LONGEST_FILTER = 5
+SAMPLED = 2000  # Variables from which a property of the rows is estimated.
+
+
+@dataclass(frozen=True)
+class Scores:
+    Z: Floats
+    """A row of length 1 for each variable, so that Z Z' is the correlation matrix."""
+    n: int
+    has_samples: bool
+    """Whether Z's columns are samples, in their order."""
+    findings: dict[str, str] = field(default_factory=dict)
+    """What was found in the data and allowed for, as a sentence under a short name."""
+    counts: Floats | None = None
+    """Where cells are missing, the number of Gaussian rows that each pair's own are worth."""
+
+    @classmethod
+    def of_covariance(cls, covariance: Covariance) -> "Scores":
+        if covariance.n is None:
+            raise ValueError("Tests of edges need the number of samples: give Covariance(S, n).")
+        note = "The tests assume independent Gaussian samples, which a covariance cannot show."
+        Z = np.ascontiguousarray(covariance.standardized().factor)
+        return cls(Z, covariance.n, False, {"gaussian": note})
+
+    @classmethod
+    def of_gaps(cls, X: Floats, correlation: str, names: list[str] | None) -> "Scores":
+        preparation = Preparation(correlation=correlation)
+        covariance, _ = preparation.pairwise(X, names or [str(j) for j in range(X.shape[1])])
+        present, Z = 1.0 * ~np.isnan(X), covariance.repaired().standardized().factor
+        note = "Each pair's error is that of its own rows, which are taken as independent."
+        counts = present.T @ present * CORRELATIONS[correlation].efficiency
+        return cls(Z, covariance.n or len(X), False, {"missing": note}, counts)
+
+    @classmethod
+    def of_samples(cls, X: Floats, ranks: bool = True) -> "Scores":
+        findings, scores = (_margins(X), normal_scores(X)) if ranks else ({}, X)
+        scores = unit_rows(scores.T - scores.mean(axis=0)[:, None])
+        if len(weights := _filter(scores)):
+            findings["autocorrelation"] = (
+                f"The rows are autocorrelated ({_autocorrelations(scores, 1)[1]:.2f} at lag 1), so "
+                f"one autoregressive filter of order {len(weights)} was applied to all variables."
+            )
+            scores = _filtered(scores, weights)
+        if (row_weights := _row_weights(scores)) is not None:
+            findings["heavy_tails"] = (
+                "Some rows are large in many variables at once (heavy tails), and got less weight."
+            )
+            centres = scores @ row_weights / row_weights.sum()
+            scores = unit_rows((scores - centres[:, None]) * np.sqrt(row_weights))
+        return cls(scores, scores.shape[1], True, findings)
+
+
+def unit_rows(Z: Floats) -> Floats:
+    lengths = np.sqrt(np.einsum("ij,ij->i", Z, Z))
+    return np.divide(Z, np.where(lengths > 0, lengths, 1)[:, None], order="C")
+
+
+def _some(Z: Floats) -> Floats:
+    return Z[:: -(-len(Z) // SAMPLED)]
+
+
+def _margins(X: Floats) -> dict[str, str]:
+    """Say whether the data needed their normal scores."""
+    columns, n, findings = _some(X.T), len(X), {}
+    standard = unit_rows(columns - columns.mean(axis=1, keepdims=True)) * np.sqrt(n)
+    skewed = np.abs(np.mean(standard**3, axis=1)) > max(1, 4 * np.sqrt(6 / n))
+    peaked = np.mean(standard**4, axis=1) - 3 > max(2, 6 * np.sqrt(24 / n))
+    ordered, run = np.sort(columns), max(n // 5, 2)
+    tied = (ordered[:, run:] == ordered[:, :-run]).any(axis=1)
+    for name, found, words in (
+        ("skew", skewed, "are skewed"),
+        ("outliers", peaked & ~skewed, "have heavy tails"),
+        ("ties", tied, "have one value in over a fifth of the rows"),
+    ):
+        if found.mean() >= 0.1:
+            findings[name] = (
+                f"{found.mean():.0%} of the variables {words}, which their normal scores allow for."
+            )
+    return findings
+
+
+def _autocorrelations(Z: Floats, lags: int) -> Floats:
+    """The mean over the variables, at lags 0 to `lags`."""
+    Z, n = _some(Z), Z.shape[1]
+    return np.array([np.einsum("ij,ij", Z[:, k:], Z[:, : n - k]) for k in range(lags + 1)]) / len(Z)
+
+
+def _filter(Z: Floats) -> Floats:
+    """Yule and Walker's weights for as many lags as have a clear partial autocorrelation.
+
+    One filter for all variables leaves their partial correlations as they are.
+    """
+    n, weights = Z.shape[1], np.zeros(0)
+    pooled = _autocorrelations(Z, min(LONGEST_FILTER, n // 10))
+    for order in range(1, len(pooled)):
+        longer = solve_toeplitz(pooled[:order], pooled[1 : order + 1])
+        if abs(longer[-1]) < max(0.1, 3 / np.sqrt(n)):
+            break
+        weights = longer
+    return weights
+
+
+def _filtered(Z: Floats, weights: Floats) -> Floats:
+    order, n = len(weights), Z.shape[1]
+    left = Z[:, order:].copy()
+    for lag, weight in enumerate(weights, 1):
+        left -= weight * Z[:, order - lag : n - lag]
+    return unit_rows(left - left.mean(axis=1, keepdims=True))
+
+
+def _row_weights(Z: Floats) -> Floats | None:
+    """A multivariate t distribution's weights, if the rows vary more in size than Gaussian ones.
+
+    Scaling whole rows leaves the partial correlations of such a distribution as they are.
+    """
+    Z, n = _some(Z), Z.shape[1]
+    sizes = n * np.mean(Z**2, axis=0)
+    gram = Z @ Z.T if len(Z) < n else Z.T @ Z
+    # A Gaussian row's size is about chi-squared, with as many degrees as independent variables.
+    independent = 1 / max(np.vdot(gram, gram) / len(Z) ** 2 - 1 / n, 1 / len(Z))
+    gaussian = 2 / independent
+    excess = (np.var(sizes) - gaussian) / (1 + gaussian)
+    if excess < max(0.05, 3 * gaussian * np.sqrt((2 + 6 * gaussian) / n)):
+        return None
+    degrees = 2 / excess
+    return (degrees + independent) / (degrees + independent * sizes)

@@ -1,0 +1,83 @@
+"""From partial correlations to p-values, q-values and intervals."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtri, stdtr
+
+from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+
+from .scores import Scores
+
+LARGEST = 1 - 1e-12  # Of a correlation, so that identical variables still give finite figures.
+
+
+@dataclass(frozen=True)
+class PairTests:
+    """Tests of some pairs, each with rows < cols."""
+
+    rows: Ints
+    cols: Ints
+    r: Floats
+    """The partial correlation."""
+    degrees: Floats
+    """The degrees of freedom of its t statistic."""
+    inflation: Floats
+    """How many times larger its variance is than for independent Gaussian rows."""
+
+    def select(self, kept: Mask | Ints) -> "PairTests":
+        return PairTests(*(getattr(self, each.name)[kept] for each in fields(self)))
+
+    @property
+    def t(self) -> Floats:
+        r = np.clip(self.r, -LARGEST, LARGEST)
+        return r * np.sqrt(np.maximum(self.degrees, 0) / (1 - r**2) / self.inflation)
+
+    @property
+    def p_values(self) -> Floats:
+        return 2 * stdtr(np.maximum(self.degrees, 1), -np.abs(self.t))
+
+    @property
+    def errors(self) -> Floats:
+        """The standard errors of Fisher's transform, arctanh(r)."""
+        return np.sqrt(self.inflation / np.maximum(self.degrees - 1, 1))
+
+    def intervals(self) -> tuple[Floats, Floats]:
+        """The ends of each 95% confidence interval."""
+        centre, reach = np.arctanh(np.clip(self.r, -LARGEST, LARGEST)), ndtri(0.975) * self.errors
+        return np.tanh(centre - reach), np.tanh(centre + reach)
+
+    def strengths(self, p: int) -> csr_array:
+        upper = csr_array((np.abs(self.r), (self.rows, self.cols)), shape=(p, p))
+        return csr_array(upper + upper.T)
+
+
+def q_values(p_values: Floats, p: int) -> Floats:
+    """Benjamini and Hochberg's, over all pairs of p variables. An unlisted pair's p-value is 1."""
+    order, q = np.argsort(p_values, kind="stable"), np.empty(len(p_values))
+    adjusted = p_values[order] * (p * (p - 1) / 2) / np.arange(1, len(order) + 1)
+    q[order] = np.minimum(np.minimum.accumulate(adjusted[::-1])[::-1], 1)
+    return q
+
+
+def inflation(
+    scores: Scores, residuals: Floats, rows: Ints, cols: Ints, r: Floats, fourth: Floats
+) -> Floats:
+    """Widen each pair's variance for heavy tails, and for autocorrelation by Bartlett's formula.
+
+    `fourth` is the mean square of the product of the pair's standardised residuals. Both estimates
+    are noisy, so each is lowered by its standard error for Gaussian rows, and none is below 1.
+    """
+    n = scores.n
+    if scores.counts is not None:
+        return np.maximum(1, n / scores.counts[rows, cols])
+    if not scores.has_samples:
+        return np.ones(len(rows))
+    tails = fourth / (1 + 2 * r**2) - np.sqrt(8 / n)
+    lags = int(np.sqrt(n))
+    serial = 1 - 2 * np.sqrt(lags) / n - 2 * r**2 * lags / n
+    for lag in range(1, lags + 1):
+        own = np.einsum("ij,ij->i", residuals[:, lag:], residuals[:, :-lag])
+        serial += 2 * own[rows] * own[cols]
+    return np.maximum(tails, 1) * np.maximum(serial, 1)
