@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -32,7 +33,8 @@ def test_a_built_in_model_draws_the_pinned_samples(name):
 def test_every_built_in_model_is_pinned():
     groups = ConfigGroups()
     names = groups.names("data")
-    assert {name for name in names if "models." in groups.entry("data", name)["_target_"]} == {
+    targets = {name: groups.entry("data", name)["_target_"] for name in names}
+    assert {n for n, target in targets.items() if re.search(r"models\.|_graph$", target)} == {
         *DRAWS
     }
 

@@ -12,7 +12,7 @@ EXAMPLES = """examples:
 
 def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
-        "file", type=Path, metavar="FILE", help="CSV, TSV, xlsx, Parquet, npy, npz or Zarr"
+        "file", type=Path, metavar="FILE", help="text, xlsx, Parquet, NumPy, Zarr, SPSS, Stata or R"
     )
     fit.add_argument("--out", type=Path, metavar="DIR", help="default: the file's name + _network")
     fit.add_argument("--force", action="store_true", help="replace earlier results there")
@@ -21,11 +21,23 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add = reading.add_argument
     add("--transpose", action="store_true", help="the variables are in the rows")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
+    add("--header-rows", type=int, metavar="N", help="how many rows hold the names")
+    add("--names", metavar="COLUMN", help="the column that names the rows")
+    add("--table", type=int, metavar="K", help="which of several stacked tables, from 1")
+    add("--pivot", metavar="ROW,COLUMN,VALUE", help="make a long table wide, by these columns")
     add("--separator", type=_separator, metavar="CHAR", help="between cells; tab for a tab")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--sheet", metavar="NAME", help="the sheet or the array to read")
-    add("--exclude", action="append", default=[], metavar="NAME", help="leave this variable out")
+    add(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="leave this variable or column out",
+    )
     add("--group-by", metavar="NAME", help="fit one network for each label in this column")
+    add("--na", action="append", default=[], metavar="VALUE", help="a code for missing; or none")
+    add("--levels", action="append", default=[], metavar="A,B,...", help="words, in their order")
     add("--missing", choices=("drop", "pairwise"), help="what to do about missing cells")
     add("--n", type=int, help="the number of samples behind a covariance matrix")
     add = reading.add_mutually_exclusive_group().add_argument

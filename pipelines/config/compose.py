@@ -74,15 +74,20 @@ class ConfigGroups:
         return self.entries[group, name]
 
     def compose(self, overrides: Sequence[str]) -> Config:
-        choices, values, of_entries = [], [], []
+        choices, values, of_entries, without_file = [], [], [], []
         for each in parse(overrides):
             key, line = each.key_or_group, str(each.input_line)
             if key in GROUPS and not each.is_delete():
                 names = chosen_names([each], key, each.is_add())
+                # An experiment's own entry, such as a user's solver, needs no file.
+                may_be_own = key in LISTS and not each.is_add()
+                own = [name for name in names if may_be_own and name not in self.names(key)]
+                without_file += [(key, name) for name in own]
                 for name in names or ([] if key in LISTS else ["null"]):
-                    self.file(key, name, ".yaml")
-                # `Design` deals with a list of names, and with one that is added.
-                if not (key in LISTS and (each.is_add() or isinstance(each.value(), list))):
+                    if name not in own:
+                        self.file(key, name, ".yaml")
+                # `Design` deals with those, with a list of names, and with one that is added.
+                if not (key in LISTS and (own or each.is_add() or isinstance(each.value(), list))):
                     choices.append(line)
             elif key.partition(".")[0] in ENTRIES and "." in key:
                 of_entries.append(each)
@@ -103,6 +108,8 @@ class ConfigGroups:
                 )
             for each in of_entries:
                 _apply(each, config)
+            for group, name in without_file:
+                validation.choice(group, name, {*self.names(group), *config[LISTS[group]]})
             # Hydra lets +typo=1 through. The schema does not.
             plain = OmegaConf.to_container(config, resolve=True)
             return cast(Config, OmegaConf.to_object(OmegaConf.merge(Config, plain)))

@@ -11,7 +11,7 @@ import numpy as np
 from covlab.pipelines.data.files.cleaning import Cleaned, clean
 from covlab.pipelines.data.files.table import Table
 from covlab.pipelines.terminal import activity
-from covlab.solvers import Covariance, Fit
+from covlab.solvers import Covariance, Fit, lambda_max
 from covlab.solvers._numerics import validation
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
 from covlab.solvers.registry import find_method
@@ -23,6 +23,7 @@ from covlab.solvers.selection.select import Request, find_network
 from .summary import Choice, Summary
 
 LIKELIHOOD_UP_TO = 2000
+NEARLY_IDENTICAL = 0.999
 LARGE_WORK = 3e10  # Operations in all resamples. Below it, starting Dask costs more than it saves.
 
 
@@ -112,6 +113,8 @@ def _request(args: Namespace, cleaned: Cleaned, correlation: str) -> tuple[Reque
         method, reason = args.method, "as asked"
     elif len(cleaned.names) <= LIKELIHOOD_UP_TO or not has_samples:
         method, reason = "glasso", "whose estimate is always positive definite"
+    elif args.edges and lambda_max(cleaned.data, "glasso", standardize=True) > NEARLY_IDENTICAL:
+        method, reason = "glasso", "since nearly identical variables leave dtrace few solutions"
     else:
         method, reason = "dtrace", f"which suits more than {LIKELIHOOD_UP_TO} variables"
     rule = args.select or ("cv1se" if has_samples else "ebic")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from covlab.pipelines.data.finding import Finding
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 
@@ -32,6 +33,12 @@ class ReadOptions:
     exclude: Sequence[str] = ()
     group_by: str | None = None
     split_by: str | None = None
+    na: Sequence[str] = ()
+    header_rows: int | None = None
+    names: str | None = None
+    table: int | None = None
+    pivot: str | None = None
+    levels: Sequence[str] = ()
 
 
 @dataclass
@@ -49,6 +56,9 @@ class Table:
     left_out: dict[str, str] = field(default_factory=dict)
     """Why, by name."""
     notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    oriented: bool = False
+    """Whether the user or the format has said which way round the table is."""
 
 
 def read_table(path: Path, options: ReadOptions) -> Table:

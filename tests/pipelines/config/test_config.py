@@ -190,3 +190,11 @@ def test_cfg_shows_every_case_and_solver(capsys):
     assert main(["run", "--cfg", "+solver=sklearn"]) == 0
     shown = yaml.safe_load(capsys.readouterr().out)
     assert (list(shown["solvers"]), shown["cases"]["model5"]["p"]) == (["dtrace", "sklearn"], 500)
+
+
+def test_an_experiments_own_entry_can_be_chosen_by_its_key():
+    words = ("experiment=edge_recovery", "scale=smoke", "solver=ebic")
+    paths = plan(*words, "data=clean").paths
+    assert {(path.labels["entry"], path.labels["solver"]) for path in paths} == {("clean", "ebic")}
+    with pytest.raises(ValueError, match="Did you mean 'ebic'"):
+        plan(*words[:2], "solver=ebik")

@@ -57,7 +57,8 @@ def test_no_options_give_the_network_and_say_what_was_done(first):
         "300 samples of 6 variables",
         "text: site",
         "constant: same",
-        "glasso",
+        "5 edges passed at a false discovery rate of 0.05",
+        "four cases of five",
         "positive definite",
     ):
         assert words in printed
@@ -73,9 +74,56 @@ def test_no_options_give_the_network_and_say_what_was_done(first):
     np.testing.assert_allclose(np.linalg.inv(M).diagonal(), FRAME.var(ddof=0), rtol=0.02)
     np.testing.assert_allclose(pd.read_csv(out / "precision.csv", index_col=0), M)
     assert "'=1+1" in set(edges["source"])
+    tests = pd.read_csv(out / "edge_tests.csv")
+    assert list(tests.columns) == ["source", "target", "weight", "low", "high", "p", "q"]
+    both = tests.merge(edges, on=["source", "target"], suffixes=("", "_refit"))
+    assert len(both) == len(tests) == len(edges) == 5
+    assert both.eval("low < weight_refit < high and p <= q <= 0.05").all()
 
 
-def test_the_report_in_a_browser(first):
+def test_a_penalised_option_keeps_the_penalised_fit(fit):
+    tested = fit(FRAME)
+    assert (tested["method"], tested["selection"], tested["fdr"]) == ("nodewise", "fdr", 0.05)
+    for words in (
+        ["--folds", 5],
+        ["--gamma", 0.5],
+        ["--method", "glasso"],
+        ["--option", "tol=1e-4"],
+    ):
+        summary = fit(FRAME, "--force", *words)
+        assert (summary["method"], summary["selection"]) == ("glasso", "cv1se")
+        assert summary.keys() == tested.keys()
+        assert not Path("out/edge_tests.csv").exists()
+        assert "Give only one" in fit(FRAME, "--force", "--fdr", 0.1, *words, status=2)
+
+
+def test_a_larger_fdr_gives_more_edges(fit):
+    weak = pd.DataFrame(samples(200, 30, coupling=0.22)).add_prefix("x")
+    strict, loose = (fit(weak, "--force", "--select", "fdr", "--fdr", q) for q in (0.01, 0.3))
+    assert 0 < strict["edges"] < loose["edges"]
+    assert strict["expected_false"] < 0.2 < 2 < loose["expected_false"]
+
+
+def test_an_empty_network_and_few_samples_are_explained(fit):
+    noise = pd.DataFrame(np.random.default_rng(0).standard_normal((10, 30))).add_prefix("x")
+    summary = fit(noise)
+    few, empty = summary["warnings"]
+    assert summary["edges"] == 0
+    assert "only 10 samples" in few
+    assert "no pair passed its test" in empty
+    assert "--edges K" in Path("out/report.html").read_text()
+    few, empty = fit(noise, "--force", "--lambda", 1)["warnings"]
+    assert "only 10 samples" in few
+    assert "tuning value 1 leaves none" in empty
+
+
+def test_a_wide_table_gives_the_edges_that_were_asked_for(fit):
+    np.save("wide.npy", samples(6, 2100))
+    summary = fit("wide.npy", "--edges", 3000)
+    assert (summary["edges"], summary["method"]) == (3000, "glasso")
+
+
+def test_the_report_in_a_browser(first, fit):
     if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
         pytest.skip("needs chromium on the PATH")
     from playwright.sync_api import sync_playwright
@@ -91,13 +139,16 @@ def test_the_report_in_a_browser(first):
         inked += ".data.filter(v => v).length"
         assert page.eval_on_selector("canvas", inked) > 5000
         assert set(NAMES) <= set(page.locator("#strongest td").all_text_contents())
-        assert page.locator("#curve circle").count() >= 20
+        assert page.locator("#strongest th").all_text_contents()[-2:] == ["95% interval", "q"]
         page.fill("#search", "β-ACT")
         assert page.locator("#side button span").first.text_content() == "β-actin"
         page.press("#search", "Enter")
         assert {NAMES[3], NAMES[5]} <= set(page.locator("#side span").all_text_contents())
         assert page.locator("b, img").count() == 0
-    assert len(events) == 1
+        fit(FRAME, "--select", "cv1se")
+        page.goto(Path("out/report.html").resolve().as_uri())
+        assert page.locator("#curve circle").count() >= 20
+    assert len(events) == 2
     assert events[0].endswith(url[-11:])
 
 
@@ -138,7 +189,8 @@ def test_stars_needs_many_variables(fit):
 def test_a_cluster_gives_the_same_selection_and_frequencies(fit):
     found = []
     for workers in (1, 2):
-        summary = fit(FRAME, "--force", "--workers", workers, "--bootstrap", 6, "--tol", 1e-12)
+        words = ("--select", "cv1se", "--bootstrap", 6, "--tol", 1e-12)
+        summary = fit(FRAME, "--force", "--workers", workers, *words)
         found.append(([step["score"] for step in summary["path"]], pd.read_csv("out/edges.csv")))
     np.testing.assert_allclose(found[0][0], found[1][0], rtol=1e-5)
     pd.testing.assert_frame_equal(found[0][1], found[1][1])
@@ -158,6 +210,9 @@ def test_a_covariance_with_n(fit):
         FRAME.cov(), "--n", 300, "--select", "cv", status=2
     )
     summary = fit(FRAME.cov(), "--n", 300)
+    assert (summary["selection"], list(summary["allowed_for"])) == ("fdr", ["gaussian"])
+    assert pairs() == CHAIN
+    summary = fit(FRAME.cov(), "--n", 300, "--force", "--method", "glasso")
     assert (summary["input"], summary["selection"]) == ("covariance", "ebic")
     assert summary["lambda"] == pytest.approx(fit(FRAME, "--force", "--select", "ebic")["lambda"])
 
@@ -211,7 +266,7 @@ def test_sachs(fit, public_data):
     names = public_data("sachs").names
     fit(pd.DataFrame(public_data("sachs").X, columns=names))
     strongest = {(names[i], names[j]) for i, j in pairs(names, top=5)}
-    assert {("praf", "pmek"), ("plcg", "PIP2"), ("PKC", "P38")} <= strongest
+    assert {("praf", "pmek"), ("PIP2", "PIP3"), ("PKC", "P38")} <= strongest
 
 
 def test_stocks_are_linked_within_their_sectors(fit, public_data):
@@ -219,13 +274,16 @@ def test_stocks_are_linked_within_their_sectors(fit, public_data):
     names = stocks["variables"].tolist()
     fit(pd.DataFrame(np.diff(np.log(stocks["X"]), axis=0), columns=names))
     within = [stocks["sector"][i] == stocks["sector"][j] for i, j in pairs(names)]
-    assert len(within) > 1000
-    assert np.mean(within) > 0.6
+    assert len(within) >= 400
+    assert np.mean(within) >= 0.75
 
 
-def test_prostate_takes_the_dtrace(fit, public_data):
+def test_prostate_has_a_tested_network_and_a_dtrace(fit, public_data):
     np.save("prostate.npy", public_data("prostate").X)
-    summary = fit("prostate.npy", "--select", "cv")
+    tested = fit("prostate.npy")
+    assert tested["edges"] > 1000
+    assert tested["positive_definite"]
+    summary = fit("prostate.npy", "--select", "cv", "--force")
     assert (summary["method"], summary["variables"], summary["positive_definite"]) == (
         "dtrace",
         6033,
