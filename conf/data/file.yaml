@@ -1,3 +1,3 @@
 name: file
 description: your own table, as data=PATH
-_target_: covlab.pipelines.data.files.cleaning.load
+_target_: covlab.pipelines.data.user_file.load

@@ -6,7 +6,7 @@ from pathlib import Path
 EXAMPLES = """examples:
   covlab fit table.csv
   covlab fit table.csv --fdr 0.01
-  covlab fit genes.tsv.gz --transpose --edges 500
+  covlab fit genes.tsv.gz --transpose --transform log1p --top-variance 2000
   covlab fit survey.xlsx --missing pairwise --correlation spearman --group-by country"""
 
 
@@ -43,6 +43,16 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add = reading.add_mutually_exclusive_group().add_argument
     add("--covariance", action="store_const", const=True, help="the table is a covariance matrix")
     add("--samples", action="store_const", const=False, dest="covariance", help="it is not")
+
+    add = fit.add_argument_group("preparing the data").add_argument
+    add(
+        "--transform",
+        choices=("log", "log1p", "clr", "returns", "diff"),
+        help="clr suits counts and shares, and returns suits prices",
+    )
+    add("--min-present", type=float, metavar="SHARE", help="of rows, neither zero nor missing")
+    add("--top-variance", type=int, metavar="K", help="keep the K most variable")
+    add("--skip-check", action="append", default=[], metavar="NAME", help="a check not to make")
 
     add = fit.add_argument_group("fitting").add_argument
     add("--method", metavar="M", help="a penalised method, in place of the tests of edges")

@@ -35,6 +35,9 @@ class DataConfig:
     standardize: bool | None = None
     ddof: int | None = None
     correlation: str | None = None  # pearson (the default), nonparanormal, spearman or kendall
+    transform: str | None = None  # log, log1p, clr, returns or diff
+    min_present: float | None = None  # Keep the variables that are non-zero in this share of rows.
+    top_variance: int | None = None  # Keep this many of the most variable.
     grid: GridConfig = field(default_factory=GridConfig)
     replicates: int | None = None  # At most this many; 0 leaves the case out.
     vary: dict[str, list[Any]] = field(default_factory=dict)  # One case per combination.

@@ -12,7 +12,7 @@ from typing import Any
 from .user_code import user_code
 
 # Paths that a user's YAML may hold from an earlier release.
-MOVED = {"covlab.pipelines.reading.cleaning.load": "covlab.pipelines.data.files.cleaning.load"}
+MOVED = {"covlab.pipelines.reading.cleaning.load": "covlab.pipelines.data.user_file.load"}
 
 _imported: dict[str, tuple[Path, str]] = {}  # Each user's module's file and hash, as imported.
 _held: dict[str, dict[str, str]] = {}  # The hashes behind each target that has been loaded.

@@ -1,7 +1,7 @@
 """What a generator or a data set returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.inputs.transformation import Candidates, Transformation, refuse_entrywise
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Sample:
     names: Sequence[str] | None = None
     groups: np.ndarray | None = None
     """A label for each sample, for grouped folds."""
+    candidates: Candidates | None = None
+    """The samples before a transformation that each fold must fit for itself."""
+    cautions: Sequence[str] = ()
 
     @property
     def content(self) -> dict[str, Any]:
@@ -36,7 +40,34 @@ class Sample:
             "options": self.options,
             "names": self.names,
         }
-        return first if self.groups is None else first | {"groups": self.groups}
+        later: dict[str, Any] = {} if self.groups is None else {"groups": self.groups}
+        if self.candidates:
+            later["candidates"] = [self.candidates.X, astuple(self.candidates.transformation)]
+        return first | later
+
+    def transformed(self, transformation: Transformation) -> "Sample":
+        """The truth keeps the part that belongs to the variables that are left."""
+        if not transformation:
+            return self
+        if isinstance(self.X, Covariance):
+            raise ValueError("transform, min_present and top_variance need samples.")
+        refuse_entrywise(self.options, transformation)
+        X = transformation.over_time(np.asarray(self.X, float), self.names)
+        fitted = transformation.fit(X, transformation.present(X), self.names)
+        kept = fitted.columns
+        precision, covariance = (
+            None if truth is None else csr_array(truth)[kept][:, kept]
+            for truth in (self.precision, self.covariance)
+        )
+        return replace(
+            self,
+            X=fitted.apply(X),
+            precision=precision,
+            covariance=covariance,
+            names=None if self.names is None else [self.names[j] for j in kept],
+            groups=None if self.groups is None else self.groups[transformation.lost_rows :],
+            candidates=Candidates.of(X, np.ones(X.shape[1], bool), transformation),
+        )
 
     @classmethod
     def of(cls, given: Any) -> "Sample":
@@ -44,7 +75,7 @@ class Sample:
         if isinstance(given, Sample):
             return given
         given = dict(given) if isinstance(given, Mapping) else {"X": given}
-        valid = [each.name for each in fields(cls)]
+        valid = [each.name for each in fields(cls) if each.name not in ("candidates", "cautions")]
         if unknown := given.keys() - valid:
             raise validation.unknown("key of a sample", min(unknown), valid)
         if "X" not in given:

@@ -1,7 +1,7 @@
 """A case's data, with the label that seeds it and the key that it is stored under."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from inspect import signature
 from typing import Any
 
@@ -12,7 +12,9 @@ from covlab.pipelines.config.targets import WrongCopy, checked_function, functio
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
+from covlab.solvers.inputs.transformation import Transformation
 
+from . import user_file
 from .sample import Sample
 
 DEFAULT_SIZE = {"n": 100, "p": 200}
@@ -34,17 +36,22 @@ class Source:
     is_random: bool = False
     is_covariance: bool = False
     """This is known before any work for a data set, but not for a generator."""
+    transformation: Transformation = field(default_factory=Transformation)
+    cautions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
         target = str(config._target_)
         code, parameters = load_code(target), signature(function_named(target)).parameters
         arguments = _arguments(config, parameters)
+        transformation = Transformation(config.transform, config.min_present, config.top_variance)
+        if function_named(target) is user_file.load:  # It transforms among its checks.
+            return cls.of_data_set(target, arguments | {"transformation": transformation}, code)
         if "rng" not in parameters:
-            return cls.of_data_set(target, arguments, code)
+            return cls.of_data_set(target, arguments, code).transformed(transformation)
         label, version = digest([target, arguments]), GENERATOR_VERSIONS.get(target, 1)
         key = digest([label, version, code]) if code or version > 1 else label
-        return cls(target, arguments, label, key, code, is_random=True)
+        return cls(target, arguments, label, key, code, is_random=True).transformed(transformation)
 
     @classmethod
     def of_data_set(
@@ -52,7 +59,14 @@ class Source:
     ) -> "Source":
         sample = Sample.of(function_named(target)(**arguments))
         key, is_covariance = digest(sample.content), isinstance(sample.X, Covariance)
-        return cls(target, arguments, key, key, code, is_covariance=is_covariance)
+        cautions = tuple(sample.cautions)
+        return cls(target, arguments, key, key, code, False, is_covariance, cautions=cautions)
+
+    def transformed(self, transformation: Transformation) -> "Source":
+        if not transformation:
+            return self
+        key = digest([self.key, astuple(transformation)])
+        return replace(self, key=key, transformation=transformation)
 
     def rng(self, seed: int, *stream: int) -> np.random.Generator:
         """Random numbers that depend on the config alone, and never on the order of work."""
@@ -62,15 +76,16 @@ class Source:
     def draw(self, seed: int, replicate: int) -> Sample:
         function = checked_function(self.target, self.code)
         if self.is_random:
-            return Sample.of(function(rng=self.rng(seed, replicate, 0), **self.arguments))
+            drawn = function(rng=self.rng(seed, replicate, 0), **self.arguments)
+            return Sample.of(drawn).transformed(self.transformation)
         sample = Sample.of(function(**self.arguments))
-        if digest(sample.content) != self.key:
+        if digest(sample.content) != self.seed_label:
             raise WrongCopy(
                 f"the data that {self.target} gives on the worker is not the data that this run "
                 "was planned with. Give every worker the same file; or, if the function is "
                 "random, give it an argument `rng`"
             )
-        return sample
+        return sample.transformed(self.transformation)
 
 
 def _arguments(config: DataConfig, parameters: Mapping[str, Any]) -> dict[str, Any]:

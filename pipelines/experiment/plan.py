@@ -26,6 +26,7 @@ from covlab.pipelines.tasks.solver_spec import SolverSpec
 from covlab.pipelines.tasks.user_metric import UserMetric
 from covlab.solvers._numerics import validation
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
+from covlab.solvers.inputs.transformation import Transformation, refuse_entrywise
 from covlab.solvers.selection.criteria import CRITERIA, Criterion
 from covlab.solvers.selection.splits import Resample
 
@@ -41,7 +42,8 @@ class Sources(dict[str, Source]):
     last: tuple[str, np.ndarray] = ("", np.empty(0))
 
     def of(self, config: DataConfig) -> Source:
-        key = digest([config._target_, config.params, config.n, config.p])
+        steps = config.transform, config.min_present, config.top_variance
+        key = digest([config._target_, config.params, config.n, config.p, *steps])
         if key not in self:
             self[key] = Source.of(config)
         return self[key]
@@ -171,6 +173,7 @@ def _paths(
     preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
     preparation.check(has_samples=not source.is_covariance)
     first = FactorTask(title, source, config.seed, 0, preparation, config.selection.seed)
+    cautions += [f"{case.label}: {each}" for each in source.cautions]
     criteria = cache(partial(criterion_for, config, source))
     if not (source.is_random or source.is_covariance) and (criterion := criteria(0)):
         X = sources.samples(source)
@@ -178,6 +181,7 @@ def _paths(
     scores: dict[tuple[str, str, int], tuple[Variant[SolverConfig], PlannedPath]] = {}
     for variant in design.solvers:
         solver = _solver(variant)
+        refuse_entrywise(solver.options, Transformation(None, data.min_present, data.top_variance))
         grid = GridConfig(values=[0]) if solver.tunes_itself else design.grid(case, variant)
         check_grid(grid)
         labels = {"case": title, "entry": case.key, "data": case.label, "solver": variant.label}

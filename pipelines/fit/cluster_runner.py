@@ -33,17 +33,20 @@ class ClusterRunner:
         done: Callable[[], None],
     ) -> None:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="covlab-")))
-        groups = {} if request.groups is None else {"groups": np.asarray(request.groups, str)}
-        np.savez(folder / "table.npz", allow_pickle=False, X=X, **groups)
-        source = Source.of_data_set("numpy.load", {"file": str(folder / "table.npz")}, {})
-        self.whole = FactorTask("the table", source, 0, 0, request.preparation, request.seed)
+        self.whole = self.folded = _factor_task(folder / "table.npz", X, request)
+        if own := request.candidates:
+            task = _factor_task(folder / "candidates.npz", own.X, request)
+            self.folded = replace(task, source=task.source.transformed(own.transformation))
         self.store, self.done = store_at(folder / "store").open(), done
         self.cluster = ClusterConfig(workers=workers)
         self.client = stack.enter_context(Clusters()).client(self.cluster)
         self.solver = SolverSpec(request.method, request.method, request.options)
 
     def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
-        parts = [replace(self.whole, resample=each) for each in resamples]
+        parts = [
+            replace(self.folded if each.kind == "fold" else self.whole, resample=each)
+            for each in resamples
+        ]
         grid = tuple(values.tolist())
         tasks = [FitTask(part, self.solver, grid, range(len(grid)), None) for part in parts]
         missing = [task for task in in_order(tasks) if not self.store.has(task.address)]
@@ -56,3 +59,10 @@ class ClusterRunner:
             fits = [postprocess(fit) for fit in load_path([task], self.store)]
             trials.append((fits, task.factor.load_held_out(self.store)))
         return trials
+
+
+def _factor_task(file: Path, X: Floats, request: Request) -> FactorTask:
+    groups = {} if request.groups is None else {"groups": np.asarray(request.groups, str)}
+    np.savez(file, allow_pickle=False, X=X, **groups)
+    source = Source.of_data_set("numpy.load", {"file": str(file)}, {})
+    return FactorTask("the table", source, 0, 0, request.preparation, request.seed)

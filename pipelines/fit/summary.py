@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from covlab.pipelines.data.files.cleaning import Cleaned
+from covlab.pipelines.data.finding import listed
 from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.registry import find_method
 from covlab.solvers.selection.criteria import CRITERIA
 from covlab.solvers.selection.result import Network, Score, Selection
 
 from .advice import advice
+
+CHECK_KEYS = ("check", "action", "seen", "why", "option")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Summary:
     variables: int
     left_out: dict[str, str]
     notes: list[str]
+    checks: list[dict[str, str]]
     standardized: bool
     correlation: str
     method: str
@@ -71,7 +75,7 @@ class Summary:
     @classmethod
     def of(cls, file: str, cleaned: Cleaned, choice: Choice, network: Network) -> "Summary":
         has_samples = cleaned.pairwise or isinstance(cleaned.data, np.ndarray)
-        tests = network.tests
+        tests, doubts = network.tests, [str(f) for f in cleaned.findings if f.action == "warned"]
         return cls(
             file=file,
             input="samples" if has_samples else "covariance",
@@ -79,6 +83,7 @@ class Summary:
             variables=len(cleaned.names),
             left_out=cleaned.left_out,
             notes=[*cleaned.notes, *choice.notes],
+            checks=[{key: getattr(each, key) for key in CHECK_KEYS} for each in cleaned.findings],
             standardized=choice.standardized,
             correlation=choice.correlation,
             method=choice.method,
@@ -93,7 +98,7 @@ class Summary:
             tol=choice.tol,
             positive_definite=network.smallest_eigenvalue > 0,
             smallest_eigenvalue=network.smallest_eigenvalue,
-            warnings=[*network.warnings, *network.cautions, *advice(network, cleaned.n)],
+            warnings=[*doubts, *network.warnings, *network.cautions, *advice(network, cleaned.n)],
             bootstrap=choice.bootstrap,
             seed=choice.seed,
             covlab=version("covlab"),
@@ -122,6 +127,11 @@ class Summary:
         """The summary in words, for the terminal and the report."""
         return {
             "read": self._read(),
+            "mended": [
+                " ".join(filter(None, (each["seen"], each["why"], each["option"])))
+                for each in self.checks
+                if each["action"] == "mended"
+            ],
             "allowed": list(self.allowed_for.values()),
             "fit": self._tested() if self.fdr else self._fitted(),
             "certificate": self._certified(),
@@ -136,7 +146,7 @@ class Summary:
         return [
             f"Read {kind}{samples} of {self.variables} variables from {self.file}.",
             *self.notes,
-            *(f"Left out as {reason}: {_listed(names)}." for reason, names in reasons.items()),
+            *(f"Left out as {reason}: {listed(names)}." for reason, names in reasons.items()),
         ]
 
     def _fitted(self) -> list[str]:
@@ -200,8 +210,3 @@ def _steps(selection: Selection) -> list[dict[str, Any]]:
 
 def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
-
-
-def _listed(names: list[str]) -> str:
-    more = f", and {len(names) - 12} more" if len(names) > 12 else ""
-    return ", ".join(names[:12]) + more

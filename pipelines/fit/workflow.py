@@ -14,6 +14,7 @@ from covlab.pipelines.terminal import activity
 from covlab.solvers import Covariance, Fit, lambda_max
 from covlab.solvers._numerics import validation
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
+from covlab.solvers.inputs.transformation import Transformation
 from covlab.solvers.registry import find_method
 from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
 from covlab.solvers.selection.criteria import CRITERIA, CrossValidation, make_criterion
@@ -32,7 +33,8 @@ def fit_table(table: Table, label: str | None, args: Namespace) -> tuple[Summary
     where, tests = "" if label is None else f", where {args.group_by} is {label}", uses_tests(args)
     try:
         correlation = args.correlation or ("nonparanormal" if tests else "pearson")
-        cleaned = clean(table, args.missing, correlation)
+        transformation = Transformation(args.transform, args.min_present, args.top_variance)
+        cleaned = clean(table, args.missing, correlation, transformation, args.skip_check)
         if isinstance(cleaned.data, Covariance) and not cleaned.pairwise:
             correlation = args.correlation or "pearson"
         choice, network = (_by_tests if tests else _by_penalty)(cleaned, correlation, args)
@@ -134,6 +136,7 @@ def _request(args: Namespace, cleaned: Cleaned, correlation: str) -> tuple[Reque
         groups=cleaned.fold_groups,
         bootstrap=args.bootstrap,
         seed=args.seed,
+        candidates=cleaned.candidates,
     )
     has_folds = request.selects and isinstance(criterion, CrossValidation)
     if (args.split or args.split_by) and not has_folds:

@@ -84,6 +84,8 @@ class FactorTask(Task):
             require_samples(isinstance(sample.X, np.ndarray), "Resampling")
             X = np.asarray(sample.X)
             rows = self.resample.rows(len(X), self.rng(self.resample), sample.groups)
+            if sample.candidates and self.resample.kind == "fold":
+                X = sample.candidates.in_fold(rows[0])
             covariance, arrays["held_out"] = self.preparation.split(X, *rows)
         return self.signed(
             Entry({"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names})

@@ -1,4 +1,4 @@
-"""From a user's table to the data that is fitted: missing cells and constant columns."""
+"""From a user's table to the data that is fitted: its transformation, gaps and constant columns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.transformation import Candidates, Transformation, Transformed, varies
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Prepared:
     rows: Mask | None = None
     """Which rows were kept. A covariance has none."""
     cautions: tuple[str, ...] = ()
+    fitted: Transformed | None = None
+    candidates: Candidates | None = None
 
     @property
     def has_gaps(self) -> bool:
@@ -31,7 +34,11 @@ class Prepared:
 
 
 def prepare(
-    X: Floats | Covariance, labels: Sequence[Any] | None, missing: str | None, constant: str
+    X: Floats | Covariance,
+    labels: Sequence[Any] | None,
+    missing: str | None,
+    constant: str,
+    transformation: Transformation,
 ) -> Prepared:
     if missing is not None:
         validation.choice("missing", missing, ("drop", "pairwise"))
@@ -39,16 +46,28 @@ def prepare(
     if isinstance(X, Covariance):
         if missing is not None or constant != "error":
             raise ValueError("missing and constant apply to samples, and this is a Covariance.")
+        if transformation:
+            raise ValueError("transformation, min_present and top_variance need samples.")
         return Prepared(X, np.arange(X.p), X.names, np.zeros(X.p))
-    cautions, rows = _cautions(X), _kept_rows(X, missing)
+    cautions, p = _cautions(X), X.shape[1]
+    # Messages must name the user's columns, and not their places among those that are left.
+    named = [str(label) for label in labels or range(p)]
+    X = transformation.over_time(X, named)
+    present = transformation.present(X)
+    rows = _kept_rows(X if present.all() else np.where(present, X, 0.0), missing)
     X = X if rows.all() else X[rows]
-    columns = _kept_columns(X, labels, constant)
-    location = np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
-    if len(columns) < X.shape[1]:
-        # Messages must name the user's columns, and not their places among those that are left.
-        X, labels = np.ascontiguousarray(X[:, columns]), labels or range(X.shape[1])
-    names = None if labels is None else [str(labels[j]) for j in columns]
-    return Prepared(X, columns, names, location, rows, cautions)
+    fitted = transformation.fit(X, _usable_columns(X, present, labels, constant), named)
+    data, columns = fitted.apply(X), fitted.columns
+    location = np.zeros(p) if transformation.kind else _means(X)
+    location[columns] = _means(data)
+    names = [named[j] for j in columns] if labels or len(columns) < p else None
+    rows = np.append(np.zeros(transformation.lost_rows, bool), rows)
+    candidates = Candidates.of(X, varies(X), transformation)
+    return Prepared(data, columns, names, location, rows, cautions, fitted, candidates)
+
+
+def _means(X: Floats) -> Floats:
+    return np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
 
 
 def complete_rows(X: Floats, missing: str | None) -> Mask:
@@ -77,18 +96,18 @@ def _kept_rows(X: Floats, missing: str | None) -> Mask:
     return complete
 
 
-def _kept_columns(X: Floats, labels: Sequence[Any] | None, constant: str) -> Ints:
-    varies = np.fmax.reduce(X, axis=0) > np.fmin.reduce(X, axis=0)
-    if constant == "error" and not varies.all():
-        j = int(np.argmin(varies))
+def _usable_columns(X: Floats, present: Mask, labels: Sequence[Any] | None, constant: str) -> Mask:
+    usable = present & varies(X)
+    if constant == "error" and (usable != present).any():
+        j = int(np.argmax(usable != present))
         label = "" if labels is None else f" ({labels[j]!r})"
         fault = "has no values" if np.isnan(X[:, j]).all() else "is constant: its variance is 0"
         raise ValueError(
             f'Column {j}{label} {fault}. Use constant="isolate" to leave it without edges.'
         )
-    if varies.sum() < 2:
-        raise ValueError(f"At least two columns that vary are needed, not {varies.sum()}.")
-    return np.flatnonzero(varies)
+    if usable.sum() < 2:
+        raise ValueError(f"At least two columns that vary are needed, not {usable.sum()}.")
+    return usable
 
 
 def _cautions(X: Floats) -> tuple[str, ...]:

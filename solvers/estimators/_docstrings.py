@@ -9,7 +9,15 @@ CLEANING = """missing : {None, "drop", "pairwise"}, default=None
         each pair of variables use its own rows.
     constant : {"error", "isolate"}, default="error"
         What to do about a constant column. An isolated one has no edges, and its row and column of
-        both the covariance and the precision are zero."""
+        both the covariance and the precision are zero.
+    transformation : {None, "log", "log1p", "clr", "returns", "diff"}, default=None
+        What is done to the values first. "clr" suits counts and shares, and "returns" takes the log
+        returns of prices. The estimate is that of the transformed values.
+    min_present : float, optional
+        Keep the variables that are neither zero nor missing in this share of the rows.
+    top_variance : int, optional
+        Keep this many variables, with the largest variance after the transformation. Each fold
+        applies both filters for itself, and the variables that they leave out are isolated."""
 
 PARAMETERS = f"""alpha : float, optional
         The tuning value, on the scale that is solved. Without it or `n_edges`, one is selected.
@@ -51,7 +59,7 @@ ESTIMATE = """matrix_ : scipy.sparse.csr_array of shape (p, p)
     location_ : ndarray of shape (p,)
         The mean.
     isolated_ : ndarray of int
-        The positions of the constant columns."""
+        The positions of the columns that were constant or filtered out."""
 
 ATTRIBUTES = f"""{ESTIMATE}
     alpha_ : float

@@ -43,6 +43,9 @@ class PenalisedEstimator(NetworkEstimator):
         correlation: str = "pearson",
         missing: str | None = None,
         constant: str = "error",
+        transformation: str | None = None,
+        min_present: float | None = None,
+        top_variance: int | None = None,
         bootstrap: int = 0,
         method: str | None = None,
         tol: float = 1e-4,
@@ -54,6 +57,8 @@ class PenalisedEstimator(NetworkEstimator):
         self.cv, self.gamma, self.bootstrap, self.random_state = cv, gamma, bootstrap, random_state
         self.standardize, self.correlation = standardize, correlation
         self.missing, self.constant = missing, constant
+        self.transformation = transformation
+        self.min_present, self.top_variance = min_present, top_variance
         self.method, self.tol, self.max_iter, self.options = method, tol, max_iter, options
 
     def fit(self, X: ArrayLike | Covariance, y: Any = None, groups: Any = None) -> Self:
@@ -103,6 +108,7 @@ class PenalisedEstimator(NetworkEstimator):
             groups=kept_groups(groups, prepared.rows),
             bootstrap=self.bootstrap,
             seed=self._seed(),
+            candidates=prepared.candidates,
         )
         if groups is not None and not _has_folds(request):
             raise ValueError("groups keeps samples together in folds, and this fit has no folds.")

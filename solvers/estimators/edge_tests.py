@@ -86,11 +86,16 @@ class EdgeTests(NetworkEstimator):
         bootstrap: int = 0,
         missing: str | None = None,
         constant: str = "error",
+        transformation: str | None = None,
+        min_present: float | None = None,
+        top_variance: int | None = None,
         tol: float = 1e-4,
         random_state: Any = 0,
     ) -> None:
         self.fdr, self.factors, self.correlation, self.tol = fdr, factors, correlation, tol
         self.missing, self.constant = missing, constant
+        self.transformation = transformation
+        self.min_present, self.top_variance = min_present, top_variance
         self.bootstrap, self.random_state = bootstrap, random_state
 
     def fit(self, X: ArrayLike | Covariance, y: Any = None) -> Self:

@@ -16,6 +16,7 @@ from covlab.solvers.core.losses import GAUSSIAN_LOSSES
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.margins import Pearson
+from covlab.solvers.inputs.transformation import Transformation, Transformed
 from covlab.solvers.selection import export
 from covlab.solvers.selection.result import Network
 
@@ -32,6 +33,10 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
     # The first release's pickles lack these attributes, and take them from the class.
     missing: str | None = None
     constant: str = "error"
+    transformation: str | None = None  # An attribute called transform would make it a transformer.
+    min_present: float | None = None
+    top_variance: int | None = None
+    _transformed: Transformed | None = None
     _columns: Ints | None = None
     """The columns that the network covers, if it does not cover all."""
     _labels: list[Any] | None = None
@@ -56,7 +61,9 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             X = validate_data(self, X, dtype=np.float64, order="C", **limits)
         labels = getattr(self, "feature_names_in_", labels)
         self._labels = None if labels is None else list(labels)
-        prepared = prepare(X, self._labels, self.missing, self.constant)
+        steps = Transformation(self.transformation, self.min_present, self.top_variance)
+        prepared = prepare(X, self._labels, self.missing, self.constant, steps)
+        self._transformed = prepared.fitted if steps else None
         self._columns = prepared.columns if len(prepared.columns) < self.n_features_in_ else None
         for caution in prepared.cautions:  # Now, since they may explain why the fit fails.
             warnings.warn(caution, stacklevel=3)
@@ -201,6 +208,10 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         unchecked = self._labels and not hasattr(self, "feature_names_in_")
         if unchecked and hasattr(X, "columns") and list(X.columns) != self._labels:
             raise ValueError("The columns must have the labels that `fit` saw, in the same order.")
+        if (fitted := self._transformed) is not None:
+            samples, complete = fitted.of_new_rows(samples)
+            complete_rows(samples[Transformation(fitted.kind).lost_rows :], self.missing)
+            return samples, complete
         complete = complete_rows(samples, self.missing)
         if self._columns is None:
             return samples, complete

@@ -54,6 +54,7 @@ def find_edges(scores: Scores, fdr: float, factors: int | None, tol: float) -> T
         p_values = tests.p_values
     else:
         tests, p_values = local_tests(given, fdr)
+    p_values = np.maximum(p_values, scores.least_p)
     q = q_values(p_values, p)
     passed = np.flatnonzero(q <= fdr)
     passed = passed[np.argsort(-np.abs(tests.r[passed]), kind="stable")]

@@ -50,7 +50,7 @@ def _round(given: Conditioning, suspected: csr_array, fdr: float) -> PairTests:
     spread = _null_spread(E, suspected, degrees)
     pairs = p * (p - 1) / 2
     likely = -ndtri(fdr * min(max(2 * p, suspected.nnz / 2), pairs) / pairs / 2)
-    rows, cols = _correlated(E, np.tanh(spread * (likely - SLACK) / np.sqrt(degrees)))
+    rows, cols = correlated_pairs(E, np.tanh(spread * (likely - SLACK) / np.sqrt(degrees)))
     listed = triu(suspected, 1, "coo")
     keys = np.union1d(rows * p + cols, listed.row.astype(np.int64) * p + listed.col)
     rows, cols = np.divmod(keys, p)
@@ -73,7 +73,7 @@ def _null_spread(E: Floats, suspected: csr_array, degrees: float) -> float:
     return max(1.0, float(spread - 2.34 / np.sqrt(count)))  # Less two of its standard errors.
 
 
-def _correlated(E: Floats, threshold: float) -> tuple[Ints, Ints]:
+def correlated_pairs(E: Floats, threshold: float) -> tuple[Ints, Ints]:
     """The pairs of rows whose product passes the threshold, by one tiled scan."""
     single, found = E.astype(np.float32), []
     for rows, cols in tiles(len(E)):

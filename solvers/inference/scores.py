@@ -1,11 +1,12 @@
 """Turn samples into rows that behave like independent Gaussian ones, and say what that took."""
 
 from dataclasses import dataclass, field
+from math import exp, lgamma
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.arrays import Floats, Mask
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.margins import CORRELATIONS
 from covlab.solvers.inputs.preparation import Preparation
@@ -26,6 +27,10 @@ class Scores:
     """What was found in the data and allowed for, as a sentence under a short name."""
     counts: Floats | None = None
     """Where cells are missing, the number of Gaussian rows that each pair's own are worth."""
+    sparse: Mask | None = None
+    """The variables that have one value in most rows."""
+    least_p: float = 0.0
+    """Two variables' ranks agree by chance this often, so no p-value can be smaller."""
 
     @classmethod
     def of_covariance(cls, covariance: Covariance) -> "Scores":
@@ -60,7 +65,9 @@ class Scores:
             )
             centres = scores @ row_weights / row_weights.sum()
             scores = unit_rows((scores - centres[:, None]) * np.sqrt(row_weights))
-        return cls(scores, scores.shape[1], True, findings)
+        sparse = np.mean(np.median(X, axis=0) == X, axis=0) > 0.5
+        least_p = 2 * exp(-lgamma(len(X) + 1)) if ranks else 0.0
+        return cls(scores, scores.shape[1], True, findings, sparse=sparse, least_p=least_p)
 
 
 def unit_rows(Z: Floats) -> Floats:

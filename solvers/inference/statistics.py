@@ -4,10 +4,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import ndtri, stdtr
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 
+from .rare import equivalent_z
 from .scores import Scores
 
 LARGEST = 1 - 1e-12  # Of a correlation, so that identical variables still give finite figures.
@@ -75,6 +76,13 @@ def inflation(
     if not scores.has_samples:
         return np.ones(len(rows))
     tails = fourth / (1 + 2 * r**2) - np.sqrt(8 / n)
+    if scores.sparse is not None:
+        squares = np.minimum(r**2, LARGEST**2)
+        nominal = n * squares / (1 - squares)  # Of t. A pair below 4 cannot pass anyway.
+        rare = np.flatnonzero(scores.sparse[rows] & scores.sparse[cols] & (nominal > 4))
+        if len(rare):
+            z = np.minimum(equivalent_z(scores.Z, rows[rare], cols[rare], r[rare]), 30)
+            tails[rare] = np.maximum(tails[rare], nominal[rare] / stdtrit(n, ndtr(-z)) ** 2)
     lags = int(np.sqrt(n))
     serial = 1 - 2 * np.sqrt(lags) / n - 2 * r**2 * lags / n
     for lag in range(1, lags + 1):

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.transformation import Candidates
 from covlab.solvers.path import WarmPath
 from covlab.solvers.settings import Settings
 
@@ -30,6 +31,7 @@ class LocalRunner:
     settings: Settings
     seed: int
     callback: Callable[[Fit], None]
+    candidates: Candidates | None = None
     folds: dict[Resample, tuple[WarmPath, Floats]] = field(default_factory=dict)
 
     def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
@@ -43,5 +45,9 @@ class LocalRunner:
 
     def _start(self, resample: Resample) -> tuple[WarmPath, Floats]:
         rows = resample.rows(len(self.X), resample.rng(self.seed), self.groups)
-        covariance, held_out = self.preparation.split(self.X, *rows)
+        # Counts of edges over resamples need the same variables in all, and a fold's loss does not.
+        own = self.candidates if resample.kind == "fold" else None
+        covariance, held_out = self.preparation.split(
+            own.in_fold(rows[0]) if own else self.X, *rows
+        )
         return WarmPath(covariance, self.settings, self.callback), held_out

@@ -15,6 +15,7 @@ from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.preparation import Preparation, require_samples
+from covlab.solvers.inputs.transformation import Candidates, refuse_entrywise
 from covlab.solvers.path import WarmPath, checked_grid
 from covlab.solvers.registry import GRID_SIZE
 from covlab.solvers.settings import Settings
@@ -47,6 +48,8 @@ class Request:
     """A label for each sample, for grouped folds."""
     bootstrap: int = 0
     seed: int = 0
+    candidates: Candidates | None = None
+    """The samples before a transformation that each fold must fit for itself."""
 
     def __post_init__(self) -> None:
         validation.integer("bootstrap", self.bootstrap, 0)
@@ -88,7 +91,7 @@ def find_network(
         margins, deviations = preparation.margins(data), data.std(axis=0, ddof=preparation.ddof)
         cautions = request.criterion.cautions(data) if request.selects else []
         runner = runner or LocalRunner(
-            data, request.groups, preparation, settings, request.seed, callback
+            data, request.groups, preparation, settings, request.seed, callback, request.candidates
         )
     selection = _choose(WarmPath(covariance, settings, callback), request, runner)
     fit, warnings, frequencies = selection.fit, list(selection.warnings), None
@@ -111,6 +114,8 @@ def _check(request: Request, settings: Settings, has_samples: bool) -> None:
         raise ValueError("A network needs a symmetric estimate, so symmetrize cannot be False.")
     if request.selects:
         request.criterion.check(settings.method.problem_class, has_samples)
+    if request.candidates and request.selects and isinstance(request.criterion, CrossValidation):
+        refuse_entrywise(request.options, request.candidates.transformation)
     if request.bootstrap:
         require_samples(has_samples, "The bootstrap")
 

@@ -234,9 +234,15 @@ def test_missing_cells(fit, how, n):
 
 def test_identical_columns(fit):
     twins = FRAME.assign(twin=FRAME["$x$"])
-    message = fit(twins, "--method", "dtrace", "--lambda", 0.5, status=2)
+    kept = ("--skip-check", "duplicates", "--skip-check", "near_duplicates")
+    message = fit(twins, *kept, "--method", "dtrace", "--lambda", 0.5, status=2)
     assert "columns 2 ('$x$') and 6 ('twin') are identical" in message
-    assert fit(twins)["positive_definite"]
+    assert fit(twins, *kept)["positive_definite"]
+    (check,) = fit(twins, "--force")["checks"]
+    assert (check["check"], check["action"]) == ("duplicates", "mended")
+    assert check["seen"] == "twin is the same as $x$."
+    assert check["seen"] in Path("out/report.html").read_text()
+    assert pairs() == CHAIN
 
 
 def test_an_experiment_reads_the_same_file(tmp_path):

@@ -87,7 +87,7 @@ def test_the_bootstrap_keeps_strong_edges():
     ("options", "data", "words"),
     [
         ({"fdr": 5}, X, "between 0 and 1"),
-        ({"correlation": "kendall"}, X, "nonparanormal, pearson"),
+        ({"correlation": "ranks"}, X, "nonparanormal, pearson"),
         ({}, Covariance(np.eye(3)), r"Covariance\(S, n\)"),
         ({"bootstrap": 3}, Covariance(np.eye(3), 50), "needs samples"),
     ],

@@ -82,6 +82,19 @@ def test_shuffled_genes_give_no_edge_in_nine_runs_of_ten(public_data):
     assert np.mean([not pairs_of(network_of(sample.X)) for sample in draws]) >= 0.9
 
 
+def test_rare_variables_need_more_than_a_chance_meeting():
+    rng = np.random.default_rng(0)
+    X = rng.lognormal(size=(100, 150)) * (rng.random((100, 150)) < 0.04)
+    X = X[:, X.any(axis=0)]
+    assert pairs_of(network_of(X)) == set()
+    X[:15, :2] = rng.lognormal(size=(15, 2))
+    assert pairs_of(network_of(X)) == {(0, 1)}
+
+
+def test_six_samples_give_no_edges_although_many_rankings_agree():
+    assert pairs_of(network_of(np.random.default_rng(0).standard_normal((6, 400)))) == set()
+
+
 def test_with_many_samples_a_covariance_gets_the_textbook_t_test():
     X = samples(300, 5, coupling=0.2)
     tests = network_of(Covariance(np.cov(X.T), 300), fdr=0.999).tests

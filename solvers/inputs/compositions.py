@@ -1,0 +1,71 @@
+"""Log-ratios of compositions, without the dependence that centring each row would make.
+
+Centred log-ratios are the log abundances less their mean in each row. That makes every pair a
+negative edge. If the log abundances have the precision M and the weights are M1 / 1'M1, their
+weighted mean is independent of all ratios, and has the variance 1 / 1'M1. So centring by those
+weights, and adding independent noise of that variance to each row, gives samples with precision M.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats
+
+FEWEST_PARTS = 4
+LARGEST_ROBUST_FIT = 500  # With more parts, the weights hardly matter.
+
+
+@dataclass(frozen=True)
+class LogRatios:
+    pseudocount: float | None
+    """What is added before the logarithm. None means that the rows are logarithms already."""
+    weights: Floats
+    deviation: float
+    """Of the part that all variables of a row share."""
+    floors: Floats | None = None
+    """Where each variable's zeros go."""
+
+    @classmethod
+    def fit(cls, X: Floats, logged: bool = False) -> Self:
+        if X.shape[1] < FEWEST_PARTS:
+            raise ValueError(f"A composition needs at least {FEWEST_PARTS} parts for a network.")
+        pseudocount = None if logged else 0.0 if X.all() else float(X[X > 0].min() / 2)
+        direction = _lost_direction(X if pseudocount is None else np.log(X + pseudocount))
+        total = direction.sum()
+        self = cls(pseudocount, direction / total, float(1 / total))
+        if not pseudocount:
+            return self
+        lowest = np.min(self.apply(X), axis=0, where=X > 0, initial=np.inf)
+        return cls(pseudocount, self.weights, self.deviation, np.where(X.any(0), lowest, 0) - 0.1)
+
+    def apply(self, X: Floats) -> Floats:
+        if self.pseudocount == 0 and not X.all():  # Only new rows can have the first zero.
+            X = np.where(X > 0, X, X[X > 0].min() / 2)
+        logs = X if self.pseudocount is None else np.log(X + self.pseudocount)
+        shared = self.deviation * np.random.default_rng(0).standard_normal(len(X))
+        ratios = logs + (shared - logs @ self.weights)[:, None]
+        # A zero's own ratio would only measure its sample's depth, and link all rare variables.
+        return ratios if self.floors is None else np.where(X > 0, ratios, self.floors)
+
+
+def _lost_direction(logs: Floats) -> Floats:
+    """Find b = M1 / sqrt(1'M1). The centred rows' covariance has the pseudo-inverse M - bb'."""
+    (n, p), centred = logs.shape, logs - logs.mean(axis=1, keepdims=True)
+    seen = np.maximum(centred.var(axis=0), 1e-12)
+    variances = np.maximum((seen - seen.sum() / (p * (p - 1))) / (1 - 2 / p), 0.1 * seen)
+    independent = 1 / variances / np.sqrt(np.sum(1 / variances))
+    if n < 3 * p or p > LARGEST_ROBUST_FIT:
+        return independent
+    inverse = np.linalg.pinv(np.cov(centred.T), 1e-10, hermitian=True) * (n - p - 1) / (n - 1)
+    scales = np.sqrt(np.maximum(inverse.diagonal(), 1e-300))
+    # Most pairs are no edges, so bb' is fitted to the entries that lie near it.
+    partial, b = -inverse / np.outer(scales, scales), independent / scales
+    for step in range(100):
+        reach = max(1.5, 6 - step / 10) / np.sqrt(n - p)
+        near = 1 / (1 + ((partial - np.outer(b, b)) / reach) ** 2) ** 2
+        np.fill_diagonal(near, 0)
+        b = (b + (near * partial) @ b / np.maximum(near @ b**2, 1e-300)) / 2
+    # A fit that makes the shared part larger than any variable's own has gone astray.
+    return b * scales if (b * scales).sum() > 1 / np.sqrt(seen.max()) else independent

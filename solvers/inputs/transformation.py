@@ -1,0 +1,176 @@
+"""What the user asks to have done to a table before its covariance is taken."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+
+from .compositions import LogRatios
+
+KINDS = ("log", "log1p", "clr", "returns", "diff")
+CENTRED = "centred"  # The kind for log-ratios that came already centred.
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """Its steps run in this order: `over_time`, `present`, and `fit` with its `apply`."""
+
+    kind: str | None = None
+    min_present: float | None = None
+    """Keep the variables that are neither missing nor zero in this share of the rows."""
+    top_variance: int | None = None
+    """Keep this many variables, with the largest variance after the transformation."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in (None, CENTRED):
+            validation.choice("transformation", self.kind, KINDS)
+        if (
+            self.min_present is not None
+            and validation.positive("min_present", self.min_present) > 1
+        ):
+            raise ValueError(f"min_present is a share, such as 0.2, not {self.min_present}.")
+        if self.top_variance is not None:
+            validation.integer("top_variance", self.top_variance, 2)
+
+    def __bool__(self) -> bool:
+        return self != Transformation()
+
+    @property
+    def filters(self) -> bool:
+        return self.min_present is not None or self.top_variance is not None
+
+    @property
+    def is_learnt(self) -> bool:
+        """Whether it depends on the rows, so that each fold must fit its own."""
+        return self.filters or self.kind in ("clr", CENTRED)
+
+    @property
+    def lost_rows(self) -> int:
+        return int(self.kind in ("returns", "diff"))
+
+    def over_time(self, X: Floats, names: Sequence[str] | None = None) -> Floats:
+        """Take returns or differences. This comes first, while the rows are still consecutive."""
+        if self.kind == "returns":
+            _require(
+                np.logical_not((X <= 0).any(axis=0)), "returns needs positive prices", X, names
+            )
+            X = np.log(X)
+        return np.diff(X, axis=0) if self.lost_rows else X
+
+    def present(self, X: Floats) -> Mask:
+        if self.min_present is None:
+            return np.ones(X.shape[1], bool)
+        there = ~np.isnan(X) if self.lost_rows else np.nan_to_num(X) != 0  # A return may be zero.
+        if (kept := there.mean(axis=0) >= self.min_present - 1e-12).sum() < 2:
+            raise ValueError(
+                f"Only {kept.sum()} variables are present in {self.min_present:.0%} of the rows. "
+                "Ask for a smaller share."
+            )
+        return kept
+
+    def accepts(self, X: Floats) -> Mask:
+        """The columns whose values lie where the transformation is defined."""
+        bound = {"log": 0.0, "log1p": -1.0, "clr": -1e-300}.get(self.kind or "", -np.inf)
+        return np.logical_not((bound >= X).any(axis=0))
+
+    def check_values(self, X: Floats, usable: Mask, names: Sequence[str] | None = None) -> None:
+        needs = {"log": "positive values (log1p takes zeros)", "log1p": "values above -1"}
+        wanted = f"{self.kind} needs {needs.get(self.kind or '', 'values of 0 or more')}"
+        _require(self.accepts(X) | ~usable, wanted, X, names)
+
+    def fit(self, X: Floats, usable: Mask, names: Sequence[str] | None = None) -> "Transformed":
+        """Learn from these rows of the usable columns."""
+        self.check_values(X, usable, names)
+        inputs, ratios = np.flatnonzero(usable), None
+        if self.kind in ("clr", CENTRED):
+            if np.isnan(X[:, inputs]).any():
+                raise ValueError("Log-ratios need complete rows, so drop those with missing cells.")
+            ratios = LogRatios.fit(X[:, inputs], logged=self.kind == CENTRED)
+        fitted = Transformed(self.kind, inputs, np.arange(len(inputs)), ratios)
+        if self.top_variance is None or self.top_variance >= len(inputs):
+            return fitted
+        order = np.argsort(-np.nanvar(fitted.apply(X), axis=0), kind="stable")
+        return Transformed(self.kind, inputs, np.sort(order[: self.top_variance]), ratios)
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """A transformation that has been fitted."""
+
+    kind: str | None
+    inputs: Ints
+    """The columns that it reads."""
+    outputs: Ints
+    """The places, among those, of the ones that it gives."""
+    ratios: LogRatios | None = None
+
+    @property
+    def columns(self) -> Ints:
+        return self.inputs[self.outputs]
+
+    def apply(self, X: Floats) -> Floats:
+        if self.ratios is not None:
+            return np.ascontiguousarray(self.ratios.apply(X[:, self.inputs])[:, self.outputs])
+        kept = X if len(self.outputs) == X.shape[1] else X[:, self.columns]
+        logarithm = {"log": np.log, "log1p": np.log1p}.get(self.kind or "")
+        return np.ascontiguousarray(logarithm(kept) if logarithm else kept)
+
+    def of_new_rows(self, X: Floats) -> tuple[Floats, Mask]:
+        """From raw values, with NaN in a row that gives no sample. Also says which rows do."""
+        steps, used = Transformation(self.kind), np.isin(np.arange(X.shape[1]), self.inputs)
+        X = steps.over_time(np.where(used, X, 1.0))
+        steps.check_values(X, used)
+        X = np.vstack([np.full((steps.lost_rows, X.shape[1]), np.nan), X])
+        complete = np.logical_not(
+            np.isnan(X[:, self.inputs if self.ratios else self.columns]).any(1)
+        )
+        return np.where(complete[:, None], self.apply(X), np.nan), complete
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The columns that a fold may choose from, before the transformation that it will fit."""
+
+    X: Floats
+    transformation: Transformation
+
+    @classmethod
+    def of(cls, X: Floats, usable: Mask, transformation: Transformation) -> "Candidates | None":
+        if (
+            transformation.lost_rows
+        ):  # X holds the steps already, and complete ones are all present.
+            transformation = Transformation(top_variance=transformation.top_variance)
+        if not transformation.is_learnt:
+            return None
+        usable = usable & transformation.accepts(X) & ~np.isnan(X).any(axis=0)
+        return cls(np.ascontiguousarray(X[:, usable]), transformation)
+
+    def in_fold(self, train: Ints) -> Floats:
+        """All rows, as the training rows alone would have them transformed and filtered."""
+        rows, transformation = self.X[train], self.transformation
+        return transformation.fit(rows, transformation.present(rows)).apply(self.X)
+
+
+def refuse_entrywise(options: Mapping[str, Any], transformation: Transformation) -> None:
+    """An option with a value for each pair cannot follow variables that each fold chooses anew."""
+    entrywise = [name for name, value in options.items() if np.ndim(value) == 2]
+    if entrywise and transformation.filters:
+        raise ValueError(
+            f"{entrywise[0]} is given for each pair, so min_present and top_variance cannot choose "
+            "the variables in each fold. Choose them beforehand."
+        )
+
+
+def _require(fine: Mask, wanted: str, X: Floats, names: Sequence[str] | None) -> None:
+    if not fine.all():
+        j = int(np.argmin(fine))
+        column = f"column {j}" if names is None else repr(names[j])
+        raise ValueError(f"The transformation {wanted}, and {column} has {np.nanmin(X[:, j]):g}.")
+
+
+def varies(X: Floats) -> Mask:
+    return np.fmax.reduce(X, axis=0) > np.fmin.reduce(X, axis=0)
