@@ -1,6 +1,6 @@
 """Why a network is empty or complete, or rests on too few samples, and what to try."""
 
-from covlab.solvers.inference.edges import FEW_SAMPLES
+from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS
 from covlab.solvers.selection.result import Network
 
 
@@ -26,6 +26,12 @@ def _empty(network: Network) -> str:
         return (
             f"There are no edges, since the tuning value {network.fit.tuning:.4g} leaves none. "
             "--edges K shows the K strongest candidates."
+        )
+    if tests.detectable >= POWERLESS:
+        return (
+            "There are no edges, since so few samples cannot show one among so many pairs. It "
+            "takes more samples, or far fewer variables. --edges K shows the K strongest "
+            "candidates, untested."
         )
     nearest = "none came near"
     if tests.least_q < 0.5:

@@ -9,6 +9,7 @@ import numpy as np
 from covlab.pipelines.data.files.cleaning import Cleaned
 from covlab.pipelines.data.finding import listed
 from covlab.solvers._numerics.sparse import count_edges
+from covlab.solvers.inference.edges import POWERLESS
 from covlab.solvers.registry import find_method
 from covlab.solvers.selection.criteria import CRITERIA
 from covlab.solvers.selection.result import Network, Score, Selection
@@ -170,11 +171,16 @@ class Summary:
         false = self.expected_false or 0
         count = f"about {false:.0f}" if false >= 1 else "less than one"
         expected = f" The expected number of false ones is {count}." if self.edges else ""
+        power = "Even the strongest edge would mostly be missed"
+        if (self.detectable or 0) < POWERLESS:
+            power = (
+                f"These data show a partial correlation of {self.detectable:.2f} in four cases of "
+                "five. Weaker edges are often missed"
+            )
         return [
             f"Each pair's partial correlation was tested{scale}, after {self.method} regression.",
             f"{self._edges} passed at a false discovery rate of {self.fdr:g}.{expected}",
-            f"These data show a partial correlation of {self.detectable:.2f} in four cases of "
-            "five. Weaker edges are often missed, so a missing edge does not prove independence.",
+            f"{power}, so a missing edge does not prove independence.",
         ]
 
     def _certified(self) -> list[str]:

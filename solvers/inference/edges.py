@@ -17,6 +17,7 @@ from .scores import Scores
 from .statistics import PairTests, q_values
 
 FEW_SAMPLES = 30
+POWERLESS = 0.995  # If only an edge this strong could be detected, none can.
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from .neighbourhoods import Conditioning
 from .statistics import PairTests, inflation, q_values
 
 SLACK = 0.75  # Pairs are tested from this many standard errors below the likely threshold.
+MOST_DEGREE = 100  # The densest network that is looked for, in edges at a typical variable.
 CONFIRMATION = 0.05  # The level of the last test, which only has to support an edge already found.
 
 
@@ -50,7 +51,10 @@ def _round(given: Conditioning, suspected: csr_array, fdr: float) -> PairTests:
     spread = _null_spread(E, suspected, degrees)
     pairs = p * (p - 1) / 2
     likely = -ndtri(fdr * min(max(2 * p, suspected.nnz / 2), pairs) / pairs / 2)
-    rows, cols = correlated_pairs(E, np.tanh(spread * (likely - SLACK) / np.sqrt(degrees)))
+    rows = cols = np.zeros(0, np.int64)
+    # With a handful of samples, even equal ranks are no evidence among so many pairs.
+    if scores.least_p * pairs <= fdr * MOST_DEGREE / 2 * p:
+        rows, cols = correlated_pairs(E, np.tanh(spread * (likely - SLACK) / np.sqrt(degrees)))
     listed = triu(suspected, 1, "coo")
     keys = np.union1d(rows * p + cols, listed.row.astype(np.int64) * p + listed.col)
     rows, cols = np.divmod(keys, p)

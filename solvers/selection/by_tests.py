@@ -9,7 +9,7 @@ from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.sparse import scale_both_sides
 from covlab.solvers.core.result import Fit, Status
-from covlab.solvers.inference.edges import FEW_SAMPLES, TestedEdges, find_edges
+from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS, TestedEdges, find_edges
 from covlab.solvers.inference.refit import SWEEPS, refit
 from covlab.solvers.inference.scores import Scores, unit_rows
 from covlab.solvers.inputs.covariance import Covariance
@@ -53,9 +53,11 @@ def find_tested_network(
         frequencies = _bootstrap(scores, request, len(tested.factors))
     cautions = []
     if scores.n < FEW_SAMPLES:
+        weak = f"an edge weaker than {tested.detectable:.2f}"
         cautions.append(
-            f"With only {scores.n} samples, the error rate is approximate, and an edge weaker than "
-            f"{tested.detectable:.2f} will mostly be missed."
+            f"With only {scores.n} samples, the error rate is approximate, and "
+            f"{weak if tested.detectable < POWERLESS else 'even the strongest edge'} will mostly "
+            "be missed."
         )
     selection = Selection([fit], 0)
     return Network(

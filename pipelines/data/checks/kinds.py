@@ -17,6 +17,8 @@ FEATURE = re.compile(
     r"(ENS\w*[GT]\d|ILMN_|cg\d{6}|[NX][MR]_\d|(z?otu|asv|gene|probe|taxon)[ _.-]?\d)|.*_at$",
     re.IGNORECASE,
 )
+FEATURE_COLUMN = re.compile(r"id_ref|(gene|probe|probeset|otu|asv)[ _.]?id", re.IGNORECASE)
+NUMBERED = re.compile(r".*\d")
 SAMPLE = re.compile(
     r"(GSM|[SED]RR|TCGA-|GTEX-)\w|(sample|patient|subject)[ _.-]?\d|.*\.bam$", re.IGNORECASE
 )
@@ -55,7 +57,9 @@ def counts(table: Table) -> Finding | None:
     follows = np.mean(shared > 0) >= 0.8 and np.median(shared) > 0.5 / np.sqrt(len(X))
     zeros = np.mean(some == 0)
     strong = np.median(shared) > 0.6 or (zeros > 0.2 and X.shape[1] >= 20) or X.shape[1] >= 100
-    if not (skewed and follows and strong and high - low > 0.4):
+    # Rarefying or filtering hides the depth, but leaves a wide table that is largely zeros.
+    sparse = X.shape[1] >= 50 and np.mean(some == some.min()) > 0.2
+    if not (skewed and ((follows and strong) or sparse) and high - low > 0.4):
         return None
     rare = np.mean(np.mean(some > 0, axis=0) < 0.2) > 0.1
     return Finding(
@@ -71,15 +75,17 @@ def wrong_way_round(table: Table) -> Finding | None:
     if table.oriented:
         return None
     sums, some = np.nansum(X, axis=0), np.nan_to_num(_some(X))
-    if _mostly(FEATURE, _row_names(table)):
+    if _mostly(FEATURE, table.row_names):
         seen = "The rows are named like genes or taxa"
+    elif any(FEATURE_COLUMN.fullmatch(name) for name in table.left_out) and _mostly(
+        NUMBERED, table.names
+    ):
+        seen = "A column names the rows as genes or taxa"
     elif n > p and _mostly(SAMPLE, table.names):
         seen = "The columns are named like samples"
     elif p > 3 and any(np.allclose(sums, whole, rtol=1e-3) for whole in (1, 100, 1e6)):
         seen = "Each column adds up to the same whole"
-    elif (
-        _row_names(table) and n >= max(10 * p, 100) and p > 3 and _alike(some) and not prices(table)
-    ):
+    elif table.row_names and n >= max(10 * p, 100) and p > 3 and _alike(some) and not prices(table):
         seen = "All columns rank the rows alike, as samples rank their genes"
     else:
         return None
@@ -90,10 +96,6 @@ def wrong_way_round(table: Table) -> Finding | None:
         f"As it was read, this is a network of the {p} columns.",
         (turned.option if turned else "Use.").replace("Use", "Use --transpose", 1),
     )
-
-
-def _row_names(table):
-    return getattr(table, "row_names", None) or []
 
 
 def _some(X: Floats) -> Floats:

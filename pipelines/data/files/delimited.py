@@ -1,20 +1,14 @@
-"""Delimited text, in the usual encodings, packed or not."""
+"""Delimited text, in the usual encodings."""
 
-import bz2
 import codecs
 import csv
-import gzip
 import io
-import lzma
-import zlib
-from itertools import islice, pairwise
-from pathlib import Path
-from typing import Any
+import re
+from itertools import islice
 
-from .cells import MOST_BYTES, MOST_CELLS, Cells, Rows, check_size, from_rows
+from .cells import MOST_CELLS, Rows, Sheet, check_size
 from .numbers import is_number
 
-PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 MARKS = {  # UTF-32's come first, since they start with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,33 +17,16 @@ MARKS = {  # UTF-32's come first, since they start with UTF-16's.
 }
 
 
-def read_text(path: Path, start: bytes, separator: str | None) -> Cells:
-    text, encoding = _decoded(_unpacked(path, start))
-    text = text.replace("\r\r\n", "\n").rstrip("\x1a")
+def read_text(text: str, separator: str | None) -> Sheet:
     if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n"):  # Excel's hint.
         separator, text = separator or text[4], text[5:]
     separator = separator or _separator(text)
     check_size(len(text) // 8 if separator == " " else text.count(separator), MOST_CELLS, "cells")
-    cells = from_rows(_rows(text, separator), separator)
-    cells.notes[:0] = [f"Read as {encoding}."] * (encoding == "Windows-1252")
-    return cells
+    return Sheet(_rows(text, separator), separator)
 
 
-def _unpacked(path: Path, start: bytes) -> bytes:
-    opener = next((each for magic, each in PACKED.items() if start.startswith(magic)), None)
-    if opener is None:
-        check_size(path.stat().st_size, MOST_BYTES, "bytes")
-        return path.read_bytes()
-    try:
-        with opener(path, "rb") as file:
-            content: bytes = file.read(MOST_BYTES + 1)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise ValueError(f"it cannot be unpacked: {error}.") from None
-    check_size(len(content), MOST_BYTES, "bytes")
-    return content
-
-
-def _decoded(content: bytes) -> tuple[str, str]:
+def decoded(content: bytes) -> tuple[str, str]:
+    """The text, and its encoding."""
     marked = [name for mark, name in MARKS.items() if content.startswith(mark)]
     head = content[:2000]
     if not marked and head.count(0) > len(head) / 4:  # UTF-16 without its mark.
@@ -60,7 +37,7 @@ def _decoded(content: bytes) -> tuple[str, str]:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff"), encoding
+            return text.lstrip("\ufeff").replace("\r\r\n", "\n").rstrip("\x1a"), encoding
     raise ValueError(
         "it is no text in UTF-8, UTF-16 or Windows-1252, and of no other known format."
     )
@@ -73,26 +50,38 @@ def _rows(text: str, separator: str, limit: int | None = None) -> Rows:
         (line.replace("\t", " ").strip() + "\n" for line in lines) if separator == " " else lines
     )
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    rows: Rows = []
+    line, width = 1, 0
     try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in islice(reader, limit)]
+        for row in islice(reader, limit):
+            cells = [cell.strip() for cell in row]
+            spans_lines = limit is None and reader.line_num > line
+            if spans_lines and any(_holds_rows(c, width or len(row), separator) for c in cells):
+                raise ValueError(f"a quote that opens on line {line} takes in the lines after it.")
+            rows.append((line, cells))
+            line, width = reader.line_num + 1, len(row) if len(row) > 1 else width
     except csv.Error as error:
         if limit is not None:
             return []
-        raise ValueError(
-            f"line {reader.line_num} cannot be read; is a quote open? ({error})"
-        ) from None
-    for (before, _), (line, _) in pairwise([(0, []), *rows]) if limit is None else ():
-        if line > before + 1 and _swallows_rows(text, before, line, separator):
-            raise ValueError(
-                f"a quote that opens on line {before + 1} takes in the lines after it."
-            )
+        raise ValueError(f"line {line} cannot be read; is a quote open? ({error})") from None
     return rows
 
 
-def _swallows_rows(text: str, first: int, last: int, separator: str) -> bool:
-    """A quoted cell may have line breaks, but not whole rows of numbers."""
-    inner = islice(io.StringIO(text, newline=None), first, last)
-    return sum(sum(map(is_number, line.split(separator)[:20])) > 1 for line in inner) > 1
+def _holds_rows(cell: str, width: int, separator: str) -> bool:
+    """A quoted cell may have line breaks, but not the cells of whole rows."""
+    lines = [line for line in cell.split("\n") if line.strip()]
+    if len(lines) < 2:
+        return False
+    if separator == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    counts = [line.count(separator) for line in lines]
+    parts = re.split(f"[\n{re.escape(separator)}]", cell[:10_000])
+    if sum(map(is_number, parts)) < 2:
+        return separator != " " and width > 2 and counts[1:].count(width - 1) > 2
+    # A stray quote closes in the same column of a later row, or never.
+    return sum(counts) == (len(lines) - 1) * (width - 1) or (
+        width - 1 in counts[1:] and (counts[0] > 0 or is_number(lines[0]) or len(lines) > 2)
+    )
 
 
 def _separator(text: str) -> str:

@@ -1,8 +1,9 @@
 """Which format a file has, by its content, and the cells of the binary ones."""
 
+import re
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,12 @@ import pandas as pd
 
 from covlab.solvers._numerics import validation
 
-from .cells import MOST_BYTES, MOST_CELLS, MOST_NUMBERS, Cells, Rows, check_size, from_rows
-from .delimited import read_text
+from .cells import MOST_BYTES, MOST_CELLS, MOST_NUMBERS, Cells, Rows, Sheet, check_size
+from .delimited import decoded, read_text
+from .genomics import read_gct, read_series_matrix
+from .packing import unpacked
+from .r_objects import R_START, read_r
+from .spss_stata import SPSS_START, STATA_START, read_spss, read_stata
 
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
@@ -23,8 +28,8 @@ FOREIGN = {
 }
 
 
-def read_cells(path: Path, part: str | None, separator: str | None) -> Cells:
-    """`part` names a sheet or an array."""
+def read_cells(path: Path, part: str | None, separator: str | None) -> Cells | Sheet:
+    """`part` names a sheet, an array or an R object."""
     if not path.exists():
         raise ValueError("there is no such file.")
     start = b""
@@ -32,26 +37,44 @@ def read_cells(path: Path, part: str | None, separator: str | None) -> Cells:
         if not path.is_file():
             raise ValueError("it is a pipe or a device. Save the table as a file first.")
         with path.open("rb") as file:
-            start = file.read(8)
-    for kind in (kind for magic, kind in FOREIGN.items() if start.startswith(magic)):
+            start = file.read(16)
+    if kind := next((kind for magic, kind in FOREIGN.items() if start.startswith(magic)), None):
         raise ValueError(f"it is {kind}. Save it as CSV or xlsx.")
-    readers = {b"PK\x03\x04": _zipped, b"PAR1\x15": _parquet, b"\x93NUMPY": _npy}
-    reader = (
-        _zarr
-        if path.is_dir()
-        else next((f for m, f in readers.items() if start.startswith(m)), None)
+    if path.is_dir():
+        return _guarded(_zarr, path, part)
+    readers: dict[bytes, Callable[[Path, str | None], Cells | Sheet]] = {
+        b"PK\x03\x04": _zipped,
+        b"PAR1\x15": _parquet,
+        b"\x93NUMPY": _npy,
+        SPSS_START: read_spss,
+        STATA_START: read_stata,
+    }
+    for magic, reader in readers.items():
+        if re.match(magic, start):
+            return _guarded(reader, path, part)
+    content = unpacked(path, start)
+    if re.match(R_START, content):
+        return _guarded(read_r, content, part)
+    text, encoding = decoded(content)
+    found = (
+        read_series_matrix(text, separator)
+        or read_gct(text, separator)
+        or read_text(text, separator)
     )
-    if reader is None:
-        return read_text(path, start, separator)
+    found.notes[:0] = [f"Read as {encoding}."] if encoding == "Windows-1252" else []
+    return found
+
+
+def _guarded(reader: Callable[..., Cells | Sheet], *arguments: object) -> Cells | Sheet:
     try:
-        return reader(path, part)
+        return reader(*arguments)
     except Exception as error:  # Each library has errors of its own for a damaged file.
         if type(error) is ValueError:
             raise
         raise ValueError(f"it is damaged ({type(error).__name__}: {error}).") from None
 
 
-def _zipped(path: Path, part: str | None) -> Cells:
+def _zipped(path: Path, part: str | None) -> Cells | Sheet:
     with zipfile.ZipFile(path) as archive:
         names, size = archive.namelist(), sum(each.file_size for each in archive.infolist())
     if "xl/workbook.xml" in names:
@@ -64,7 +87,7 @@ def _zipped(path: Path, part: str | None) -> Cells:
         return _named(dict(arrays), part)
 
 
-def _xlsx(path: Path, part: str | None) -> Cells:
+def _xlsx(path: Path, part: str | None) -> Sheet:
     from openpyxl import load_workbook
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
@@ -84,18 +107,19 @@ def _xlsx(path: Path, part: str | None) -> Cells:
             f"it has several sheets of numbers: {', '.join(numeric)}. Name one with --sheet."
         )
     title = (numeric or sorted(tables, key=lambda title: -len(tables[title])))[0]
-    cells = from_rows(tables[title])
-    cells.notes[:0] = [f"Read the sheet {title}."] * (len(tables) > 1)
-    return cells
+    return Sheet(tables[title], notes=[f"Read the sheet {title}."] if len(tables) > 1 else [])
 
 
 def _sheet_rows(sheet: Any) -> Rows:
     sheet.reset_dimensions()  # Some programs write wrong ones.
-    rows, count = [], 0
+    rows: Rows = []
+    count = 0
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
         check_size(count := count + len(row), MOST_CELLS, "cells")
         if any(cell is not None for cell in row):
             rows.append((line, [cell.strip() if isinstance(cell, str) else cell for cell in row]))
+        elif rows and rows[-1][1]:
+            rows.append((line, []))
     return rows
 
 

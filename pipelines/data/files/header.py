@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cells import Cells
-from .numbers import Parsed, parse
+from .numbers import Parsed
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,8 @@ class ParsedCells:
     named: bool
 
     @classmethod
-    def of(
-        cls, cells: Cells, header: bool | None, decimal: str | None, notes: list[str]
-    ) -> "ParsedCells":
-        parsed = parse(cells.values, cells.separator, decimal)
-        skip = int(
-            not cells.typed and (_has_header(cells, parsed, notes) if header is None else header)
-        )
-        names = [text(cell) for cell in cells.values[0]] if skip else cells.header
+    def of(cls, cells: Cells, parsed: Parsed, skip: int, names: list[str] | None) -> "ParsedCells":
+        """Without the first `skip` rows."""
         rows = [f"{'line' if cells.separator else 'row'} {line}" for line in cells.lines[skip:]]
         columns = [f"column {j + 1}" for j in range(cells.values.shape[1])]
         body = cells.values[skip:], parsed.numbers[skip:], parsed.words[skip:]
@@ -57,18 +51,18 @@ class ParsedCells:
         return [text(cell) for cell in self.values[:, column]]
 
 
-def _has_header(cells: Cells, parsed: Parsed, notes: list[str]) -> bool:
+def has_header(cells: Cells, parsed: Parsed, notes: list[str]) -> bool:
     first, rest = parsed.numbers[0], parsed.numbers[1:]
     numeric = np.sum(~np.isnan(rest), axis=0) > parsed.words[1:].sum(axis=0)
     words, numbers = parsed.words[0][numeric].sum(), first[numeric & ~np.isnan(first)]
     codes = bool((numbers == numbers.round()).all()) and len(set(numbers)) == len(numbers)
     unnamed = cells.values[0, 0] in ("", None) and _all_distinct(cells.values[1:, 0])
-    if not numeric.any() or words > len(numbers) or (words and codes and _fractions(rest)):
+    if not numeric.any() or words > len(numbers) or (words and codes and fractions(rest)):
         return True
     if not words:
         # Column numbers, years or codes, above data that look different.
         steps = codes and len(numbers) > 1 and set(np.diff(numbers)) == {1}
-        if codes and (steps or len(numbers) > 3) and (_fractions(rest) or unnamed):
+        if codes and (steps or len(numbers) > 3) and (fractions(rest) or unnamed):
             notes.append(
                 f"Line {cells.lines[0]} has whole numbers only, and is taken as the header."
             )
@@ -90,9 +84,25 @@ def _all_distinct(column: np.ndarray) -> bool:
     )
 
 
-def _fractions(numbers: np.ndarray) -> bool:
+def fractions(numbers: np.ndarray) -> bool:
     """Whether hardly any row is of whole numbers only."""
     return bool(np.mean((np.nan_to_num(numbers, posinf=0, neginf=0) % 1 == 0).all(axis=1)) < 0.02)
+
+
+def is_whole(column: np.ndarray) -> bool:
+    """Whether it has numbers, and all of them are whole."""
+    present = column[~np.isnan(column)]
+    return bool(present.size and np.isfinite(present).all() and (present % 1 == 0).all())
+
+
+def plain_name(name: str) -> str:
+    """In lower case, with single spaces between its words: SubjectID gives "subject id"."""
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).strip().lower()
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:60]) for name in names[:most]) + more
 
 
 def pick(names: Sequence[str], kept: np.ndarray) -> list[str]:

@@ -1,8 +1,7 @@
 """What a file's cells mean: row names, variables or a covariance, and what is left out."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,34 +10,19 @@ from covlab.pipelines.data.finding import Finding
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 
-from .cells import Cells
+from . import codes, identifiers, levels, long_tables, stacked
+from .annotations import annotation_columns, names_the_variables
+from .cells import Cells, Sheet, from_rows
 from .formats import read_cells
+from .genomics import recognise_counts
 from .header import ParsedCells, distinct, pick, text
+from .header_rows import split_header
+from .numbers import parse
+from .options import NeedsOptions, ReadOptions, missing_flag
+
+__all__ = ["ReadOptions", "Table", "read_table"]
 
 UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # What R and pandas call the row names.
-DATES = re.compile(r"(.*[ _.])?(date|datum|datetime|timestamp)([ _.].*)?")
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user says about a file. None leaves it to be found out."""
-
-    transpose: bool = False
-    header: bool | None = None
-    covariance: bool | None = None
-    n: int | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    exclude: Sequence[str] = ()
-    group_by: str | None = None
-    split_by: str | None = None
-    na: Sequence[str] = ()
-    header_rows: int | None = None
-    names: str | None = None
-    table: int | None = None
-    pivot: str | None = None
-    levels: Sequence[str] = ()
 
 
 @dataclass
@@ -59,59 +43,160 @@ class Table:
     findings: list[Finding] = field(default_factory=list)
     oriented: bool = False
     """Whether the user or the format has said which way round the table is."""
+    row_names: list[str] = field(default_factory=list)
+    """As the file gives them, where it is read as it stands."""
 
 
 def read_table(path: Path, options: ReadOptions) -> Table:
     try:
-        return _interpret(read_cells(path, options.sheet, options.separator), options)
+        return _interpret(
+            _chosen(read_cells(path, options.sheet, options.separator), options), options
+        )
     except (ValueError, OSError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
         raise ValueError(f"Cannot use {path}: {cause}") from None
 
 
+def _chosen(found: Cells | Sheet, options: ReadOptions) -> Cells:
+    """The file's only table, or the one that --table names."""
+    parts = stacked.split(found.rows) if isinstance(found, Sheet) else []
+    if options.table is not None and len(parts) < 2:
+        raise ValueError("--table is for stacked tables, and this file has one table.")
+    if isinstance(found, Cells):
+        return found
+    if len(parts) > 1 and not 1 <= (options.table or 0) <= len(parts):
+        needs = _needs(found, replace(options, table=1))
+        raise ValueError(f"{stacked.listing(parts)}\nChoose one, as with: --table 1{needs}")
+    part = parts[(options.table or 1) - 1]
+    cells = from_rows(part.rows, found.separator, (options.header_rows or 0) > 1)
+    if len(parts) > 1:
+        cells.notes = [f"Read table {options.table} of {len(parts)}: {part}."]
+    cells.notes[:0] = found.notes
+    return recognise_counts(cells)
+
+
+def _needs(sheet: Sheet, options: ReadOptions) -> str:
+    """The further flags that a table will ask for, so that one message is enough."""
+    try:
+        return missing_flag(np.isnan(_interpret(_chosen(sheet, options), options).values))
+    except NeedsOptions as error:
+        return f" {error.flags}"
+    except ValueError:
+        return ""
+
+
 def _interpret(cells: Cells, options: ReadOptions) -> Table:
-    notes = list(cells.notes)
-    body = ParsedCells.of(cells, options.header, options.decimal, notes)
+    """The steps add their notes and findings to `cells`."""
+    # A format that puts the variables in rows needs no --transpose, though --samples overrules it.
+    overruled = options.covariance is False and cells.annotations is None
+    if cells.variables_in_rows and not (options.transpose or overruled):
+        cells.notes.append("In this format the rows are the variables, so --transpose is implied.")
+        options = replace(options, transpose=True)
+    parsed = parse(cells.values, cells.separator, options.decimal)
+    parsed = codes.without_words(parsed, cells, options.na)
+    body, options = split_header(cells, parsed, options)
     # Spreadsheets leave empty columns around a table.
     blank = np.isnan(body.numbers).all(axis=0) & ~body.words.any(axis=0)
     body = body.keep(~(blank & np.array([not name for name in body.header], bool)))
     if not body.values.size:
         raise ValueError("it has no rows of data.")
-    unnamed = body.named and bool(UNNAMED.fullmatch(body.header[0]))
-    counts = _counts_rows(body, options)
-    row_names = body.texts(0) if unnamed or counts or body.wordy[0] else None
-    left_out = {body.header[0] or "V1": "row numbers"} if counts and not unnamed else {}
-    if unnamed or counts or (options.transpose and row_names):
-        notes += ["The first column holds row names."] * (not left_out)
-        body = body.keep(np.arange(len(body.header)) > 0)
-    table = _as_covariance(body, row_names, cells, options)
-    if table is None and options.transpose:
-        left_out |= dict.fromkeys(pick(distinct(body.header), body.wordy), "text")
-        body = body.keep(~body.wordy).transposed(row_names or [""] * len(body.rows))
-    elif (
-        table is None and row_names and row_names[-1].lower() in ("total", "sum", "mean", "average")
-    ):
-        raise ValueError(
-            f"{body.rows[-1]} is called {row_names[-1]!r}, so it is no sample. Remove it."
-        )
-    table = table or _as_samples(body, cells, options)
-    table.notes[:0] = notes
-    table.left_out = left_out | table.left_out | dict.fromkeys(options.exclude, "excluded")
+    body = levels.numbered(body, cells, options)
+    if options.pivot is not None:
+        table = _as_samples(long_tables.pivoted(body, cells, options), cells, options)
+    else:
+        long_tables.check_wide(body, cells, options)
+        table = _as_wide(body, cells, options)
+    table.notes[:0] = cells.notes
+    table.findings[:0] = cells.findings
+    table.left_out |= dict.fromkeys(options.exclude, "excluded")
+    table.oriented = options.transpose or options.pivot is not None or options.covariance is False
     return table
 
 
-def _counts_rows(body: ParsedCells, options: ReadOptions) -> bool:
-    """Whether the first column is 1, 2, 3 and so on, or distinct whole numbers called an ID."""
-    column = body.numbers[:, 0]
-    if (
-        len(column) < 4
-        or body.header[0] in (options.group_by, options.split_by)
-        or not np.isfinite(column).all()
-    ):
-        return False
-    codes = (column % 1 == 0).all() and len(set(column)) == len(column)
-    called_so = re.fullmatch(r"(\w*[ _.])?id|index", body.header[0].lower())
-    return bool(codes and (called_so or set(np.diff(column)) == {1}))
+def _as_wide(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
+    header = distinct(body.header)
+    named_by = _name_column(body, cells, options)
+    row_names = cells.row_names
+    left_out = {}
+    if named_by is not None:
+        row_names = body.texts(named_by)
+        counts = options.names is None and identifiers.counts_rows(body, options)
+        if options.names is not None:
+            cells.notes.append(f"The column {options.names!r} holds row names.")
+        elif counts and not options.transpose and not _is_unnamed(body):
+            left_out[header[0]] = "row numbers"
+        else:
+            cells.notes.append("The first column holds row names.")
+    elif row_names is None and body.wordy[0]:
+        row_names = body.texts(0)
+    rest = np.arange(len(header)) != named_by
+    if options.names is not None and _is_unnamed(body):
+        rest[0] = False
+    if named_by is not None:
+        others = tuple(name for name in options.exclude if name != header[named_by])
+        options = replace(options, exclude=others)
+    body = body.keep(rest)
+    if cells.annotations is not None:  # From here on, it counts among the remaining columns.
+        cells.annotations = int(rest[: cells.annotations].sum())
+    table = None if cells.variables_in_rows else _as_covariance(body, row_names, cells, options)
+    if table is None and options.transpose:
+        table = _as_transposed(body, row_names or [""] * len(body.rows), cells, options)
+    elif table is None:
+        if row_names and row_names[-1].lower() in ("total", "sum", "mean", "average"):
+            raise ValueError(
+                f"{body.rows[-1]} is called {row_names[-1]!r}, so it is no sample. Remove it."
+            )
+        if cells.variables_in_rows:
+            cells.set_aside |= annotation_columns(body, cells)
+        table = replace(_as_samples(body, cells, options), row_names=row_names or [])
+    table.left_out = left_out | table.left_out
+    return table
+
+
+def _is_unnamed(body: ParsedCells) -> bool:
+    return body.named and bool(UNNAMED.fullmatch(body.header[0]))
+
+
+def _name_column(body: ParsedCells, cells: Cells, options: ReadOptions) -> int | None:
+    """The column that names the rows, and so is no data."""
+    header = distinct(body.header)
+    if options.names is not None:
+        return header.index(validation.choice("column for --names", options.names, header))
+    if cells.row_names is not None:
+        return None
+    if _is_unnamed(body) or cells.variables_in_rows or identifiers.counts_rows(body, options):
+        return 0
+    return 0 if options.transpose and (body.wordy[0] or names_the_variables(body)) else None
+
+
+def _as_transposed(
+    body: ParsedCells, row_names: list[str], cells: Cells, options: ReadOptions
+) -> Table:
+    header, variables = distinct(body.header), distinct(row_names)
+    for name in options.exclude:
+        validation.choice("variable or column for --exclude", name, [*variables, *header])
+    columns = [name for name in options.exclude if name not in variables]
+    empty = np.isnan(body.numbers).all(axis=0) & ~body.words.any(axis=0)
+    left_out = (
+        dict.fromkeys(pick(header, empty), "empty")
+        | cells.set_aside
+        | annotation_columns(body, cells)
+        | dict.fromkeys(pick(header, body.wordy), "text")
+        | dict.fromkeys(columns, "excluded")
+    )
+    samples = np.array([name not in left_out for name in header], bool)
+    if not samples.any():
+        raise ValueError("none of its columns holds a sample of numbers.")
+    body = body.keep(samples).transposed(row_names)
+    places = [int(place.split()[-1]) - 1 for place in body.rows]
+    labels = {name: column[places] for name, column in cells.column_labels.items()}
+    table = _as_samples(
+        body,
+        replace(cells, labels=labels, set_aside={}),
+        replace(options, exclude=[name for name in options.exclude if name not in columns]),
+    )
+    table.left_out = left_out | table.left_out
+    return table
 
 
 def _as_covariance(
@@ -134,12 +219,15 @@ def _as_covariance(
         raise ValueError(
             f"a covariance is square, but this has {len(S)} rows and {S.shape[1]} columns."
         )
-    for i, j in np.argwhere(~np.isfinite(S))[:1]:
+    if not np.isfinite(S).all():
+        i, j = np.argwhere(~np.isfinite(S))[0]
         raise ValueError(
             f"the covariance at {body.rows[i]}, {body.columns[j]} is no finite number."
         )
     if options.group_by is not None:
         raise ValueError("--group-by needs samples, and this table is a covariance.")
+    if codes.numeric(options.na):
+        raise ValueError("--na is for samples, and this table is a covariance.")
     names = distinct(body.header if any(body.header) or not row_names else row_names)
     kept = _not_excluded(names, options)
     notes = ["The table is square and symmetric, so it is read as a covariance; see --samples."]
@@ -149,7 +237,7 @@ def _as_covariance(
         [],
         True,
         options.n or cells.n,
-        notes=notes * (not stated),
+        notes=[] if stated else notes,
     )
 
 
@@ -165,23 +253,33 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     groups = _labels("--group-by", options.group_by, body, cells)
     fold_groups = _labels("--split-by", options.split_by, body, cells)
     kept &= np.array([name not in (options.group_by, options.split_by) for name in names], bool)
-    # A spreadsheet's dates, and 20240131, are numbers. Only their name tells.
-    dated = np.array([bool(DATES.fullmatch(name.lower())) for name in names], bool)
-    dated &= (body.numbers > 10_000).all(axis=0)
-    empty = np.isnan(body.numbers).all(axis=0)
-    for reason, columns in (("text", body.wordy), ("dates", dated), ("empty", empty)):
-        left_out |= dict.fromkeys(pick(names, columns & kept), reason)
-        kept &= ~columns
+    reasons = dict.fromkeys(pick(names, body.wordy), "text") | cells.set_aside
+    if not options.transpose and options.pivot is None:
+        candidates = kept & np.array([name not in reasons for name in names], bool)
+        reasons |= identifiers.find(body, candidates, cells.findings)
+    else:
+        reasons |= identifiers.dates_by_name(body)
+    left_out |= {name: reasons[name] for name in pick(names, kept) if name in reasons}
+    worded = kept & body.wordy
+    kept &= np.array([name not in reasons for name in names], bool)
+    cells.notes += levels.hints(body, worded, int(kept.sum()))
+    body = codes.without_numbers(body, kept, cells, options.na)
+    empty = np.isnan(body.numbers).all(axis=0) & ~body.words.any(axis=0)
+    left_out |= dict.fromkeys(pick(names, empty & kept), "empty")
+    kept &= ~empty
     faults = (body.words | np.isinf(body.numbers)) & kept
-    for i, j in np.argwhere(faults)[:1]:
+    if faults.any():
+        i, j = np.argwhere(faults)[0]
         place = ", ".join((body.rows[i], body.columns[j])[:: -1 if options.transpose else 1])
-        others = f" There are {faults.sum()} such cells." * int(faults.sum() > 1)
+        others = f" There are {faults.sum()} such cells." if faults.sum() > 1 else ""
         raise ValueError(
             f"{place} ({names[j]!r}) holds {text(body.values[i, j])[:60]!r}, which is not a finite "
-            f"number.{others} Mend it, write NA, or leave the variable out with --exclude."
+            f"number.{others} Mend it, declare it missing with --na, or leave the variable out "
+            "with --exclude."
         )
     values = np.ascontiguousarray(body.keep(kept).numbers)
     _refuse_totals(values, body.rows)
+    codes.check(values, pick(names, kept), cells, options.na)
     return Table(
         values,
         pick(names, kept),
@@ -196,8 +294,8 @@ def _labels(flag: str, column: str | None, body: ParsedCells, cells: Cells) -> n
     if column is None:
         return None
     names = distinct(body.header)
-    validation.choice(f"column for {flag}", column, [*names, *cells.labels])
-    texts = body.texts(names.index(column)) if column in names else cells.labels[column]
+    validation.choice(f"column for {flag}", column, dict.fromkeys([*cells.labels, *names]))
+    texts = cells.labels[column] if column in cells.labels else body.texts(names.index(column))
     labels = np.array(texts, object)
     if unlabelled := pick(body.rows, np.isin(labels, ["", "NaN", "#N/A"])):
         raise ValueError(f"the sample at {unlabelled[0]} has no label for {flag}.")

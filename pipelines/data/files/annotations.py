@@ -1,0 +1,88 @@
+"""In a table with variables in the rows, the columns that describe them and are no samples."""
+
+import re
+
+import numpy as np
+
+from .cells import Cells
+from .header import ParsedCells, distinct, is_whole, plain_name
+
+ID_NAME = re.compile(
+    r"(.* )?(id|identifier)|id ref|entrez.*|(ncbi )?(gene|probe|probe ?set|feature|otu|asv|tax"
+    r"|taxon|transcript|protein|cluster|locus) ?(id|name|no|number)?|name|accession"
+)
+POSITION_NAME = re.compile(
+    r"((gene|tx|cds|exon|chrom|peak) ?)?(start|end|stop|pos|position)( (position|pos|bp))?|tss|bp"
+)
+DESCRIPTION_NAME = re.compile(
+    r"chr|chrom|chromosome( name)?|seqnames?|strand|gc( content| percent)?|taxonomy|confidence"
+    r"|((gene|transcript|exon|effective|eff|feature|sequence) ?)?(length|width)( bp)?"
+    r"|(base ?|row ?)?(mean|sum)s?|average|median|total|sd|variance|ave expr"
+    r"|log2? ?(fc|fold ?change)|lfc se|[pq] ?val(ue)?|padj|adj p val|fdr"
+    r"|(row )?(m z|mz|retention time)"
+)
+
+
+def names_the_variables(body: ParsedCells) -> bool:
+    """Whether a first column of numbers holds identifiers."""
+    column, rest = body.numbers[:, 0], body.numbers[:, 1:][:, ~body.wordy[1:]]
+    if not is_whole(column) or not rest.size:
+        return False
+    if ID_NAME.fullmatch(plain_name(body.header[0])):
+        return True
+    if len(column) < 4 or len(np.unique(column)) < len(column) or np.isnan(column).any():
+        return False
+    stems = [re.sub(r"\d+", "", name) for name in body.header]
+    if body.named and stems[0] in stems[1:]:
+        return False  # It is named like the samples beside it.
+    some = rest.T[:50]
+    if np.mean([is_whole(sample) for sample in some]) < 0.1:
+        return True
+    # Counts of one sample go with those of the others, and identifiers do not.
+    ranks = np.argsort(np.argsort([column, np.nan_to_num(some, posinf=0, neginf=0).sum(axis=0)]))
+    if len(column) >= 10 and np.min(np.corrcoef(ranks)) > 0.5:
+        return False
+    repeats = np.median([len(np.unique(sample)) for sample in some]) < 0.7 * len(column)
+    increases = bool((np.diff(column) > 0).all())
+    return len(column) >= 10 and bool(repeats or increases or _dwarfs(column, _usual_top(rest)))
+
+
+def annotation_columns(body: ParsedCells, cells: Cells) -> dict[str, str]:
+    """Why each is left out, by name."""
+    header = distinct(body.header)
+    if cells.annotations is not None:
+        return dict.fromkeys(header[: cells.annotations], "an annotation")
+    if not body.named:
+        return {}
+    names = [plain_name(name) for name in body.header]
+    called = [
+        any(each.fullmatch(name) for each in (ID_NAME, POSITION_NAME, DESCRIPTION_NAME))
+        for name in names
+    ]
+    top = _usual_top(body.numbers[:, ~np.array(called, bool) & ~body.wordy])
+    located = any(re.fullmatch(r"chr.*|seqnames?|strand", name) for name in names)
+    found = []
+    for j, name in enumerate(names):
+        column = body.numbers[:, j]
+        if POSITION_NAME.fullmatch(name):  # A sample may be called Start or Pos too.
+            annotates = located or body.words[:, j].any() or _dwarfs(column, top / 10)
+        elif ID_NAME.fullmatch(name):
+            annotates = is_whole(column)
+        else:
+            annotates = called[j] or (len(column) >= 10 and _dwarfs(column, top))
+        if annotates:
+            found.append(header[j])
+    return dict.fromkeys(found, "an annotation")
+
+
+def _usual_top(samples: np.ndarray) -> float:
+    """What a high value is, in a usual sample."""
+    if not samples.size:
+        return np.inf
+    sizes = np.abs(np.nan_to_num(samples[:, :200], posinf=0, neginf=0))
+    return float(np.median(np.quantile(sizes, 0.95, axis=0)))
+
+
+def _dwarfs(column: np.ndarray, top: float) -> bool:
+    """Positions and identifiers are whole numbers on a scale of their own."""
+    return bool(np.mean(column > max(20 * top, 500)) > 0.5) and is_whole(column)
