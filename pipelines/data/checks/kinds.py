@@ -56,7 +56,9 @@ def counts(table: Table) -> Finding | None:
     # Most of a sequencing table's columns follow the depth. A network's few neighbours do not.
     follows = np.mean(shared > 0) >= 0.8 and np.median(shared) > 0.5 / np.sqrt(len(X))
     zeros = np.mean(some == 0)
-    strong = np.median(shared) > 0.6 or (zeros > 0.2 and X.shape[1] >= 20) or X.shape[1] >= 100
+    # A few variables can all be neighbours, so they must follow the depth more closely.
+    closely = np.median(shared) > (0.6 if X.shape[1] >= 12 else 0.8)
+    strong = closely or (zeros > 0.2 and X.shape[1] >= 20) or X.shape[1] >= 100
     # Rarefying or filtering hides the depth, but leaves a wide table that is largely zeros.
     sparse = X.shape[1] >= 50 and np.mean(some == some.min()) > 0.2
     if not (skewed and ((follows and strong) or sparse) and high - low > 0.4):
@@ -67,6 +69,21 @@ def counts(table: Table) -> Finding | None:
         f"The values are counts, and the rows' totals differ {np.exp(high - low):.1f}-fold.",
         "A deeper sample raises every count, which can link unrelated variables.",
         f"Use --transform clr{' --min-present 0.2' if rare else ''}.",
+    )
+
+
+def mostly_zero(table: Table) -> Finding | None:
+    """Most variables are seldom seen, as in a table of taxa."""
+    X = np.nan_to_num(_some(table.values))
+    if X.shape[1] < 50 or X.min() < 0 or X.max() == X[X > 0].min(initial=np.inf):
+        return None
+    if (rare := np.mean(np.mean(X > 0, axis=0) < 0.2)) < 0.5:
+        return None
+    return Finding(
+        "mostly_zero",
+        f"{rare:.0%} of the variables are zero in over four fifths of the rows.",
+        "They can show no edge, and they make the tests of all the others stricter.",
+        "Use --min-present 0.2.",
     )
 
 
@@ -89,12 +106,13 @@ def wrong_way_round(table: Table) -> Finding | None:
         seen = "All columns rank the rows alike, as samples rank their genes"
     else:
         return None
-    turned = counts(replace(table, values=X.T))
+    turned = replace(table, values=X.T)
+    next_one = counts(turned) or mostly_zero(turned)
     return Finding(
         "wrong_way_round",
         f"{seen}, so the variables may be in the rows.",
         f"As it was read, this is a network of the {p} columns.",
-        (turned.option if turned else "Use.").replace("Use", "Use --transpose", 1),
+        (next_one.option if next_one else "Use.").replace("Use", "Use --transpose", 1),
     )
 
 

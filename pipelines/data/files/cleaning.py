@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covlab.pipelines.data.checks.duplicates import duplicates, near_duplicates
-from covlab.pipelines.data.checks.kinds import counts, prices, wrong_way_round
+from covlab.pipelines.data.checks.kinds import counts, mostly_zero, prices, wrong_way_round
 from covlab.pipelines.data.checks.relations import composition, totals
 from covlab.pipelines.data.finding import Finding
 from covlab.solvers import Covariance
@@ -22,7 +22,7 @@ Check = Callable[[Table], Finding | None]
 # These may leave variables out, or choose a transformation. A new check is one more function here.
 MENDING: tuple[Check, ...] = (composition, duplicates, near_duplicates, totals)
 # These only warn, and the first that finds something speaks for the rest.
-WARNING: tuple[Check, ...] = (wrong_way_round, prices, counts)
+WARNING: tuple[Check, ...] = (wrong_way_round, prices, counts, mostly_zero)
 CHECKS = [check.__name__ for check in (*MENDING, *WARNING)]
 STEPS = {
     "log": "Took logarithms.",
@@ -94,6 +94,8 @@ def _checked(
     """The usable rows and columns, and the transformation that is still to be fitted to them."""
     if transformation.kind:  # The user has said what kind of data it is.
         skipped += ["composition", "prices", "counts"]
+    if transformation.min_present:
+        skipped += ["mostly_zero"]
     _require_rows(table)
     warnings = (check(table) for check in WARNING if check.__name__ not in skipped)
     warning = next(filter(None, warnings), None)
@@ -115,7 +117,7 @@ def _checked(
         if finding.transform:
             transformation = replace(transformation, kind=finding.transform)
             skipped += ["composition", "totals"]
-            warning = warning if warning and warning.check == "wrong_way_round" else None
+            warning = warning if warning and warning.check not in ("prices", "counts") else None
     return replace(table, findings=[*table.findings, *filter(None, [warning])]), transformation
 
 

@@ -148,6 +148,7 @@ def _frame(node: Any) -> Cells:
         header.append(name)
     if any(column.dtype == object for column in columns):
         check_size(sum(map(len, columns)), MOST_CELLS, "cells")
+    check_size(sum(map(len, columns)), MOST_NUMBERS, "numbers")
     cells = Cells.of_columns(columns, header)
     cells.set_aside = set_aside
     row_names = _strings(attributes.get("row.names"))

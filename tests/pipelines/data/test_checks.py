@@ -127,6 +127,15 @@ def test_counts_are_recognised_and_clr_then_finds_the_truth():
     assert sum(j - i > 2 for i, j in found) <= 0.1 * len(found)
 
 
+def test_a_sparse_table_of_taxa_is_recognised_though_its_depth_hardly_shows():
+    logs = 2 * RNG(0).standard_normal((200, 80))
+    X = RNG(1).poisson(np.exp(logs)).astype(float)
+    assert "--transform clr" in checks(X)["counts"]
+    rare = np.exp(logs) * (RNG(2).random(logs.shape) < 0.1)
+    assert checks(rare)["mostly_zero"].endswith("Use --min-present 0.2.")
+    assert checks(rare, steps=Transformation(min_present=0.08)) == {}
+
+
 def test_prices_are_recognised_also_behind_missing_cells():
     walks = RNG(0).standard_normal((300, 8)).cumsum(axis=0)
     assert "--transform diff" in checks(walks)["prices"]

@@ -12,30 +12,11 @@ from command import covlab
 from problems import samples
 from scipy.sparse import load_npz
 
-from covlab.pipelines.cli import main
 from covlab.pipelines.data.datasets import arrays
 
 NAMES = ["=1+1", "<b>", "$x$", "a,b", "β-actin", "</script><img src=x onerror=alert(1)>"]
 FRAME = pd.DataFrame(samples(300, 6, coupling=0.7) * np.geomspace(1e-4, 1e4, 6), columns=NAMES)
 CHAIN = {(i, i + 1) for i in range(5)}
-
-
-@pytest.fixture
-def fit(tmp_path, monkeypatch, capsys):
-    """Runs the command in this process, and returns its summary or its error."""
-    monkeypatch.chdir(tmp_path)
-
-    def fit(table, *words, status=0):
-        if isinstance(table, pd.DataFrame):
-            table.to_csv(table := "table.csv")
-        assert main(["fit", str(table), "--out", "out", *map(str, words)]) == status
-        return (
-            capsys.readouterr().err
-            if status == 2
-            else json.loads(Path("out/summary.json").read_text())
-        )
-
-    return fit
 
 
 def pairs(names=NAMES, top=None):
