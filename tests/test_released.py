@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from covlab.pipelines.config.schema import DataConfig
 from covlab.pipelines.config.targets import function_named
 from covlab.pipelines.data.source import Source
 from covlab.solvers import evaluate
+from covlab.solvers.registry import METHODS
 
 HERE = Path(__file__).parent
 DRAWS = json.loads((HERE / "pinned/draws.json").read_text())
@@ -40,7 +42,9 @@ def test_every_built_in_model_is_pinned():
 
 
 @pytest.mark.parametrize("overrides", ADDRESSES)
-def test_stored_work_keeps_its_address(overrides):
+def test_stored_work_keeps_its_address(overrides, monkeypatch):
+    """Only a method's version may move it."""
+    monkeypatch.setitem(METHODS, "glasso", replace(METHODS["glasso"], version=2))
     assert set(ADDRESSES[overrides]) <= {task.address for task in plan(*overrides.split()).tasks}
 
 
@@ -60,7 +64,12 @@ def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
     sweep = ("-m", "scale=smoke", "data=model1", "data.p=10", "selection=cv,ebic")
     own = ("experiment=own_data", "data=table.csv", "solver=glasso")
     assert covlab("run", *sweep, *small, cwd=tmp_path).stdout.count("Solved 0 of") == 2
-    assert "Solved 0 of 3" in covlab("run", *own, *small, cwd=tmp_path).stdout
+    # glasso has a newer version, so it is timed anew, and gives the same estimate.
+    assert "Solved 3 of 3" in covlab("run", *own, *small, cwd=tmp_path).stdout
+    (name,) = (name for name in released if name.startswith("own_data"))
+    before, now = released.pop(name), pd.read_csv(tmp_path / "tables" / name)
+    estimate = ["lambda", "pairs", "min_eigenvalue"]
+    pd.testing.assert_frame_equal(now[estimate], before[estimate])
     check_tables(tmp_path)
     more = covlab("run", *sweep[1:-1], "replicates=2", *small, cwd=tmp_path)
     assert "Solved 3 of 6" in more.stdout

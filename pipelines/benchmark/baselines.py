@@ -8,6 +8,9 @@ import numpy as np
 import scipy.linalg
 
 from covlab.solvers import Covariance
+from covlab.solvers._numerics.arrays import Floats
+
+PART = 25_000
 
 
 def best_time(work: Callable[[], object], repeats: int = 30, budget: float = 2.0) -> float:
@@ -25,7 +28,7 @@ def gram(covariance: Covariance) -> float:
     """The upper triangle of X'X in float64, in tiles of the best size."""
     A = covariance.root
 
-    def tiled(size: int) -> None:
+    def tiled(size: int, A: Floats = A) -> None:
         buffer = np.empty(size * size)
         for i in range(0, len(A), size):
             for j in range(i, len(A), size):
@@ -33,7 +36,10 @@ def gram(covariance: Covariance) -> float:
                 out = buffer[: len(left) * len(right)].reshape(len(left), len(right))
                 np.matmul(left, right.T, out=out)
 
-    return min(best_time(partial(tiled, size), budget=1) for size in (256, 512, 1024))
+    # A large matrix is timed only in the size that is best for a part of it.
+    times = {size: best_time(partial(tiled, size, A[:PART]), budget=1) for size in (256, 512, 1024)}
+    best = min(times, key=times.__getitem__)
+    return times[best] if len(A) <= PART else best_time(partial(tiled, best), budget=1)
 
 
 def inverse(covariance: Covariance) -> float:

@@ -11,7 +11,13 @@ from covlab.pipelines.data import datasets, dense_models, models
 from covlab.solvers import Covariance, lambda_max
 from covlab.solvers._numerics.sparse import count_edges
 
-PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge")
+PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge", "r_glassofast")
+# The model, n, its parameter, and a lambda at which one component holds nearly all variables.
+SPARSE_GRAPHS: dict[str, tuple[Callable[..., Any], int, Any, float]] = {
+    "chain": (models.autoregressive, 200, 0.7, 0.3),
+    "lattice": (models.lattice, 400, 0.24, 0.22),
+    "band": (models.banded, 200, [-0.3, -0.15], 0.3),
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class Case:
     """Outside solvers in conf/solver."""
     curve: tuple[str, int] | None = None
     """The plot that this case is a point of, and its p."""
+    evaluated: bool = True
+    """False shows the solver's own certificate, where the evaluator would take far longer."""
 
 
 def model1(p: int, n: int = 100) -> Any:
@@ -67,20 +75,37 @@ def _random_graph() -> list[Work]:
     return [Work(X, [lambda_max(X, "glasso") / 2], {"penalize_diagonal": True})]
 
 
-def _ar1() -> list[Work]:
+def _ar1(norm: float = 2) -> list[Work]:
     sample = dense_models.structured(np.random.default_rng(0), 1000, 500, [0.5])
-    return [Work(sample.X, [0.1], {"groups": "diagonals", "tol": 1e-5, **sample.options})]
+    return [
+        Work(sample.X, [0.1], {"groups": "diagonals", "norm": norm, "tol": 1e-5, **sample.options})
+    ]
 
 
-def _sparse_covariance() -> list[Work]:
+def _sparse_covariance(**options: Any) -> list[Work]:
     sample = dense_models.random_covariance(np.random.default_rng(0), 100, 1000, 0.02)
     assert sample.covariance is not None
-    return [Work(sample.X, [count_edges(sample.covariance)], {})]
+    return [Work(sample.X, [count_edges(sample.covariance)], options)]
+
+
+def _l1_covariance() -> list[Work]:
+    X = dense_models.random_covariance(np.random.default_rng(0), 400, 100, 0.02).X
+    return [Work(X, (lambda_max(X, "spcov") * np.array([0.6, 0.3, 0.1])).tolist(), {})]
 
 
 def _chain(p: int) -> list[Work]:
     """Every neighbour's correlation passes lambda, so there is one component."""
     return [Work(models.autoregressive(np.random.default_rng(0), 200, p, 0.7).X, [0.3])]
+
+
+def _sparse_graph(name: str, p: int) -> Case:
+    model, n, parameter, lam = SPARSE_GRAPHS[name]
+
+    def work() -> list[Work]:
+        return [Work(model(np.random.default_rng(0), n, p, parameter).X, [lam])]
+
+    title = f"a {name}, p = {p}, n = {n}, lambda {lam}"
+    return Case(title, ("glasso",), "Gram", work, evaluated=p <= 20_000)
 
 
 def _dtrace_point(p: int) -> Case:
@@ -108,10 +133,14 @@ CASES = {
     "random_graph": Case("random graph, p = 1000, n = 400, half of lambda_max", ("glasso", "sglasso"), "inverse", _random_graph),
     "ar1": Case("ar1, p = 500, diagonal groups, norm 2, tol 1e-5", ("lgl",), "eigen", _ar1),
     "sparse_covariance": Case("2% random covariance, p = 1000, n = 100, the true k", ("proxdist",), "eigen", _sparse_covariance),
+    "ar1_max": Case("ar1, p = 500, diagonal groups, infinity norm, tol 1e-5", ("lgl",), "eigen", partial(_ar1, np.inf)),
+    "small_ridge": Case("2% random covariance, p = 1000, ridge 0.01, at most 30 s", ("proxdist",), "eigen", partial(_sparse_covariance, ridge=0.01, max_seconds=30)),
+    "l1_covariance": Case("2% random covariance, p = 100, n = 400, 3 values", ("spcov",), "eigen", _l1_covariance),
     **{f"dtrace_{p}": _dtrace_point(p) for p in (2000, 5000, 10_000, 20_000)},
     **{f"likelihood_{p}": _likelihood_point(p) for p in (500, 1000, 2000, 5000)},
     # A name that starts with "large" takes minutes, and runs only when it is asked for.
     "large_model": Case("Model 1, p = 100000, n = 100, 10 values from 0.50 to 0.41", ("dtrace",), "Gram", partial(_path, 100_000, 0.50, 0.41, 10)),
+    **{f"large_{name}_{p}": _sparse_graph(name, p) for p in (20_000, 100_000) for name in SPARSE_GRAPHS},
     "large_chain": Case("a connected chain, p = 20000, n = 200, lambda 0.3", ("bigquic",), "Gram", partial(_chain, 20_000)),
 }
 # fmt: on

@@ -1,5 +1,6 @@
 """Measurements of more than a solver: an estimator, the pipeline, and starting up."""
 
+import os
 import subprocess
 import sys
 import warnings
@@ -12,7 +13,7 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from covlab.pipelines.data import datasets
+from covlab.pipelines.data import datasets, models
 from covlab.solvers import Covariance, evaluate, fit_path
 
 from .baselines import FLOORS, best_time
@@ -37,8 +38,9 @@ def cross_validation() -> Iterator[Timing]:
         GraphicalLassoCV(alphas=grid, cv=folds),
     )
     ours.fit(X)
-    seconds = best_time(partial(ours.fit, X))
+    seconds = best_time(partial(ours.fit, X), 1)
     with warnings.catch_warnings(action="ignore"):
+        theirs.fit(X[:, :20])
         reference = "GraphicalLassoCV", best_time(partial(theirs.fit, X), 1)
     gap, their_gap = (
         evaluate(X, (each.precision_ + each.precision_.T) / 2, each.alpha_, "glasso").gap
@@ -57,6 +59,26 @@ def tested_genes() -> Iterator[Timing]:
     seconds = best_time(partial(find_tested_network, X, TestRequest()), budget=3)
     megabytes, floor = peak_megabytes(), FLOORS["Gram"](Covariance.from_samples(X))
     yield Timing("edge_tests", seconds, megabytes=megabytes, reference=("Gram floor", floor))
+
+
+def unscaled() -> Iterator[Timing]:
+    """Fewer samples than variables, and a lambda of about 1e-5 of the variances."""
+    X = 100 * np.asarray(models.autoregressive(np.random.default_rng(0), 31, 80, 0.6).X)
+    runs = [partial(fit_path, X, "glasso", [0.1], standardize=each) for each in (False, True)]
+    residual = evaluate(X, runs[0]()[0].matrix, 0.1, "glasso").residual
+    seconds, standardised = map(best_time, runs)
+    yield Timing("glasso", seconds, residual, reference=("standardised", standardised))
+
+
+def first_fit() -> Iterator[Timing]:
+    """With an empty cache of compiled kernels, as after an install."""
+    with TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "sachs.npy"), datasets.arrays("sachs")["X"])
+        command = [*COVLAB, "fit", str(file), "--out", f"{folder}/out", "--force"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+        run = partial(subprocess.run, command, capture_output=True, check=True, env=environment)
+        first, second = best_time(run, 1), best_time(run, 1)
+    yield Timing("the first", first, reference=("the second", second))
 
 
 def _run(*overrides: str) -> tuple[float, float]:
@@ -107,6 +129,8 @@ def start_up() -> Iterator[Timing]:
 END_TO_END: dict[str, tuple[str, Measurement]] = {
     "cv": ("Model 1, p = 500, n = 400, 8 values, five folds", cross_validation),
     "tests": ("Chowdary, p = 22283, the default network", tested_genes),
+    "unscaled": ("an unscaled chain, p = 80, n = 31, lambda 0.1", unscaled),
+    "first_fit": ("covlab fit on Sachs", first_fit),
     "start": ("starting up", start_up),
     "large_sweep": (f"a sweep of {SWEEP_TASKS} paths at p = {SWEEP_P}", sweep),
     "large_shared": ("one path at p = 100000, its scans shared", shared_fit),

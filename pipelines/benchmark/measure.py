@@ -1,12 +1,13 @@
 """Time one solver on one case, and have the evaluator judge what it reached."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Generator, Iterator
 from time import perf_counter
 
 import numpy as np
 
 from covlab.pipelines import peers
-from covlab.solvers import Covariance, Fit, evaluate, fit_path
+from covlab.solvers import ConvergenceWarning, Covariance, Fit, Status, evaluate, fit_path
 from covlab.solvers.inputs.covariance import as_covariance
 from covlab.solvers.settings import COMMON
 
@@ -20,8 +21,10 @@ TOLERANCES: dict[str, list[float | None]] = {
     "sklearn": [1e-2, 1e-3, 1e-4, 1e-6],
     "gglasso": [1e-4, 1e-5, 1e-6, 1e-7, 1e-9],
     "r_glasso": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
+    "r_glassofast": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
     "r_huge": [None],
 }
+RUNS = 3  # Where there are peers, covlab and each of them get the best of so many.
 
 
 def time_ours(name: str, method: str) -> Iterator[Timing]:
@@ -33,14 +36,21 @@ def time_ours(name: str, method: str) -> Iterator[Timing]:
     def run() -> None:
         paths[:] = [fit_path(work.data, method, work.grid, **work.options) for work in works]
 
+    # The first run compiles or loads the kernels. A large case leaves that to a part of its data.
+    large = name.startswith("large")
+    if large:
+        fit_path(works[0].data[:, :2000], method, works[0].grid, **works[0].options)
     started = perf_counter()
-    run()
-    first, megabytes = perf_counter() - started, peak_megabytes()
-    # The first run compiles or loads the kernels, which only a large case can absorb.
-    seconds = first if name.startswith("large") else best_time(run, budget=3)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        run()
+    seconds, megabytes = perf_counter() - started, peak_megabytes()
+    stopped = any(fit.status == Status.TIMEOUT for path in paths for fit in path)
+    if not (large or stopped):
+        seconds = best_time(run, RUNS, np.inf) if case.peers else best_time(run, budget=3)
     floor = sum(FLOORS[case.floor](as_covariance(work.data, False, 0)) for work in works)
-    residual = _residual(works, paths, method)
-    yield Timing(method, seconds, residual, megabytes, reference=(f"{case.floor} floor", floor))
+    certified = max(fit.residual for path in paths for fit in path)
+    residual = _residual(works, paths, method) if case.evaluated else certified
+    yield Timing(method, seconds, residual, megabytes, stopped, (f"{case.floor} floor", floor))
 
 
 def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | None]:
@@ -56,8 +66,8 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
     covariances = [as_covariance(w.data, w.options.get("standardize", False), 0) for w in works]
     covariances = [Covariance(each.matrix, each.n) for each in covariances]
     config.options = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
-    for tol in TOLERANCES[peer]:
-        config.tol = tol
+
+    def run() -> Generator[Clock | None, None, list[list[Fit]]]:
         solver = solver_for(peer, config)
         solver.warm_up()
         problems = [solver.problem(covariance) for covariance in covariances]
@@ -67,12 +77,19 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
             for problem, work in zip(problems, works, strict=True)
         ]
         yield None
-        fits = [fit for path in paths for fit in path]
-        megabytes = max(fit.details.get("megabytes") or peak_megabytes() for fit in fits)
+        return paths
+
+    for config.tol in TOLERANCES[peer]:
+        paths = yield from run()
         residual = _residual(works, paths, "glasso")
         if residual <= works[0].options.get("tol", COMMON["tol"]):
             break
-    yield Timing(peer, sum(fit.seconds for fit in fits), residual, megabytes)
+    times = []
+    for _ in range(RUNS):
+        fits = [fit for path in (yield from run()) for fit in path]
+        times.append(sum(fit.seconds for fit in fits))
+    megabytes = max(fit.details.get("megabytes") or peak_megabytes() for fit in fits)
+    yield Timing(peer, min(times), residual, megabytes)
 
 
 def _residual(works: list[Work], paths: list[list[Fit]], method: str) -> float:

@@ -1,5 +1,6 @@
 """The `covlab` command. A subcommand's module is imported only when it runs."""
 
+import gc
 import io
 import signal
 import sys
@@ -20,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return 2
+    gc.set_threshold(50_000)  # At the default, collecting takes a quarter of the imports' time.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # To tidy up as after Ctrl-C.
     try:
         status: int = import_module(f".{args.command}", __package__).main(args)

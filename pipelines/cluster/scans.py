@@ -15,8 +15,8 @@ from covlab.solvers.families.quadratic.working_set.scan_tiles import (
     Candidates,
     Executor,
     Tile,
-    single_factor,
 )
+from covlab.solvers.inputs.covariance import single_factor
 
 QUEUED = 3  # Tiles in flight per worker.
 _loading = Lock()

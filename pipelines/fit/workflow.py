@@ -1,7 +1,7 @@
 """From one table to its network: clean it, settle the defaults, and fit here or on a cluster."""
 
 from argparse import Namespace
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -13,6 +13,7 @@ from covlab.pipelines.data.files.table import Table
 from covlab.pipelines.terminal import activity
 from covlab.solvers import Covariance, Fit, lambda_max
 from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.jit import interpreted
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
 from covlab.solvers.inputs.transformation import Transformation
 from covlab.solvers.registry import find_method
@@ -25,6 +26,7 @@ from .summary import Choice, Summary
 
 LIKELIHOOD_UP_TO = 2000
 NEARLY_IDENTICAL = 0.999
+TINY_P, TINY_CELLS = 20, 100_000  # Up to these, the tests take under a second with no compiler.
 LARGE_WORK = 3e10  # Operations in all resamples. Below it, starting Dask costs more than it saves.
 
 
@@ -78,7 +80,9 @@ def _by_tests(cleaned: Cleaned, correlation: str, args: Namespace) -> tuple[Choi
     fdr = TestRequest.fdr if args.fdr is None else args.fdr
     resampling = {"bootstrap": args.bootstrap, "seed": args.seed}
     request = TestRequest(fdr, args.factors, tol=args.tol, correlation=correlation, **resampling)
-    with activity() as show:
+    p = len(cleaned.names)
+    tiny = p <= TINY_P and p * (cleaned.n or p) <= TINY_CELLS and not args.bootstrap
+    with activity() as show, interpreted() if tiny else nullcontext():
         show("testing the edges")
         network = find_tested_network(data, request, cleaned.names)
     units = "The tests do not depend on the units, so --no-standardize changes nothing."

@@ -24,6 +24,17 @@ def glasso(
     return _run("glasso", covariance, grid, tol, penalize_diagonal)
 
 
+def glasso_fast(
+    covariance: Covariance,
+    grid: Sequence[float],
+    *,
+    tol: float = 1e-4,
+    penalize_diagonal: bool = False,
+) -> Iterator[Fit]:
+    """Each value starts cold, as in `glasso`."""
+    return _run("glassoFast", covariance, grid, tol, penalize_diagonal)
+
+
 def huge(
     covariance: Covariance, grid: Sequence[float], *, penalize_diagonal: bool = False
 ) -> Iterator[Fit]:

@@ -27,6 +27,12 @@ if (arguments[1] == "glasso") {
   for (level in grid) {
     timed(function() list(glasso(S, level, thr = header[3], penalize.diagonal = diagonal)$wi))
   }
+} else if (arguments[1] == "glassoFast") {
+  for (level in grid) {
+    rho <- matrix(level, p, p)
+    diag(rho) <- level * diagonal
+    timed(function() list(glassoFast(S, rho, thr = header[3])$wi))
+  }
 } else if (diagonal) {
   timed(function() huge.glasso(S, grid, verbose = FALSE)$icov)
 } else {

@@ -37,6 +37,7 @@ LOOKS = {
     "sklearn": ("#f7931e", "o"),
     "gglasso": ("#9467bd", "X"),
     "r_glasso": ("#555555", "^"),
+    "r_glassofast": ("#000000", "P"),
     "r_huge": ("#b2182b", "*"),
 }
 MARKERS = "os^vD<>PX*phd"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]  # float64, but NumPy's stubs lose the width in arithmetic.
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 
 

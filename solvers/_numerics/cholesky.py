@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpotrf, spotrf
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
@@ -21,7 +21,8 @@ def cholesky(matrix: Floats, overwrite: bool = False) -> tuple[Floats, float]:
     is minus infinity unless every matrix is positive definite.
     """
     if matrix.ndim == 2:
-        factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=overwrite)
+        potrf = spotrf if matrix.dtype == np.float32 else dpotrf
+        factor, failed = potrf(matrix.T, lower=True, clean=False, overwrite_a=overwrite)
     else:  # Code on stacks uses NumPy's BLAS, with which SciPy's idle threads would compete.
         try:
             factor, failed = np.linalg.cholesky(matrix), False

@@ -1,7 +1,7 @@
 """Kernels on dense square matrices, which do in one pass what would take NumPy several."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.lapack import dpotri, spotri
 from scipy.sparse import csr_array
 
 from .arrays import Floats, Ints
@@ -86,7 +86,8 @@ def _compress(matrix: Floats) -> tuple[Floats, Ints, Ints]:
 
 def inverse(factor: Floats) -> Floats:
     """Return a matrix's inverse from its Cholesky factor, which is overwritten."""
-    return symmetrise(dpotri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
+    potri = spotri if factor.dtype == np.float32 else dpotri
+    return symmetrise(potri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
 
 
 def positive_root(values: Floats, step: float) -> Floats:

@@ -1,7 +1,11 @@
-"""The decorators that compile kernels with Numba."""
+"""The decorators that compile kernels with Numba, at their first call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
@@ -12,23 +16,55 @@ _FLAGS: dict[str, Any] = {
 }
 
 
+class _Kernel:
+    interpreting = False
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        self.function, self.options = function, _FLAGS | options
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _Kernel.interpreting:
+            with np.errstate(all="ignore"):  # As in compiled code.
+                return self.function(*arguments)
+        return self.compiled(*arguments)
+
+    @cached_property
+    def compiled(self) -> Any:
+        # Numba must find its own functions under the names that this one calls.
+        names = self.function.__globals__
+        for name in self.function.__code__.co_names:
+            if isinstance(called := names.get(name), _Kernel):
+                names[name] = called.compiled
+        from numba import njit
+
+        try:
+            return njit(**self.options)(self.function)
+        except RuntimeError:
+            # Numba can write neither beside the source nor in the user's cache, so it compiles anew
+            # in each process. An error with another cause is raised again here.
+            options: dict[str, Any] = self.options | {"cache": False}
+            return njit(**options)(self.function)
+
+
 def kernel(function: F) -> F:
     """Compile a serial kernel.
 
     It may call only kernels in its own file, since Numba's cache does not notice changes to others.
     """
-    from numba import njit
-
-    try:
-        return cast(F, njit(cache=True, **_FLAGS)(function))
-    except RuntimeError:
-        # Numba can write neither beside the source nor in the user's cache, so it compiles anew
-        # in each process. An error with another cause is raised again here.
-        return cast(F, njit(**_FLAGS)(function))
+    return cast(F, _Kernel(function, cache=True))
 
 
 def inline(function: F) -> F:
     """Compile a helper into the kernels that call it, which avoids reference counting."""
-    from numba import njit
+    return cast(F, _Kernel(function, inline="always"))
 
-    return cast(F, njit(inline="always", **_FLAGS)(function))
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run all kernels as plain Python, which for a tiny problem is quicker than compiling them."""
+    before, _Kernel.interpreting = _Kernel.interpreting, True
+    try:
+        yield
+    finally:
+        _Kernel.interpreting = before

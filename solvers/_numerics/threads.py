@@ -100,6 +100,9 @@ class ThreadPool:
         return [results[place] for place in range(len(jobs))]
 
 
+SERIAL = ThreadPool(1)
+
+
 @contextmanager
 def thread_pool() -> Iterator[ThreadPool]:
     """Take BLAS's threads for our own kernels, each of which then calls a serial BLAS."""

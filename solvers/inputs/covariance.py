@@ -10,7 +10,7 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dpstrf
 
 from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.arrays import Floats, Ints, Singles
 
 
 class Covariance:
@@ -246,6 +246,11 @@ class Covariance:
         return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
 
     @property
+    def is_wide(self) -> bool:
+        """Whether S is held as a factor with fewer columns than rows."""
+        return self._root is not None and self._root.shape[1] < self.p
+
+    @property
     def singular(self) -> bool:
         return self.factor.shape[1] < self.p
 
@@ -299,6 +304,13 @@ def as_covariance(data: Any, standardize: bool, ddof: int, repair: bool = False)
         raise ValueError("ddof applies to samples. A Covariance is used as it is given.")
     covariance = data.standardized() if standardize else data
     return covariance.repaired() if repair else covariance
+
+
+def single_factor(covariance: Covariance) -> tuple[Singles, float]:
+    """Return the factor in float32, scaled so that no row's norm exceeds 1, and the divisor."""
+    scale = float(np.sqrt(covariance.variances.max())) * (1 + 1e-9)
+    factor = covariance.factor
+    return np.multiply(factor, 1 / scale, out=np.empty(factor.shape, np.float32)), scale
 
 
 def _column_names(table: Any) -> list[str] | None:

@@ -114,13 +114,17 @@ def _prox_l2(labels: Ints, z: Floats, radii: Floats) -> ProxResult:
 def _prox_max(labels: Ints, z: Floats, radii: Floats) -> ProxResult:
     """Clip each group at the height that cuts off its radius, found by Michelot's iteration."""
     heights, counts, before = np.zeros_like(radii), np.ones_like(radii), len(z) + 1
+    # Heights only rise, so each pass keeps just the entries that are still above theirs.
+    groups, sizes, total = labels.astype(np.uint64), np.abs(z), len(z)
     while True:
-        sums, above, total = np.zeros_like(radii), np.zeros_like(radii), 0
-        for k, g in enumerate(labels):
-            if abs(z[k]) >= heights[g]:
-                sums[g] += abs(z[k])
-                above[g] += 1
-                total += 1
+        sums, above, left, total = np.zeros_like(radii), np.zeros_like(radii), total, 0
+        for k in range(left):
+            group, size = groups[k], sizes[k]
+            stays = size >= heights[group]
+            sums[group] += size * stays
+            above[group] += stays
+            groups[total], sizes[total] = group, size
+            total += stays
         for g in range(len(radii)):
             if above[g]:
                 counts[g] = above[g]
@@ -141,11 +145,10 @@ def _prox_max(labels: Ints, z: Floats, radii: Floats) -> ProxResult:
 def _apply(labels: Ints, diagonal: Floats, u: Floats, matrix: Floats, extra: Floats) -> Floats:
     sums, result = np.zeros_like(extra), np.empty_like(matrix)
     for k, g in enumerate(labels):
-        if u[k] != 0:
-            sums[g] += u[k] * matrix[k]
+        sums[np.uint64(g)] += u[k] * matrix[k]
     sums *= extra
     for k, g in enumerate(labels):
-        result[k] = diagonal[k] * matrix[k] + sums[g] * u[k]
+        result[k] = diagonal[k] * matrix[k] + sums[np.uint64(g)] * u[k]
     return result
 
 

@@ -2,6 +2,8 @@
 
 Each step replaces logdet C by its tangent, and descends on that convex majoriser by accelerated
 generalised gradient steps. Backtracking keeps C positive definite, in place of their inner ADMM.
+Those steps find the signs soon but the values slowly. So once the signs have nearly settled, each
+is followed by a Newton step on the objective itself, if that lowers it.
 """
 
 import numpy as np
@@ -14,8 +16,10 @@ from covlab.solvers.core.stopping import Stopping
 
 from .loss import Loss, inner
 from .problem import SpcovProblem
+from .support_newton import newton_step
 
-INNER = 300  # The most gradient steps on one majoriser.
+INNER, INNER_BESIDE_NEWTON = 300, 10  # The most gradient steps on one majoriser.
+SETTLED = 0.03  # The share of the non-zero entries whose sign a step may still change.
 
 
 class Spcov:
@@ -31,16 +35,37 @@ class Spcov:
         thresholds = penalty.dense_thresholds() * self.units
         if self.loss.C[np.isinf(thresholds)].any():
             self.loss = Loss(self.S, np.eye(len(self.S)))
+        self.damping, steps = 1.0, INNER
         while not (
             status := stopping.status(residual := _violation(self.loss, self.loss.W, thresholds))
         ):
             stopping.iterations += 1
-            self._descend(thresholds, residual / 3, stopping)
+            signs = np.sign(self.loss.C)
+            self._descend(thresholds, residual / 3, steps, stopping)
+            settled = np.sum(signs != np.sign(self.loss.C)) <= SETTLED * np.count_nonzero(signs)
+            stepped = (settled or steps < INNER) and self._newton(thresholds, residual)
+            steps = INNER_BESIDE_NEWTON if stepped else INNER
         C = self.loss.C
         objective = self.loss.value + l1_value(C, thresholds) + np.log(self.units.diagonal()).sum()
         return Solution(status, sparse(C * self.units), float(objective), residual)
 
-    def _descend(self, thresholds: Floats, tol: float, stopping: Stopping) -> None:
+    def _newton(self, thresholds: Floats, residual: float) -> bool:
+        """Step with the signs fixed. An entry that would cross zero stops there."""
+        loss, (rows, cols) = self.loss, np.nonzero(np.triu(self.loss.C))
+        values, objective = loss.C[rows, cols], loss.value + l1_value(loss.C, thresholds)
+        pull, rtol = np.sign(values) * thresholds[rows, cols], min(0.1, np.sqrt(residual))
+        step, _ = newton_step(loss, rows, cols, self.damping, rtol, pull, 100)
+        for length in 0.5 ** np.arange(8):
+            C, moved = np.zeros_like(loss.C), values + length * step
+            C[rows, cols] = C[cols, rows] = np.where(moved * pull < 0, 0.0, moved)
+            if (trial := Loss(self.S, C)).value + l1_value(C, thresholds) < objective:
+                self.loss = trial
+                self.damping = self.damping / 2 if length == 1 else min(1.0, self.damping / length)
+                return True
+        self.damping = 1.0
+        return False
+
+    def _descend(self, thresholds: Floats, tol: float, steps: int, stopping: Stopping) -> None:
         tangent, ahead, momentum = self.loss.W, self.loss, 0
 
         def smooth(loss: Loss) -> float:
@@ -48,7 +73,7 @@ class Spcov:
                 loss.value - loss.logdet + inner(tangent, loss.C) if loss.value < np.inf else np.inf
             )
 
-        for _ in range(INNER):
+        for _ in range(steps):
             gradient, base = tangent - ahead.sandwich, smooth(ahead)
             self.length *= 1.1
             while True:

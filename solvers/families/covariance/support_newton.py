@@ -23,7 +23,7 @@ def polish(loss: Loss, rows: Ints, cols: Ints, stopping: Stopping) -> tuple[Loss
     damping = 1.0
     while not (status := stopping.status(residual := stationarity(loss, rows, cols))):
         stopping.iterations += 1
-        step, slope = _newton_step(loss, rows, cols, damping, min(0.1, np.sqrt(residual)))
+        step, slope = newton_step(loss, rows, cols, damping, min(0.1, np.sqrt(residual)))
         for length in 0.5 ** np.arange(50):
             C = loss.C.copy()
             C[rows, cols] = C[cols, rows] = C[rows, cols] + length * step
@@ -35,17 +35,25 @@ def polish(loss: Loss, rows: Ints, cols: Ints, stopping: Stopping) -> tuple[Loss
     return loss, residual, status
 
 
-def _newton_step(
-    loss: Loss, rows: Ints, cols: Ints, damping: float, rtol: float
+def newton_step(
+    loss: Loss,
+    rows: Ints,
+    cols: Ints,
+    damping: float,
+    rtol: float,
+    pull: Floats | float = 0.0,
+    limit: int = 500,
 ) -> tuple[Floats, float]:
     """Return the damped Newton step, and the directional derivative along it.
+
+    `pull` is a penalty's gradient, and `limit` the most steps of CG.
 
     With W = inv(C) and G = W S W, the Hessian takes V to W V (G - W/2) plus its transpose. It may
     be indefinite, so Fisher's information, W V W, damps it.
     """
     W, G = loss.W, loss.sandwich
     counts = np.where(rows == cols, 1.0, 2.0)
-    gradient = counts * (W[rows, cols] - G[rows, cols])
+    gradient = counts * (W[rows, cols] - G[rows, cols] + pull)
     diagonal = counts**2 / 2 * (W[rows, rows] * W[cols, cols] + W[rows, cols] ** 2)
     precision = np.float32 if W.diagonal().max() < 1e3 else np.float64
     left, right = W.astype(precision), (G - (1 - damping) / 2 * W).astype(precision)
@@ -54,7 +62,7 @@ def _newton_step(
         product = _spread(right, rows, cols, (step * counts / 2).astype(precision))
         return counts * _sampled(left, _transposed(product), rows, cols)
 
-    step, _ = conjugate_gradients(times, lambda r: r / diagonal, -gradient, rtol, 500)
+    step, _ = conjugate_gradients(times, lambda r: r / diagonal, -gradient, rtol, limit)
     return step, float(np.sum(step * gradient))
 
 

@@ -22,8 +22,8 @@ def _mirror(W: Floats, i: int, first: int, last: int) -> None:
 
 
 @kernel
-def _newton(G: Floats, slope: Floats, thresholds: Floats, x: Floats) -> None:
-    """Step toward the minimum on x's support, as far as no sign changes."""
+def _newton(G: Floats, slope: Floats, thresholds: Floats, x: Floats) -> bool:
+    """Step toward the minimum on x's support, as far as no sign changes. Says whether one would."""
     support = np.flatnonzero(x)
     size = len(support)
     L, step = np.empty((size, size)), np.empty(size)
@@ -35,7 +35,7 @@ def _newton(G: Floats, slope: Floats, thresholds: Floats, x: Floats) -> None:
                 total -= L[a, k] * L[b, k]
             L[a, b] = total / L[b, b] if b < a else np.sqrt(total)
         if not L[a, a] > 0:
-            return
+            return False
         total = -slope[i] - np.copysign(thresholds[i], x[i])
         for k in range(a):
             total -= L[a, k] * step[k]
@@ -54,24 +54,26 @@ def _newton(G: Floats, slope: Floats, thresholds: Floats, x: Floats) -> None:
         x[i] += change
         for k in range(len(x)):
             slope[k] += change * G[i, k]
+    return blocking >= 0
 
 
 @kernel
 def _lasso(G: Floats, target: Floats, thresholds: Floats, x: Floats, tol: float) -> None:
     """Minimise x'Gx/2 - target'x + thresholds'|x| over x, in place."""
     size = len(x)
-    slope = -target
+    slope, steps = -target, np.empty(size, G.dtype)
     for i in range(size):
-        value = x[i]
+        value, steps[i] = x[i], 1 / G[i, i]
         if value != 0:
             for k in range(size):
                 slope[k] += value * G[i, k]
-    # A Newton step costs about size / 6 passes, so it is taken when passes have cost more.
-    period = 6 + size // 8
+    # A Newton step costs about size / 6 passes, or twice as many in float32. It is taken when
+    # passes have cost more.
+    period = (6 + size // 8) * (8 // G.itemsize)
     for passes in range(1, PASSES):
-        largest = 0.0
+        largest = G.dtype.type(0)
         for i in range(size):
-            value = _soft(G[i, i] * x[i] - slope[i], thresholds[i]) / G[i, i]
+            value = _soft(G[i, i] * x[i] - slope[i], thresholds[i]) * steps[i]
             change = value - x[i]
             if change != 0:
                 x[i] = value
@@ -81,7 +83,9 @@ def _lasso(G: Floats, target: Floats, thresholds: Floats, x: Floats, tol: float)
         if not largest > tol:
             return
         if passes % period == 0:
-            _newton(G, slope, thresholds, x)
+            # Where G is nearly singular, the passes make no headway and would undo a blocked step.
+            while _newton(G, slope, thresholds, x) and passes > period:
+                period = 2
 
 
 @kernel
@@ -124,8 +128,9 @@ def _regress(
     members, flags = np.empty(p, np.int64), np.zeros(-(-p // 8) * 8, np.uint8)
     words, size, margin = flags.view(np.uint64), 0, -1e-3 * slack - 1e-14
     while True:
+        leeway = W.dtype.type(margin)
         for k in range(p):
-            flags[k] = (beta[k] != 0) | (abs(w[k] - s[k]) > thresholds[k] + margin)
+            flags[k] = (beta[k] != 0) | (abs(w[k] - s[k]) > thresholds[k] + leeway)
         flags[j] = 0
         for k in members[:size]:
             flags[k] = 0
@@ -151,8 +156,8 @@ def _regress(
             members[size] = k
             size += 1
         chosen = members[:size]
-        G, x = np.empty((size, size)), np.empty(size)
-        target, limits = np.empty(size), np.empty(size)
+        G, work = np.empty((size, size), W.dtype), np.empty((3, size), W.dtype)
+        x, target, limits = work[0], work[1], work[2]
         for a, i in enumerate(chosen):
             x[a], target[a], limits[a] = beta[i], s[i], thresholds[i]
             _mirror(W, i, stale, j)
@@ -179,8 +184,10 @@ def dual_sweep(
     tol: float,
     slack: float,
     stride: float,
+    first: int,
+    last: int,
 ) -> tuple[float, float, float]:
-    """Take one glasso sweep over the columns of W.
+    """Take one glasso sweep over these columns of W, in W's own precision.
 
     Row j of B holds column j's regression coefficients, and `schur[j]` its residual variance.
 
@@ -188,34 +195,88 @@ def dual_sweep(
     its changes' sizes, and an estimate of the gain in log det. The largest change is NaN if W has
     stopped being positive definite.
     """
-    p = len(S)
-    w = np.empty(p)
-    largest = total = gain = 0.0
-    for j in range(p):
-        stale = j - j % BATCH
+    p, real = len(S), W.dtype.type
+    w, weights, beyond = np.empty(p, W.dtype), (1 / schur).astype(W.dtype), real(stride - 1)
+    largest, total, gain = real(0), 0.0, 0.0
+    for j in range(first, last):
+        stale = j - (j - first) % BATCH
         _mirror(W, j, stale, j)
         for k in range(p):
             w[k] = W[j, k]
         schur[j] = W[j, j] - _regress(W, stale, j, S[j], thresholds[j], B[j], w, tol, slack)
         if not schur[j] > 0:
             return np.nan, np.nan, np.nan
-        w[j] = W[j, j]
-        squares = 0.0
+        w[j], weights[j] = W[j, j], 1 / schur[j]
+        sizes, squares, records = real(0), real(0), np.int32(0)
         for k in range(p):
-            value = w[k] + (stride - 1) * (w[k] - W[j, k])
+            value = w[k] + beyond * (w[k] - W[j, k])
             value = min(max(value, S[j, k] - thresholds[j, k]), S[j, k] + thresholds[j, k])
             change = abs(value - W[j, k])
-            total += change
-            squares += change * change / schur[k]
+            sizes += change
+            squares += change * change * weights[k]
+            records |= np.int32(change > largest)  # Unlike a maximum, this vectorises.
             w[k] = change
             W[j, k] = value
-        for k in range(p):
+        for k in range(p if records else 0):
             largest = max(largest, w[k])
-        if j + 1 in (stale + BATCH, p):
-            for i in range(p):
-                _mirror(W, i, stale, j + 1)
+        if j + 1 in (stale + BATCH, last):
+            _write_columns(W, stale, j + 1)
+        total += sizes
         gain += squares / schur[j]
-    return largest, total, gain
+    return float(largest), total, gain
+
+
+@kernel
+def _write_columns(W: Floats, first: int, last: int) -> None:
+    """Make these columns equal to their rows. Among themselves, the later row counts."""
+    for i in range(len(W)):
+        _mirror(W, i, first, last)
+
+
+@kernel
+def take_in(
+    S: Floats, thresholds: Floats, W: Floats, B: Floats, rows: Floats, first: int, own: Ints
+) -> None:
+    """Put into W the `rows` that another lane swept, from `first` on, while this one swept `own`.
+
+    Each missed the other's change. So where they cross, this lane's regressions are applied anew,
+    as if it had come second.
+    """
+    last = first + len(rows)
+    for i in range(first, last):
+        for k in range(len(W)):
+            W[i, k] = rows[i - first, k]
+    for start in range(first, last, BATCH):
+        for i in range(len(W)):
+            if not first <= i < last:
+                _mirror(W, i, start, min(start + BATCH, last))
+    w = np.empty(len(rows), W.dtype)
+    for j in own:
+        w[:] = 0
+        for i in _support(B[j]):
+            row, weight = W[i, first:last], B[j, i]
+            for k in range(len(w)):
+                w[k] += weight * row[k]
+        s, bounds, row = S[j, first:last], thresholds[j, first:last], W[j, first:last]
+        for k in range(len(w)):
+            row[k] = min(max(w[k], s[k] - bounds[k]), s[k] + bounds[k])
+    for i in range(first, last):
+        for j in own:
+            W[i, j] = W[j, i]
+
+
+@kernel
+def _support(x: Floats) -> Ints:
+    """As `np.flatnonzero`, but quick for a long vector that is mostly zero."""
+    flags = np.zeros(-(-len(x) // 8) * 8, np.uint8)
+    for k in range(len(x)):
+        flags[k] = x[k] != 0
+    found, size = np.empty(len(flags), np.int64), 0
+    for word, any_set in enumerate(flags.view(np.uint64)):
+        for k in range(8 * word, 8 * word + 8 if any_set else 0):
+            found[size] = k
+            size += flags[k]
+    return found[:size]
 
 
 @kernel
@@ -246,13 +307,12 @@ def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float)
 
 
 @kernel
-def precision(B: Floats, schur: Floats) -> Floats:
-    """Return the M that glasso's regressions imply. An edge needs the same sign in both of them."""
-    p = len(B)
-    M = np.zeros((p, p))
-    for i in range(p):
+def precision(B: Floats, schur: Floats, M: Floats) -> Floats:
+    """Write the M that glasso's regressions imply. An edge needs the same sign in both of them."""
+    M[:] = 0.0
+    for i in range(len(B)):
         M[i, i] = 1 / schur[i]
-        for j in range(i):
-            if B[i, j] != 0 and B[i, j] * B[j, i] > 0:
+        for j in _support(B[i, :i]):
+            if np.sign(B[i, j]) == np.sign(B[j, i]):
                 M[i, j] = M[j, i] = -(B[i, j] / schur[i] + B[j, i] / schur[j]) / 2
     return M

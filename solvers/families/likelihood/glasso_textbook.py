@@ -26,12 +26,12 @@ class Textbook(LikelihoodIteration):
         """Take a sweep, and return W's mean absolute change over the mean off-diagonal |S|."""
         tol = max(1e-3 * self.change, 1e-13)
         self.change, total, _ = dual_sweep(
-            sub.S, sub.thresholds, self.working, self.B, self.schur, tol, tol, 1.0
+            sub.S, sub.thresholds, self.working, self.B, self.schur, tol, tol, 1.0, 0, sub.p
         )
         if np.isnan(self.change):
             raise NoSolution(
                 "the textbook iteration's covariance stopped being positive definite; "
                 "the method glasso has safeguards against that"
             )
-        self.M = precision(self.B, self.schur)
+        self.M = precision(self.B, self.schur, np.empty_like(self.B))
         return float(total / max(np.abs(sub.S).sum() - sub.p, 1e-300))

@@ -1,5 +1,7 @@
 """The likelihood on a subset of the variables, held in dense arrays, and its duality gap."""
 
+from functools import cached_property
+
 import numpy as np
 
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
@@ -45,17 +47,29 @@ class Subproblem:
     It uses the correlation scale, so that the solvers' tolerances have no units.
     """
 
-    def __init__(self, problem: LikelihoodProblem, penalty: L1, index: Ints) -> None:
+    def __init__(
+        self, problem: LikelihoodProblem, penalty: L1, index: Ints, S: Floats | None = None
+    ) -> None:
+        """`S` is that of an earlier subproblem on the same variables."""
         self.index, self.p = index, len(index)
         variances = problem.covariance.variances[index]
         self.scales = 1 / np.sqrt(variances)
         self.offset = float(np.log(variances).sum())
-        self.S = self.rescale(problem.covariance.block(index, index))
+        self.S = self.rescale(problem.covariance.block(index, index)) if S is None else S
         self.thresholds = self.rescale(penalty.dense_thresholds(index, index))
         self.diagonal = self.S.diagonal() + self.thresholds.diagonal()
         """The solution's inverse has this diagonal."""
         if has_singular_clique(self.S, self.thresholds == 0):
             raise NoSolution(UNBOUNDED)
+
+    @cached_property
+    def typical_threshold(self) -> float:
+        return float(np.median(self.thresholds[:: max(self.p // 8, 1)]))
+
+    @property
+    def suits_rounding(self) -> bool:
+        """Whether the box around S is wide enough to work in float32."""
+        return self.typical_threshold >= 0.005
 
     def rescale(self, matrix: Floats) -> Floats:
         """Convert a covariance to the correlation scale, or a precision back from it, in place."""
@@ -76,14 +90,18 @@ class Subproblem:
         if unbounded or not M.diagonal().max() <= RUNAWAY:
             raise NoSolution(UNBOUNDED)
 
-    def certify(self, M: Floats) -> Certificate:
+    def certify(self, M: Floats, rounded: bool = False) -> Certificate:
+        """The inverse only suggests the dual point, so the bounds hold though it is `rounded`."""
         factor, logdet = cholesky(M)
         if np.isinf(logdet):
             return Certificate(np.inf, -np.inf)
-        return Certificate(self.objective(M, logdet), self.dual(M, inverse(factor)))
+        W = inverse(factor.astype(np.float32) if rounded else factor)
+        return Certificate(self.objective(M, logdet), self.dual(M, W, factor.T))
 
-    def dual(self, M: Floats, W: Floats) -> float:
-        return cholesky(dual_point(self.S, self.thresholds, M, W), True)[1] + self.p + self.offset
+    def dual(self, M: Floats, W: Floats, room: Floats | None = None) -> float:
+        point = np.empty_like(M) if room is None else room
+        dual_point(self.S, self.thresholds, M, W, point)
+        return cholesky(point, True)[1] + self.p + self.offset
 
 
 @kernel
@@ -104,8 +122,8 @@ def _linear_part(S: Floats, thresholds: Floats, M: Floats) -> float:
 
 
 @kernel
-def dual_point(S: Floats, thresholds: Floats, M: Floats, W: Floats) -> Floats:
-    """Return a point of the dual feasible box, |Z - S| <= thresholds, near M's inverse W.
+def dual_point(S: Floats, thresholds: Floats, M: Floats, W: Floats, point: Floats) -> None:
+    """Write the upper triangle of a point of the box |Z - S| <= thresholds, near M's inverse W.
 
     It moves W toward the face of the box that M's sign selects, and clips it into the box.
 
@@ -113,9 +131,10 @@ def dual_point(S: Floats, thresholds: Floats, M: Floats, W: Floats) -> Floats:
     w measured from S. Its minimiser leaves a gap of second order in M's error, as the objective's
     own error is. Clipping alone leaves one of first order.
     """
-    point, scales = np.empty_like(S), 1 / np.diag(M)
+    scales = 1 / np.diag(M)
     for i in range(len(S)):
-        for j in range(len(S)):
-            best = W[i, j] - S[i, j] + M[i, j] * scales[i] * scales[j]
-            point[i, j] = S[i, j] + min(max(best, -thresholds[i, j]), thresholds[i, j])
-    return point
+        s, w, m, bounds, z = S[i, i:], W[i, i:], M[i, i:], thresholds[i, i:], point[i, i:]
+        later = scales[i:]
+        for j in range(len(s)):
+            best = w[j] - s[j] + m[j] * scales[i] * later[j]
+            z[j] = s[j] + min(max(best, -bounds[j]), bounds[j])

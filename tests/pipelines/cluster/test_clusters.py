@@ -127,6 +127,23 @@ def test_one_fit_over_two_workers_with_tls_equals_the_local_fit(tmp_path):
     assert (pd.read_csv(tmp_path / "tables/large_model_path.csv")["residual"] <= 1e-4).all()
 
 
+def test_a_graphical_lasso_with_shared_scans_equals_the_local_fit(tmp_path):
+    overrides = ["experiment=large_likelihood", "scale=smoke"]
+    with scheduler() as (address, _), worker(address, name="a"), worker(address, name="b"):
+        covlab("run", *overrides, *remote(address, 2), "results_dir=.", cwd=tmp_path)
+        with Client(address, set_as_default=False) as client:
+            loaded = client.run(lambda: scans._factor.cache_info().misses)
+    assert sum(loaded.values()) > 0, "no worker scanned a stripe"
+    config_groups, store = ConfigGroups(), store_at(tmp_path / "store")
+    (task,) = (
+        Plan.of(Design.of(config_groups.compose(overrides), config_groups)).paths[0].score.path
+    )
+    (shared,) = load_path([task], store)
+    (local,) = fit_path(task.factor.load(store).covariance, "glasso", task.grid)
+    assert shared.status == "converged"
+    assert abs(shared.matrix - local.matrix).max() < 1e-10
+
+
 def test_unfit_workers_are_named_before_any_work(tmp_path):
     other = tmp_path / "other/covlab"
     for package in ("conf", "pipelines", "solvers"):

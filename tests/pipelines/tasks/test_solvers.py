@@ -38,7 +38,7 @@ def test_one_evaluator_judges_all_and_a_missing_peer_is_skipped(tmp_path):
     assert len(list((tmp_path / "store/spectra").glob("*/vectors"))) == 1
 
 
-@pytest.mark.parametrize("name", ["sklearn", "gglasso", "r_glasso", "r_huge"])
+@pytest.mark.parametrize("name", ["sklearn", "gglasso", "r_glasso", "r_glassofast", "r_huge"])
 @pytest.mark.parametrize("diagonal", [False, True])
 def test_a_peer_solves_our_problem(name, diagonal):
     config = SolverConfig(

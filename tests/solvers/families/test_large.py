@@ -14,7 +14,7 @@ from covlab.solvers import Covariance, evaluate, fit_path
 from covlab.solvers._numerics.cholesky import factorise, logdet, logdet_gain
 from covlab.solvers._numerics.sparse_factor import SparseFactor
 from covlab.solvers.evaluation import likelihood
-from covlab.solvers.families.quadratic.working_set.scan_tiles import single_factor
+from covlab.solvers.inputs.covariance import single_factor
 
 
 def symmetric(p, seed, density=0.1):

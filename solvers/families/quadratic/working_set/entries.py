@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 from covlab.solvers._numerics.jit import kernel
+from covlab.solvers._numerics.threads import SERIAL, ThreadPool
 
 
 class ByRows(NamedTuple):
@@ -53,15 +54,27 @@ class Entries:
         merged = _merge(self.p, self.rows, self.cols, self.values, keys)
         return Entries(self.p, self.symmetric, *merged)
 
-    def times(self, A: Floats, out: Floats | None = None) -> Floats:
+    def times(self, A: Floats, out: Floats | None = None, threads: ThreadPool = SERIAL) -> Floats:
         """Return the product M A."""
         out = np.empty_like(A) if out is None else out
-        _multiply(*self.by_rows, A, out)
+        indptr, indices, data = self.by_rows
+        threads.map(
+            lambda rows: _multiply(indptr[rows.start :], indices, data, A, out[rows]),
+            self._parts(self.p, threads),
+        )
         return out
 
-    def products(self, Y: Floats, A: Floats) -> Floats:
+    def products(self, Y: Floats, A: Floats, threads: ThreadPool = SERIAL) -> Floats:
         """Return Y A' at these entries, averaged with its transpose if they are symmetric."""
-        return _products(self.symmetric, self.rows, self.cols, Y, A)
+        parts = threads.map(
+            lambda part: _products(self.symmetric, self.rows[part], self.cols[part], Y, A),
+            self._parts(len(self.rows), threads),
+        )
+        return np.concatenate(parts)
+
+    def _parts(self, length: int, threads: ThreadPool) -> list[slice]:
+        count = threads.size if len(self.rows) > 3000 else 1  # Less is not worth waking a thread.
+        return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 
     def to_csr(self) -> csr_array:
         indptr, indices, data = self.by_rows

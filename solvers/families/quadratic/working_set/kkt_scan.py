@@ -18,10 +18,11 @@ from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers._numerics.threads import ThreadPool
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
+from covlab.solvers.inputs.covariance import single_factor
 
 from . import _scan_kernels as kernels
 from .entries import ByRows
-from .scan_tiles import ABSENT, BLOCK, Executor, Tile, empty_cache, scan_rows, single_factor
+from .scan_tiles import ABSENT, BLOCK, Executor, Tile, empty_cache, scan_rows
 
 MAX_ADDED = 4  # A row may admit this many entries, and one more for each that it has.
 TILE_ROWS = 2048  # The most rows in one of an executor's tasks.

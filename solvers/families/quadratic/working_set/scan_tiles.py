@@ -9,20 +9,12 @@ from numpy.typing import NDArray
 
 from covlab.solvers._numerics.arrays import Floats, Ints, Singles
 from covlab.solvers._numerics.threads import ThreadPool, thread_pool
-from covlab.solvers.inputs.covariance import Covariance
 
 from . import _scan_kernels as kernels
 
 SLOTS = 64  # Entries cached per row.
 BLOCK = 256  # Rows per call of the kernel.
 ABSENT = np.empty((0, 0))
-
-
-def single_factor(covariance: Covariance) -> tuple[Singles, float]:
-    """Return the factor in float32, scaled so that no row's norm exceeds 1, and the divisor."""
-    scale = float(np.sqrt(covariance.variances.max())) * (1 + 1e-9)
-    factor = covariance.factor
-    return np.multiply(factor, 1 / scale, out=np.empty(factor.shape, np.float32)), scale
 
 
 def empty_cache(A: Singles, scale: float, rows: int) -> kernels.ScanCache:

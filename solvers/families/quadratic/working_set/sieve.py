@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.threads import ThreadPool, thread_pool
+from covlab.solvers._numerics.threads import SERIAL, ThreadPool, thread_pool
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
@@ -73,7 +73,7 @@ class Sieve(ABC):
                 if rounds > 2 and self.problem.covariance.singular:
                     step = entries.with_values(values - entries.values)
                     unboundedness.check_ray(self.problem, penalty, step)
-                self.move_to(entries.with_values(values))
+                self.move_to(entries.with_values(values), threads)
         entries = self.entries
         objective = self.loss + l1_value(
             entries.values, entries.multiplicity * optimality.thresholds
@@ -103,11 +103,11 @@ class Sieve(ABC):
         kept[np.searchsorted(entries.keys, self.pinned)] = True
         return entries.select(kept).admit(optimality.violations.keys)
 
-    def move_to(self, entries: Entries) -> None:
+    def move_to(self, entries: Entries, threads: ThreadPool = SERIAL) -> None:
         self.entries, self.scan.moved = entries, True
-        entries.times(self.problem.factor, out=self.Y)
+        entries.times(self.problem.factor, self.Y, threads)
         linear = self.problem.linear_at(entries.rows, entries.cols)
-        self.gradient = entries.products(self.Y, self.problem.factor) - linear
+        self.gradient = entries.products(self.Y, self.problem.factor, threads) - linear
         self.loss = float((entries.multiplicity * entries.values) @ (self.gradient - linear)) / 2
 
     def check(

@@ -1,0 +1,197 @@
+"""All columns solve their lassos at once against one sparse W, which then becomes B W, symmetrised.
+
+The inverse of a sparse, well-conditioned matrix decays fast, so W's small entries can be dropped.
+These are Jacobi steps, which suit threads. If they diverge, the dense ascent takes over.
+
+The certificate factorises nothing in full. W is dual feasible, since its listed pairs are clipped
+and the others are within the screening's margin. With R = I - M W, whose eigenvalues x are real
+and at most r < 1 in size, the duality gap is
+
+    tr(S M) + penalty - tr(M W) + sum (-x - log(1 - x)),
+
+and the sum is at most |R|^2 / (2 (1 - r)). An incomplete factorisation proves M positive definite.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from covlab.solvers._numerics import validation
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.threads import thread_pool
+from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.inputs.covariance import Covariance
+
+from . import _kernels as kernels
+from ._kernels import Rows
+from .screening import MARGIN, products
+
+DENSEST = 0.08  # With this share of W's entries, the dense ascent is quicker.
+BYTES_PER_ENTRY = 100  # At a sweep's peak, for each entry of W.
+MOST_NEIGHBOURS = 1000
+PATIENCE = 8  # Sweeps within which the change must fall by a fifth.
+
+
+class NotSparse(Exception):
+    """This way does not suit the component. The message says why."""
+
+
+class SparseComponent:
+    def __init__(self, covariance: Covariance, penalty: L1, index: Ints, near: csr_array) -> None:
+        """`near` has the upper triangle's listed pairs among the variables `index`."""
+        self.factor, self.index, self.p, self.lam = (
+            covariance.factor,
+            index,
+            len(index),
+            penalty.lam,
+        )
+        variances = covariance.variances[index]
+        self.scales, self.offset = variances**-0.5, float(np.log(variances).sum())
+        self.diagonal = 1 + penalty.thresholds(index, index) / variances
+        self.certificate, self.schur = Certificate(np.inf, -np.inf), self.diagonal.copy()
+        self.M = csr_array(diags_array(1 / self.diagonal))
+        self.keys, self.values, self.B = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
+        pairs = near.tocoo()
+        self._list(pairs.row.astype(np.int64), pairs.col.astype(np.int64), pairs.data)
+        shrunk = self.values - np.clip(self.values, -self.thresholds, self.thresholds)
+        self.W = _rows(self._with_diagonal(shrunk, self.diagonal))
+        self.most = int(
+            min(DENSEST * self.p**2, validation.memory_limit() / BYTES_PER_ENTRY, 2**30)
+        )
+        self.drop = 1e-4
+
+    def objective_of_diagonal(self) -> float:
+        return float(np.log(self.diagonal).sum() + self.p + self.offset)
+
+    def solve(self, allowed: float, stopping: Stopping) -> None:
+        """Bring the duality gap down to `allowed`."""
+        self.drop = min(self.drop, np.sqrt(allowed / self.p) / 100)
+        changes: list[float] = [0.1]
+        while self.certificate.primal - self.certificate.dual > allowed:
+            if stopping.limit:
+                self._certify(np.inf)
+                return
+            stopping.iterations += 1
+            # Early sweeps are far from the answer, and need not keep what is far smaller still.
+            changes.append(self._sweep(max(self.drop, changes[-1] / 50)))
+            if len(changes) > PATIENCE + 1 and changes[-1] > 0.8 * max(
+                changes[-PATIENCE - 1 : -PATIENCE + 2]
+            ):
+                raise NotSparse("its steps do not converge")
+            if changes[-1] <= 5 * self.drop and not self._certify(allowed):
+                self.drop /= 3
+
+    def entries(self) -> tuple[Floats, Ints, Ints]:
+        """Return the estimate's values, rows and columns, in the data's units."""
+        M, scales = self.M.tocoo(), self.scales
+        return M.data * (scales[M.row] * scales[M.col]), self.index[M.row], self.index[M.col]
+
+    def _list(self, rows: Ints, cols: Ints, covariances: Floats) -> None:
+        """Add these pairs, in both triangles, to those whose correlation is known."""
+        added = np.concatenate([rows * self.p + cols, cols * self.p + rows])
+        correlations = np.tile(covariances * (self.scales[rows] * self.scales[cols]), 2)
+        keys = np.concatenate([self.keys, added])
+        order = np.argsort(keys, kind="stable")
+        self.keys, self.values = keys[order], np.concatenate([self.values, correlations])[order]
+        self.B = np.concatenate([self.B, np.zeros(len(added))])[order]
+        self.rows, cols = np.divmod(self.keys, self.p)
+        self.thresholds = self.lam * (self.scales[self.rows] * self.scales[cols])
+        starts = np.searchsorted(self.rows, np.arange(self.p + 1))
+        self.S = Rows(starts, cols.astype(np.int32), self.values)
+        if np.diff(starts).max() > MOST_NEIGHBOURS:
+            raise NotSparse(f"a variable has over {MOST_NEIGHBOURS} possible neighbours")
+
+    def _with_diagonal(self, values: Floats, diagonal: Floats) -> csr_array:
+        listed = csr_array((values, self.S.cols, self.S.starts), (self.p, self.p))
+        return csr_array(listed + diags_array(diagonal))
+
+    def _by_rows(self, function: Callable[[int, int], Any]) -> list[Any]:
+        with thread_pool() as threads:
+            cuts = np.linspace(0, self.p, 4 * threads.size + 1).astype(int).tolist()
+            return threads.map(lambda span: function(*span), list(pairwise(cuts)))
+
+    def _sweep(self, drop: float) -> float:
+        """Returns the largest change of an entry of W."""
+        S, W = self.S, self.W
+
+        def regress(first: int, last: int) -> Any:
+            room = 3 * int(W.starts[last] - W.starts[first] + S.starts[last] - S.starts[first])
+            while room <= 3 * self.most:
+                state = self.diagonal, self.B, self.schur
+                found = kernels.regress(
+                    first, last, S, self.thresholds, W, *state, drop, room + self.p
+                )
+                if len(found[1]):
+                    return found
+                room *= 3
+            raise NotSparse("its fitted covariance is dense")
+
+        parts = self._by_rows(regress)
+        change, V = max(part[3] for part in parts), _joined(parts)
+        del parts
+        if not (self.schur.min() > 0 and change < 2):
+            raise NotSparse("its steps diverge")
+        if len(V.values) > self.most:
+            raise NotSparse("its fitted covariance is dense")
+        T = _rows(
+            csr_array((V.values, V.cols, V.starts.astype(np.int32)), (self.p, self.p)).tocsc()
+        )
+        parts = self._by_rows(lambda first, last: kernels.average(first, last, V, T, MARGIN, S))
+        self.W, unlisted = _joined(parts), np.concatenate([part[3] for part in parts])
+        if len(unlisted):
+            rows, cols = np.divmod(unlisted, self.p)
+            self._list(rows, cols, products(self.factor, self.index[rows], self.index[cols]))
+            kernels.clip(self.S, self.thresholds, self.W)
+        return float(change)
+
+    def _certify(self, allowed: float) -> bool:
+        """Take the M that the regressions imply, if its gap is within `allowed`."""
+        half = -self.B / self.schur[self.rows]
+        other = half[np.searchsorted(self.keys, self.S.cols.astype(np.int64) * self.p + self.rows)]
+        edges = np.where(half * other > 0, (half + other) / 2, 0)
+        M = self._with_diagonal(edges, 1 / self.schur)
+        linear = (
+            edges @ self.values + np.abs(edges) @ self.thresholds + self.diagonal @ (1 / self.schur)
+        )
+        rows, W = _rows(M), self.W
+        parts = np.array(self._by_rows(lambda first, last: kernels.misfit(first, last, rows, W)))
+        (trace, squares, _), radius = parts.sum(axis=0), parts[:, 2].max()
+        radius = min(radius, np.sqrt(squares))
+        gap = linear - (self.p - trace) + squares / (2 * (1 - radius)) if radius < 1 else np.inf
+        if gap > allowed:
+            return False
+        if np.isfinite(logdet := self._logdet(M)):
+            primal = float(linear - logdet + self.offset)
+            self.M, self.certificate = M, Certificate(primal, primal - max(gap, 0))
+        elif np.isfinite(allowed):
+            raise NotSparse("its estimate could not be proved positive definite")
+        else:
+            self.M = csr_array(diags_array(1 / self.diagonal))
+            self.certificate = Certificate(self.objective_of_diagonal(), -np.inf)
+        return True
+
+    def _logdet(self, M: csr_array) -> float:
+        """NaN unless M is proved positive definite."""
+        rows, room = _rows(M), 8 * len(self.W.values) + self.p
+        proofs = (
+            kernels.incomplete_logdet(rows, self.W, drop, True, room) for drop in (1e-2, 1e-3, 1e-4)
+        )
+        if not any(map(np.isfinite, proofs)):
+            return np.nan
+        return kernels.incomplete_logdet(rows, self.W, self.drop, False, room)
+
+
+def _rows(matrix: Any) -> Rows:
+    return Rows(
+        matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
+    )
+
+
+def _joined(parts: list[Any]) -> Rows:
+    lengths, cols, values = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    return Rows(np.append(0, np.cumsum(lengths)), cols, values)
