@@ -1,7 +1,7 @@
 # @package _global_
 name: edge_recovery
 description: How many of each rule's edges are right, on clean data and on spoiled data
-replicates: ${scale:1,40,100}
+replicates: ${scale:1,100,100}
 data: {standardize: true, replicates: "${scale:1,10,50}"}
 cases:
   clean: {name: weighted_graph, p: 30, vary: {n: "${scale:[200],[200,2000],[200,2000]}", form: [clean], graph: &five [band, hubs, scale_free, random, clusters]}}
@@ -29,7 +29,7 @@ tables:
     where: {entry: [clean, clean_wide]}
     rows: [p, n, solver]
     pool: [graph]
-    values: [f1, fdr, coverage, seconds]
+    values: [f1, fdr, coverage]
   graphs:
     title: The tests of edges on each graph
     where: {entry: [clean, clean_wide], solver: edge_tests}
