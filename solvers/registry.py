@@ -55,6 +55,8 @@ class Method:
     """A tight tolerance that it can afford in a search for a number of edges."""
     cubic: bool = False
     """Whether a fit costs about p^3 although its dense arrays are only of a component's order."""
+    kernels_from: tuple[int, ...] = ()
+    """The values of p from which it may use further kernels."""
 
     def cost(self, n: int, p: int) -> float:
         """Roughly how many operations one path takes."""
@@ -91,10 +93,11 @@ METHODS = {
     "equals": Method("dtrace", "quadratic.equal:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True),
     "dtrace_admm": Method("dtrace", "quadratic.zhang_zou:ZhangZou", "the original ADMM, at O(p^3) a step", 50_000, 12),
     "scio": Method("column", "quadratic.coordinate_descent:SievedDescent", "coordinate descent on working sets", 20_000, paper_rule=False, search_tol=1e-9),
+    "scio_cd": Method("column", "quadratic.scio:ColumnDescent", "Liu and Luo's coordinate descent over all entries", 50_000, 6),
     "equal": Method("column", "quadratic.equal:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True),
     "clime": Method("clime", "clime.clime:Clime", "a linear program per column", 10_000, 3, paper_rule=False),
     "nodewise": Method("neighbourhood", "neighbourhood.nodewise:Nodewise", "a scaled lasso per variable, on working sets", 1000, paper_rule=False, search_tol=1e-9),
-    "glasso": Method("likelihood", "likelihood.glasso:Glasso", "components, then block coordinate descent", 10_000, paper_rule=False, version=3, search_tol=1e-9, cubic=True),
+    "glasso": Method("likelihood", "likelihood.glasso:Glasso", "components, then block coordinate descent", 10_000, paper_rule=False, version=3, search_tol=1e-9, cubic=True, kernels_from=(201, 1000)),
     "glasso_textbook": Method("likelihood", "likelihood.glasso_textbook:Textbook", "the original glasso, without safeguards", 10_000, 9),
     "sglasso": Method("likelihood", "likelihood.primal_bcd:SGlasso", "primal block coordinate descent", 10_000, 10, version=2),
     "dpglasso": Method("likelihood", "likelihood.primal_bcd:DpGlasso", "primal block coordinate descent by box QPs", 10_000, 10, version=2),
@@ -102,7 +105,7 @@ METHODS = {
     "bigquic": Method("likelihood", "likelihood.bigquic:BigQuic", "QUIC by blocks, with no p x p array", 1000, version=2),
     "glasso_admm": Method("likelihood", "likelihood.admm:LikelihoodAdmm", "ADMM, an eigendecomposition a step", 20_000, 12, version=2),
     "lgl": Method("group", "group.lgl:Lgl", "proximal points by semismooth Newton-CG", 300, 45),
-    "lgl_adm": Method("group", "group.admm:Adm", "alternating directions on the dual", 20_000, 25),
+    "lgl_adm": Method("group", "group.admm:Adm", "alternating directions on the dual", 20_000, 25, version=2),
     "proxdist": Method("covariance", "covariance.proxdist:ProximalDistance", "proximal distance, then Newton steps on the support", 1000, 20),
     "spcov": Method("covariance_l1", "covariance.spcov:Spcov", "majorisation and generalised gradient descent", 1000, 20, paper_rule=False, version=2),
     "log_barrier": Method("log_barrier", "covariance.log_barrier:LogBarrier", "a lasso per column", 10_000, 10, paper_rule=False),

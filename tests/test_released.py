@@ -45,7 +45,11 @@ def test_every_built_in_model_is_pinned():
 def test_stored_work_keeps_its_address(overrides, monkeypatch):
     """Only a method's version may move it."""
     monkeypatch.setitem(METHODS, "glasso", replace(METHODS["glasso"], version=2))
-    assert set(ADDRESSES[overrides]) <= {task.address for task in plan(*overrides.split()).tasks}
+    monkeypatch.setitem(METHODS, "lgl_adm", replace(METHODS["lgl_adm"], version=1))
+    # A study's protocol may change, so these two are read from their released files.
+    words = re.sub("=(lgl_|proxdist_)", r"=released_\1", overrides)
+    tasks = plan(*words.split(), config_dir=HERE / "pinned").tasks
+    assert set(ADDRESSES[overrides]) <= {task.address for task in tasks}
 
 
 def test_a_released_results_folder_is_reported_and_resumed(tmp_path):

@@ -4,7 +4,7 @@ defaults:
 
 name: equal_accuracy
 description: "EQUAL, Table 2: estimation error with five-fold cross-validation"
-replicates: ${scale:1,1,10}
+replicates: ${scale:1,3,10}
 selection: {shuffle: false}
 data:
   n: 200
@@ -16,11 +16,11 @@ cases:
 grid: {unit: max_covariance, start: 1, stop: 1, rate: true, spacing: log, count: "${scale:8,50,50}"}
 # The grid's last values have no solution in the folds, so the steps are limited.
 solvers:
-  equal: &admm {stop: paper, tol: 1e-5, max_iter: 150, options: {rho: 1}}
+  equal: &admm {stop: paper, tol: 1e-5, max_iter: 150, options: {rho: 1}, in_folds: {tol: 1e-4, max_iter: 100}}
   equals: *admm
-  glasso: {}
-  dtrace: {max_iter: 100}
-  scio: {max_iter: 100}
+  glasso: {loss: dtrace}
+  dtrace: &exact {max_iter: 100, replicates: "${scale:1,1,10}"}
+  scio: *exact
 tables:
   table2:
     title: The paper's losses 1 to 4 at the cross-validated lambda (EQUAL, Table 2)
@@ -31,8 +31,7 @@ tables:
     stands_for: {dtrace: equals, scio: equal}
 notes:
   - >-
-    dtrace and scio solve the problems of equals and equal to the certificate, and are held to their
-    rows. glasso is cross-validated by the held-out likelihood. The authors' baseline seems to fit
-    at a fixed tenth of the largest covariance, so its rows differ. In the asymptotically sparse
-    case our column-wise estimates are better than the printed ones, also when solved exactly, and
-    the chosen lambda is the grid's last.
+    As in the authors' code, the folds of equal and equals stop early, at a mean change of 1e-4 or
+    100 steps, and glasso is cross-validated by the D-trace loss. Both were checked against the
+    printed numbers. dtrace and scio solve the same problems to the certificate, also in the folds,
+    and stand in for those rows.

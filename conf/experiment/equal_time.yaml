@@ -14,6 +14,7 @@ solvers:
   dtrace_admm: {<<: *admm, tol: 1e-4, only: &slow {p: "${scale:null,[100,200,400],null}"}}
   dtrace: {}
   scio: {}
+  scio_cd: {stop: paper, max_iter: 1000}
   clime: {only: *slow}
   glasso: {}
   bigquic: {stop: paper, tol: 1e-3, only: *slow}
@@ -28,7 +29,7 @@ tables:
     baseline: {solver: equal}
 notes:
   - >-
-    All solvers are covlab's own, so glasso, scio and clime are far quicker beside equal than the R
+    All solvers are covlab's own, so glasso, scio_cd and clime are far quicker beside equal than the R
     packages were. equal and equals stop by the paper's rule, which leaves the residuals shown. With
     p above n, the column-wise problem has no solution at the grid's last values: scio reports that,
     and equal's rule passes over it.

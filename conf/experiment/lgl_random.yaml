@@ -20,7 +20,7 @@ tables:
     where: {entry: [small, large]}
     rows: [norm, p, solver]
     values: [objective, iterations, steps_to_1e_3, newton_systems, mean_cg_steps, accelerations, seconds,
-      rp, rd, rg, gap, quadratic_scaled, entropy_scaled, specificity, sensitivity]
+      rp, rd, rg, gap, quadratic_scaled, quadratic_symmetric, entropy_scaled, specificity, sensitivity]
     published: lgl_table1
     baseline: {solver: lgl}
 figures:

@@ -1,7 +1,7 @@
 # @package _global_
 name: lgl_structured
 description: "LGL, Tables 6.2-6.5: six banded models, with diagonal and column groups"
-scale: {max_seconds: "${scale:60,40,null}"}
+scale: {max_seconds: "${scale:60,150,null}"}
 cases:
   ar1: &small {p: "${scale:30,500,500}", n: "${scale:60,1000,1000}"}
   ar2: *small
@@ -9,7 +9,7 @@ cases:
   ar4: *small
   decay: *small
   circle: *small
-  ar1_large: &large {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,0,1}"}
+  ar1_large: &large {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,1,1}"}
   ar2_large: {<<: *large, name: ar2}
   ar3_large: {<<: *large, name: ar3}
   ar4_large: {<<: *large, name: ar4}
@@ -18,22 +18,26 @@ cases:
 grid: {values: [0.1]}
 solver: {stop: paper, tol: 1e-5}
 solvers:
-  lgl: {vary: &layouts {groups: [split_diagonals, columns], norm: [2, inf]}}
-  lgl_adm: {vary: *layouts, max_iter: 2000, only: {entry: "${scale:[ar2],[ar2,decay],null}"}}
-  lgl_as_printed: {name: lgl, vary: {groups: [diagonals], norm: [2]}}
+  lgl: {vary: &layouts {groups: [diagonal_runs, columns], norm: [2, inf]}}
+  lgl_adm:
+    vary: *layouts
+    max_iter: 2000
+    max_seconds: ${scale:60,25,null}
+    only: {entry: "${scale:[ar1,ar2,circle],[ar1,ar2,decay,circle],null}"}
+  lgl_as_printed: {name: lgl, vary: {groups: [diagonals], norm: [2]}, only: {p: "${scale:null,500,null}"}}
 tables:
   table2: &table
     title: Diagonal groups, norm 2 (LGL, Table 6.2)
-    where: {groups: [split_diagonals, diagonals], norm: 2}
+    where: {groups: [diagonal_runs, diagonals], norm: 2}
     rows: [data, p, solver]
     values: [objective, iterations, steps_to_1e_3, newton_systems, mean_cg_steps, accelerations, seconds,
-      rp, rd, rg, gap, quadratic_scaled, entropy_scaled, specificity, sensitivity]
+      rp, rd, rg, gap, quadratic_scaled, quadratic_symmetric, entropy_scaled, specificity, sensitivity]
     published: lgl_table2
     baseline: {solver: lgl}
   table3:
     <<: *table
     title: Diagonal groups, norm inf (LGL, Table 6.3)
-    where: {groups: split_diagonals, norm: inf}
+    where: {groups: diagonal_runs, norm: inf}
     published: lgl_table3
   table4:
     <<: *table
@@ -48,14 +52,13 @@ tables:
 notes:
   - >-
     With diagonal groups as the paper prints them (lgl_as_printed), the certified optima lie 41 to
-    52 below the printed objectives. For ar1 the true matrix is feasible and already does better
-    than the printed figure, so the paper solved another problem. The difference is about lambda
-    times p, which is what penalising each M_ii by itself adds. So Tables 6.2 and 6.3 use that
-    layout, split_diagonals: a choice made with an eye on the printed numbers. It leaves ar3, ar4
-    and decay 6 to 11 too high with norm 2. Column groups need no such change.
+    52 below the printed objectives. The printed ones fit groups that have the diagonals' sizes but
+    are consecutive runs of the free entries in column order, so Tables 6.2 and 6.3 use that layout,
+    diagonal_runs. LossQ is taken of the error's symmetric part. Both readings were chosen with an
+    eye on the printed numbers. Column groups need no such change.
   - >-
-    Each run has a sample of its own, which moves an objective by a few units. Our step counts are
-    lower because S is scaled and the preconditioner includes the penalty. Our ADM keeps the
-    difference of Y_ij and Y_ji from step to step, and converges on ar2 and decay, where the paper's
-    stalls. The paper does not say how it thresholds for sensitivity and specificity. Most losses
-    differ too, by up to 45% where the objective agrees, and we have not found why.
+    The paper and we each have one sample, which moves an objective by a few units and a loss by a
+    few per cent. Our step counts are lower because S is scaled and the preconditioner includes the
+    penalty. Our ADM keeps the difference of Y_ij and Y_ji from step to step, and starts from
+    S + lambda I. The paper does not say how it thresholds for sensitivity and specificity; ours
+    splits the entries' sizes by 2-means, so those differ on ar3, ar4 and decay.

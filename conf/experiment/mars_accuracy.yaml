@@ -11,10 +11,10 @@ data:
   ddof: 1
 # Steps of 0.01 around the cross-validated values. A choice at an end of a grid gets a warning.
 cases:
-  model1: &usual {grid: {start: 0.16, stop: 0.13, count: 4}}
+  model1: &usual {grid: {start: 0.17, stop: 0.10, count: 8}}
   model2: *usual
-  model3: {grid: {start: 0.18, stop: 0.14, count: 5}}
-  model4: {grid: {start: 0.17, stop: 0.14, count: 4}}
+  model3: {grid: {start: 0.19, stop: 0.11, count: 9}}
+  model4: {params: {smallest: 5e-324}, grid: {start: 0.18, stop: 0.11, count: 8}}
   model5: *usual
 solvers:
   dtrace: {}
@@ -37,7 +37,6 @@ tables:
     stands_for: {dtrace: mars}
 notes:
   - >-
-    The paper gives the grid's step but not its ends. Ours are a few steps around the value that
-    D-trace chooses, and on two models glasso chooses an end. On Model 3 the choice flips between
-    two steps, so three replicates cannot give the mean count of non-zeros. Model 4's TP is on
-    another scale, as the notes to mars_path_time explain.
+    The paper gives the grid's step but not its ends, so ours span the values that are chosen. On
+    Model 3 the choice flips between two steps, so a few replicates cannot give the mean count of
+    non-zeros. Model 4's TP counts the truth as the notes to mars_path_time explain.

@@ -26,6 +26,7 @@ solvers:
   glasso: {only: *medium}
   glasso_tight: {name: glasso, tol: 1e-8, only: *medium}
   quic: *small
+  scio_cd: *small
 tables:
   table4:
     title: Seconds for the 50 values, and the worst residual (MARS, Table 4)
@@ -38,6 +39,7 @@ tables:
     rows: [data, p, n, solver]
     values: [eta]
     published: mars_table10
+    stands_for: {scio: scio_cd}
 notes:
   - >-
     Time ratios differ as in mars_path_time. dtrace reaches a residual of 1e-4 in less time than

@@ -24,6 +24,7 @@ solvers:
   mars: {stop: paper, select: false}
   scio: {select: false}
   ssnal: &dense {stop: paper, select: false, only: {entry: "${scale:null,prostate_control,null}"}}
+  scio_cd: *dense
   equals: {<<: *dense, tol: 1e-6}
   equals_loose: {<<: *dense, name: equals, tol: 1e-5}
 tables:

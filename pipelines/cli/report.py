@@ -5,7 +5,7 @@ from argparse import Namespace
 from covlab.pipelines.config.schema import Config
 from covlab.pipelines.experiment.locations import Locations
 from covlab.pipelines.experiment.tracking import Tracker, shown
-from covlab.pipelines.report.pages import overview, write_index, write_report
+from covlab.pipelines.report.pages import Section, overview, write_index, write_report
 from covlab.pipelines.report.study import Study
 from covlab.pipelines.terminal import console, progress
 
@@ -31,10 +31,10 @@ def main(args: Namespace) -> int:
         for findings in found:
             studies.append(Study.write(findings, store, out))
             advance()
-    write_index(studies, out / "index.md")
+    write_index(studies, out / "index.md", keep_others=out.resolve() != results.resolve())
     write_report(studies, out / "report.html")
     if any(study.verdicts for study in studies):
-        overview(studies).show()
+        overview([Section.of(study) for study in studies]).show()
     console().print(f"\nThe report is {out / 'report.html'}, and its index {out / 'index.md'}.")
     problems = [problem for study in studies for problem in study.problems]
     for problem in problems:

@@ -64,6 +64,8 @@ class SolverConfig:
         default_factory=dict
     )  # Run just where the labels have these values.
     select: bool | None = None  # False fits the path, and leaves out the experiment's selection.
+    loss: str | None = None  # Its held-out loss, unless selection.loss is set.
+    in_folds: dict[str, Any] = field(default_factory=dict)  # Another tol or max_iter for resamples.
     versus: str | None = None  # The entry that `hamming` and its like compare with.
     vary: dict[str, list[Any]] = field(default_factory=dict)  # One solver per combination.
 

@@ -49,9 +49,12 @@ def random_blocks(
     return _with_known_zeros(rng, replace(sample, options={"groups": block_groups(clusters)}))
 
 
-def random_covariance(rng: Rng, n: int, p: int, density: float) -> Sample:
-    """Each pair has covariance 1 or -1 with this probability."""
-    return _from_pairs(rng, n, _signed(rng, _random_pairs(rng, p, density)))
+def random_covariance(
+    rng: Rng, n: int, p: int, density: float, truth_seed: int | None = None
+) -> Sample:
+    """Each pair has covariance 1 or -1 with this probability. `truth_seed` fixes which."""
+    chooser = rng if truth_seed is None else np.random.default_rng(truth_seed)
+    return _from_pairs(rng, n, _signed(chooser, _random_pairs(chooser, p, density)))
 
 
 def moving_average(rng: Rng, n: int, p: int, value: float) -> Sample:

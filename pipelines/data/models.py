@@ -28,11 +28,11 @@ def blocks(rng: Rng, n: int, p: int, size: int, value: float) -> Sample:
     return _draw(rng, n, p, {k: value * (place[:-k] + k < size) for k in range(1, min(size, p))})
 
 
-def geometric(rng: Rng, n: int, p: int, ratio: float) -> Sample:
-    """ratio^|i - j|, cut off where that is below the rounding of the diagonal."""
+def geometric(rng: Rng, n: int, p: int, ratio: float, smallest: float = 1e-16) -> Sample:
+    """ratio^|i - j|, cut off below `smallest`, which by default is the diagonal's rounding."""
     if not 0 < ratio < 1:
         raise ValueError(f"ratio must lie between 0 and 1, not {ratio}.")
-    return banded(rng, n, p, [ratio**k for k in range(1, ceil(log(1e-16) / log(ratio)))])
+    return banded(rng, n, p, [ratio**k for k in range(1, ceil(log(smallest) / log(ratio)))])
 
 
 def autoregressive(rng: Rng, n: int, p: int, ratio: float) -> Sample:

@@ -113,6 +113,12 @@ class Plan:
                 found |= metric.code
         return found
 
+    @property
+    def versions(self) -> dict[str, int]:
+        solvers = (path.score.path[0].solver for path in self.paths)
+        own = [solver for solver in solvers if type(solver) is SolverSpec]
+        return {solver.method: solver.settings.method.version for solver in own}
+
     @cached_property
     def tasks(self) -> list[Task]:
         return in_order(path.score for path in self.paths)
@@ -180,7 +186,9 @@ def _paths(
         cautions += [f"{case.label}: {each}" for each in criterion.cautions(X)]
     scores: dict[tuple[str, str, int], tuple[Variant[SolverConfig], PlannedPath]] = {}
     for variant in design.solvers:
-        solver = _solver(variant)
+        solver = in_folds = _solver(variant)
+        if variant.config.in_folds:
+            in_folds = _solver(replace(variant, config=_in_folds(variant.config)))
         refuse_entrywise(solver.options, Transformation(None, data.min_present, data.top_variance))
         grid = GridConfig(values=[0]) if solver.tunes_itself else design.grid(case, variant)
         check_grid(grid)
@@ -197,8 +205,8 @@ def _paths(
         for replicate in range(design.replicates(data, variant.config)):
             factor = replace(first, replicate=replicate)
             selects = variant.config.select is not False and not solver.tunes_itself
-            criterion = criteria(replicate) if selects else None
-            score = _score(config, factor, solver, grid, criterion, own)
+            criterion = criteria(replicate, variant.config.loss) if selects else None
+            score = _score(config, factor, solver, grid, criterion, own, in_folds)
             path = PlannedPath({**labels, "replicate": replicate}, score)
             scores[variant.key, str(variant.varied), replicate] = variant, path
     for (_, varied, replicate), (variant, path) in scores.items():
@@ -218,6 +226,12 @@ def _solver(variant: Variant[SolverConfig]) -> SolverSpec:
     return solver
 
 
+def _in_folds(config: SolverConfig) -> SolverConfig:
+    for name in config.in_folds:
+        validation.choice("key of `in_folds`", name, ("tol", "max_iter"))
+    return replace(config, **config.in_folds)
+
+
 def _score(
     config: Config,
     factor: FactorTask,
@@ -225,6 +239,7 @@ def _score(
     grid: GridConfig,
     criterion: Criterion | None,
     own: tuple[UserMetric, ...],
+    in_folds: SolverSpec,
 ) -> ScoreTask:
     values: GridTask | tuple[float, ...]
     if (fixed := fixed_values(grid)) is not None:
@@ -242,7 +257,7 @@ def _score(
         return tuple(
             FitTask(
                 own,
-                solver,
+                solver if resample is None else in_folds,
                 values,
                 block,
                 config.scale.max_seconds,

@@ -171,6 +171,7 @@ class Sweep:
                 {name: self.published[name] for name in names},
                 plan.skipped,
                 config_dir=str(self.command.config_dir or ""),
+                versions=plan.versions,
             )
             # The tables come first, so that a failure of MLflow cannot cost them.
             study, notes = self._draw(results, tracker, store, planned.locations)

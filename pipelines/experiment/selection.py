@@ -1,6 +1,6 @@
 """From an experiment's `selection` config to a criterion of the selection engine."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,11 @@ from covlab.solvers.selection.criteria import Criterion, make_criterion
 from covlab.solvers.selection.splits import given_splits
 
 
-def criterion_for(config: Config, source: Source, replicate: int) -> Criterion | None:
-    selection = config.selection
+def criterion_for(
+    config: Config, source: Source, replicate: int, loss: str | None = None
+) -> Criterion | None:
+    """`loss` is a solver's own, which the selection's overrules."""
+    selection = replace(config.selection, loss=config.selection.loss or loss)
     if selection.name == "none":
         return None
     if sum([not selection.shuffle, selection.split is not None, bool(selection.splitter)]) > 1:

@@ -31,7 +31,7 @@ def glasso_fast(
     tol: float = 1e-4,
     penalize_diagonal: bool = False,
 ) -> Iterator[Fit]:
-    """Each value starts cold, as in `glasso`."""
+    """Each value starts cold. At equal accuracy, its warm start is no quicker."""
     return _run("glassoFast", covariance, grid, tol, penalize_diagonal)
 
 

@@ -17,6 +17,7 @@ LOOKS = {
     "equals": ("#882255", "P"),
     "dtrace_admm": ("#332288", ">"),
     "scio": ("#e69f00", "X"),
+    "scio_cd": ("#8c6d1f", "d"),
     "equal": ("#ee3377", "p"),
     "clime": ("#8c8c8c", "*"),
     "glasso": ("#009e73", "D"),

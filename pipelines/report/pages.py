@@ -1,28 +1,89 @@
 """The index of all studies, and the self-contained report."""
 
+import json
 from base64 import b64encode
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
+
+from covlab.solvers.registry import METHODS
 
 from .escaping import markdown_text, page
 from .findings import ranges, rankings, troubles
-from .published import RULE, VERDICTS
+from .papers import summaries
 from .study import Study
 from .tables import TextTable
+from .verdicts import RULE, VERDICTS
 
+OWN_SOLVERS = (
+    "Every solver here is covlab's own, written from its paper. So a claim about speed can fail "
+    "because the rival is better tuned than the package that the paper timed."
+)
 BEST = (
     "A setting is a cell of a table, apart from its solver. Only a solver that converged in all "
     "replicates can be best there. Means are compared as printed, with no test of significance."
 )
 
 
-def overview(studies: Sequence[Study]) -> TextTable:
-    def counts(verdicts: Counter[str]) -> list[str]:
-        return [str(verdicts[name]) if verdicts else "-" for name in VERDICTS]
+@dataclass(frozen=True)
+class Section:
+    """All that the index says of one study. Saved, it outlives the study's store."""
 
-    rows = [[s.findings.stem(), s.findings.config.scale.name, *counts(s.verdicts)] for s in studies]
-    rows.append(["all", "", *counts(sum((study.verdicts for study in studies), Counter()))])
+    stem: str
+    scale: str
+    description: str
+    command: str
+    found: list[str]
+    links: dict[str, str]
+    notes: list[str]
+    verdicts: dict[str, int]
+    comparisons: list[str]
+    versions: dict[str, int]
+
+    @classmethod
+    def of(cls, study: Study) -> "Section":
+        findings, config = study.findings, study.findings.config
+        links = {f"tables/{name}.md": sheet.title for name, sheet in study.sheets.items()}
+        links |= {f"figures/{png.name}": title for png, title in study.pictures.items()}
+        return cls(
+            stem=findings.stem(),
+            scale=config.scale.name,
+            description=config.description,
+            command=" ".join(findings.command.split()),
+            found=[f"{lead}: {text}" if lead else text for lead, text in found_in(study)],
+            links=links,
+            notes=list(config.notes),
+            verdicts=dict(study.verdicts),
+            comparisons=study.comparisons,
+            versions=dict(findings.versions),
+        )
+
+    @property
+    def outdated(self) -> list[str]:
+        """The methods that have changed since it ran."""
+        return [
+            name
+            for name, version in self.versions.items()
+            if name not in METHODS or version != METHODS[name].version
+        ]
+
+
+def saved_sections(folder: Path, renewed: Sequence[Section] = ()) -> list[Section]:
+    """Save these in the folder, and return them with those that it holds of other studies."""
+    (folder := folder / "studies").mkdir(exist_ok=True)
+    for section in renewed:
+        text = json.dumps(asdict(section), indent=1, ensure_ascii=False)
+        (folder / f"{section.stem}.json").write_text(text + "\n", encoding="utf-8")
+    return [Section(**json.loads(f.read_text("utf-8"))) for f in sorted(folder.glob("*.json"))]
+
+
+def overview(sections: Sequence[Section]) -> TextTable:
+    def counts(verdicts: Mapping[str, int]) -> list[str]:
+        return [str(verdicts.get(name, 0)) if verdicts else "-" for name in VERDICTS]
+
+    rows = [[each.stem, each.scale, *counts(each.verdicts)] for each in sections]
+    rows.append(["all", "", *counts(sum((Counter(each.verdicts) for each in sections), Counter()))])
     return TextTable("Published figures", ["experiment", "scale", *VERDICTS], rows, 2, "")
 
 
@@ -42,40 +103,39 @@ def found_in(study: Study) -> list[tuple[str, str]]:
     return [*lines, ("", "Every fit converged.")]
 
 
-def write_index(studies: Sequence[Study], file: Path) -> None:
-    parts = ["# Results", "`covlab report` writes this page.", "## What was found"]
-    for study in studies:
-        name = f"{study.findings.stem()}, at the {study.findings.config.scale.name} scale"
-        parts.append(f"### {markdown_text(name)}")
-        parts.append(
-            "\n".join(
-                f"- {markdown_text(f'{lead}: {text}' if lead else text)}"
-                for lead, text in found_in(study)
-            )
-        )
+def write_index(studies: Sequence[Study], file: Path, keep_others: bool = False) -> None:
+    sections = [Section.of(study) for study in studies]
+    if keep_others:
+        sections = saved_sections(file.parent, sections)
+    parts = ["# Results", "`covlab report` writes this page."]
+    if compared := [name for each in sections for name in each.comparisons]:
+        parts += [OWN_SOLVERS, *summaries(file.parent, compared)]
+    parts.append("## What was found")
+    for each in (each for each in sections if each.found):
+        parts.append(f"### {markdown_text(f'{each.stem}, at the {each.scale} scale')}")
+        parts.append("\n".join(f"- {markdown_text(line)}" for line in each.found))
     parts.append(BEST)
-    if any(study.verdicts for study in studies):
-        parts += [overview(studies).markdown().strip(), RULE]
-    for study in studies:
-        config = study.findings.config
-        parts += [f"## {markdown_text(study.findings.stem())}", markdown_text(config.description)]
-        parts.append("    " + " ".join(study.findings.command.split()))
-        links = {f"tables/{name}.md": sheet.title for name, sheet in study.sheets.items()}
-        links |= {f"figures/{png.name}": title for png, title in study.pictures.items()}
-        parts.append(
-            "\n".join(f"- [{markdown_text(title or to)}]({to})" for to, title in links.items())
-        )
-        parts += map(markdown_text, config.notes)
+    if any(each.verdicts for each in sections):
+        parts += [overview(sections).markdown().strip(), RULE]
+    for each in sections:
+        parts += [f"## {markdown_text(each.stem)}", markdown_text(each.description)]
+        parts.append(f"    {each.command}")
+        if each.outdated:
+            names = markdown_text(", ".join(each.outdated))
+            parts.append(f"**This ran with an earlier version of {names}.**")
+        links = (f"- [{markdown_text(title or to)}]({to})" for to, title in each.links.items())
+        parts += ["\n".join(links), *map(markdown_text, each.notes)]
     file.write_text("\n\n".join(filter(None, parts)) + "\n", encoding="utf-8")
 
 
 def write_report(studies: Sequence[Study], file: Path) -> None:
+    sections = [Section.of(study) for study in studies]
     text = page(
         "studies.html",
         studies=studies,
         found_in=found_in,
         best=BEST,
-        overview=overview(studies) if any(study.verdicts for study in studies) else None,
+        overview=overview(sections) if any(each.verdicts for each in sections) else None,
         rule=RULE,
         embed=lambda png: b64encode(png.read_bytes()).decode(),
     )

@@ -12,15 +12,8 @@ from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.tasks.metrics import metric_named
 
 from .aggregate import cell_of, chosen, hidden_fields
+from .verdicts import Figure, verdict
 
-VERDICTS = ("reproduces", "differs", "not run")
-RULE = (
-    "A figure reproduces if ours differs from it by no more than two standard deviations (the "
-    "paper's, or else ours), the printed rounding, and a margin. The margin is 2% for a measure of "
-    "the estimate (of the smaller of r and 1 - r for a rate), and 0.5% for an objective. Times, as "
-    "ratios to a baseline, and counts of steps may differ by a factor of 2. A residual may be any "
-    "amount smaller, or 10 times larger. A figure cut off by a time limit counts as not run."
-)
 FIXED = ["paper", "table", "value", "published", "published_sd"]
 
 
@@ -62,10 +55,14 @@ def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) 
                 unit = float(printed[base, value]["published"])
                 theirs = {name: figure / unit for name, figure in theirs.items()}
                 name = "time ratio"
-            verdict = _verdict(metric_of(value), ours, theirs)
+            outcome = {"verdict": judged(metric_of(value), ours, theirs, row)}
+            speed = metric_named(metric_of(value)).kind in ("time", "steps")
+            outcome["counted"] = (
+                "stand-in" if labels is not row else "speed" if speed else "estimates"
+            )
             theirs.pop("rounding")
             place = {key: labels[key] for key in ("paper", "table", *keys)}
-            compared.append(place | {"value": name, **ours, **theirs, "verdict": verdict})
+            compared.append(place | {"value": name, **ours, **theirs, **outcome})
     return pd.DataFrame(compared)
 
 
@@ -104,20 +101,15 @@ def _ratio(ours: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     return ours | {"ours": ours["ours"] / unit, "sd": ours["sd"] / unit}
 
 
-def _verdict(metric: str, ours: dict[str, Any], theirs: dict[str, float]) -> str:
-    found, printed = ours["ours"], theirs["published"]
-    if "diverged" in ours["status"] and np.isnan(found):
-        return "differs"
-    if np.isnan(found) or "timeout" in ours["status"]:
-        return "not run"
-    spread = next((sd for sd in (theirs["published_sd"], ours["sd"]) if not np.isnan(sd)), 0.0)
-    slack = 2 * spread + theirs["rounding"]
-    kind = metric_named(metric).kind
-    if kind == "residual":
-        agrees = found <= 10 * printed + slack
-    elif kind in ("time", "steps"):
-        agrees = printed / 2 - slack <= found <= 2 * printed + slack
-    else:
-        size = min(printed, 1 - printed) if kind == "rate" else abs(printed)
-        agrees = abs(found - printed) <= slack + size * (0.005 if kind == "objective" else 0.02)
-    return "reproduces" if agrees else "differs"
+def judged(metric: str, ours: dict[str, Any], theirs: dict[str, float], row: Any) -> str:
+    """`row` is the published one, which may say how many replicates and which tolerance it had."""
+    replicates, rule = row.get("published_replicates", np.nan), row.get("stopping_rule", np.nan)
+    printed = Figure(
+        theirs["published"],
+        theirs["published_sd"],
+        1 if np.isnan(replicates) else replicates,
+        theirs["rounding"],
+        rule,
+    )
+    found = Figure(ours["ours"], ours["sd"], ours["replicates"])
+    return verdict(metric_named(metric).kind, found, ours["status"], printed)

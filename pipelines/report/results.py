@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -25,6 +25,8 @@ class RunResults:
     config_dir: str = ""
     sweep_keys: Sequence[str] = ()
     """If these are the results of a whole sweep, the keys that it sweeps."""
+    versions: Mapping[str, int] = field(default_factory=dict)
+    """Of covlab's methods that ran."""
 
     @property
     def command(self) -> str:

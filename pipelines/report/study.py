@@ -27,6 +27,8 @@ class Study:
     """Each PNG, with its title."""
     files: list[Path] = field(default_factory=list)
     verdicts: Counter[str] = field(default_factory=Counter)
+    comparisons: list[str] = field(default_factory=list)
+    """The names of the tables that are beside published ones."""
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     """What a reader might miss, although nothing went wrong."""
@@ -47,7 +49,8 @@ class Study:
             # At the smoke scale nothing is of the published size.
             if table.published and config.scale.name != "smoke":
                 compared = compare(records, table, findings.published[table.published])
-                self.verdicts.update(compared["verdict"])
+                self.verdicts.update(compared.loc[compared["counted"] != "stand-in", "verdict"])
+                self.comparisons.append(findings.stem(key, "published"))
                 self._add(
                     compared,
                     TextTable.beside(compared, table),

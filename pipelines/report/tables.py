@@ -21,7 +21,7 @@ from .escaping import markdown_text
 from .highlights import Contest, Entrant, best_way
 from .published import label_columns
 
-MARKS = {"reproduces": "✓", "differs": "✗", "not run": "?"}
+MARKS = {"reproduces": "✓", "differs": "✗", "too few replicates": "~", "not run": "?"}
 BOLD = "Bold marks the best of the solvers that converged in all replicates."
 SOLVER_FIELDS = ("solver", "solver_entry", "arm")
 
@@ -138,11 +138,15 @@ class TextTable:
         rows = [
             [*k, str(counts[k]), *(line.get(c, "") for c in columns)] for k, line in lines.items()
         ]
-        totals = compared["verdict"].value_counts()
+        stand_ins = compared["counted"] == "stand-in"
+        totals = compared.loc[~stand_ins, "verdict"].value_counts()
         note = "Ours vs published, as mean (standard deviation). "
         note += (
             ", ".join(f"{mark} {name}: {totals.get(name, 0)}" for name, mark in MARKS.items()) + "."
         )
+        if stand_ins.any():
+            names = ", ".join(compared.loc[stand_ins, "solver"].unique())
+            note += f" These stand in for another solver, and are not counted: {names}."
         if table.baseline:
             note += (
                 f" Times are ratios to {', '.join(f'{k} {v}' for k, v in table.baseline.items())}."

@@ -103,7 +103,7 @@ class ExternalSolver(SolverSpec):
     def runs_apart(self, seconds: float, stoppable: bool) -> bool:
         return stoppable and bool(np.isfinite(min(seconds, self.max_seconds or np.inf)))
 
-    def warm_up(self) -> None:
+    def warm_up(self, p: int = 0) -> None:
         list(_warm_up(self.call, self._toy(), self.settings.method.problem_class.counts_edges))
 
     def fit(

@@ -58,7 +58,7 @@ class FitTask(Task):
         seconds = self.max_seconds or np.inf
         debugged = not self.stoppable and solver.code
         if not (debugged or solver.runs_apart(seconds, self.stoppable)):
-            self.solver.warm_up()
+            self.solver.warm_up(covariance.p)
         set_up = self.spectrum.attach(covariance, store) if self.spectrum else 0.0
         started = perf_counter()
         problem = self.solver.problem(covariance, data.options)

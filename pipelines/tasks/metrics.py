@@ -59,11 +59,13 @@ METRICS: dict[str, Metric] = {
     "stein": _loss(lambda e: np.sqrt(e.entropy / e.p)),
     "quadratic": _loss(lambda e: e.quadratic_loss()),
     "quadratic_scaled": _loss(lambda e: np.linalg.norm(e.ratio - np.eye(e.p)) / e.p),
+    "quadratic_symmetric": _loss(lambda e: np.linalg.norm((e.ratio + e.ratio.T) / 2 - np.eye(e.p)) / e.p),
     "tp": Metric(lambda e: e.rates(diagonal=True)[0], kind="rate", best="most"),
     "tn": Metric(lambda e: e.rates(diagonal=True)[1], kind="rate", best="most"),
     "tpr": Metric(lambda e: e.rates(diagonal=False)[0], best="most", label="true positive rate"),
     "fpr": _loss(lambda e: 1 - e.rates(diagonal=False)[1], label="false positive rate"),
     "fn_percent": _loss(lambda e: 100 * (1 - e.rates(diagonal=False)[0]), ".2f"),
+    "fn_percent_all": _loss(lambda e: 100 * (1 - e.rates(diagonal=True)[0]), ".2f"),
     "fp_percent": _loss(lambda e: 100 * (1 - e.rates(diagonal=False)[1]), ".2f"),
     "sensitivity": Metric(lambda e: e.cleaned_rates[0], ".2f", "rate", "most"),
     "specificity": Metric(lambda e: e.cleaned_rates[1], ".2f", "rate", "most"),
@@ -112,7 +114,7 @@ METRICS: dict[str, Metric] = {
 # fmt: on
 # These need only the graph, so a method that gives nothing else has them too.
 OF_GRAPHS = {"tp", "tn", "tpr", "fpr", "fn_percent", "fp_percent", "f1", "mcc", "fdr", "nonzeros"}
-OF_GRAPHS |= {"hamming", "shared_pairs", "empty"}
+OF_GRAPHS |= {"hamming", "shared_pairs", "empty", "fn_percent_all"}
 
 
 def metric_named(name: str) -> Metric:

@@ -10,7 +10,7 @@ import numpy as np
 
 from covlab.pipelines.config.schema import SolverConfig
 from covlab.pipelines.store.keys import digest
-from covlab.solvers import Covariance, Fit
+from covlab.solvers import Covariance, Fit, fit_path
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.path import solve_path
@@ -102,7 +102,7 @@ class SolverSpec:
         """Whether it needs a child process to be stopped. covlab's own solvers watch the clock."""
         return False
 
-    def warm_up(self) -> None:
+    def warm_up(self, p: int = 0) -> None:
         """Compile or load the kernels, once per process, so that no timing holds that."""
         if (key := digest([self.method, self.options])) not in _warm:
             _warm.add(key)
@@ -119,6 +119,12 @@ class SolverSpec:
             settings = Settings.parse(self.method, options)
             problem = settings.problem(Covariance.from_samples(X, standardize=True))
             list(solve_path(problem, settings, problem.default_grid(4), seconds=60))
+        for size in self.settings.method.kernels_from:
+            if size <= p and (key := digest([self.method, size])) not in _warm:
+                _warm.add(key)
+                steps = np.random.default_rng(0).standard_normal((100, size + 1))
+                chain = steps[:, 1:] + steps[:, :-1] + np.roll(steps[:, 1:], -1, axis=1)
+                fit_path(chain, self.method, [0.42, 0.4, 0.38], standardize=True)
 
 
 def _beyond_defaults(options: Mapping[str, Any], taker: Any) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The alternating direction method on the dual: (5.3) of Yang, Sun and Toh (2013)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from covlab.solvers._numerics import stack
@@ -37,6 +39,11 @@ class Adm(GroupIteration):
     """Solves the group problem by ADMM on the dual, with the paper's rule for adapting sigma."""
 
     sigma = 1.0
+
+    def first_state(self, lam: float) -> Iterate:
+        """A sigma that suits small eigenvalues lets Z grow only slowly, so Z starts near S."""
+        state = super().first_state(lam)
+        return replace(state, Z=(self.problem.S + lam * state.Z) / self.scale)
 
     def step(self, stopping: Stopping) -> None:
         constrained = len(self.constraints) or self.problem.zeros.any()

@@ -86,13 +86,17 @@ class GroupIteration(ABC):
         if not len(problem.constraints) and any(has_singular_clique(*each) for each in pairs):
             raise NoSolution(UNBOUNDED)
         if not self.scale:
-            self.scale, eye = _scale(problem.S, penalty.lam), stack.identity(problem.S.shape)
-            self.state = Iterate(eye, eye, 0 * eye, np.zeros(len(problem.constraints)), eye)
+            self.scale = _scale(problem.S, penalty.lam)
+            self.state = self.first_state(penalty.lam)
         self.S, self.penalty = problem.S / self.scale, penalty.at(penalty.lam / self.scale)
         self.constraints = replace(
             problem.constraints, values=problem.constraints.values * self.scale
         )
         self.offset = problem.covariance.p * np.log(self.scale)
+
+    def first_state(self, lam: float) -> Iterate:
+        eye = stack.identity(self.problem.S.shape)
+        return Iterate(eye, eye, 0 * eye, np.zeros(len(self.problem.constraints)), eye)
 
     def slack(self, Y: Floats, v: Floats) -> Floats:
         slack = self.S - stack.symmetric_part(Y)

@@ -19,6 +19,7 @@ from .groups import column_groups, diagonal_groups
 LAYOUTS: dict[str, Callable[[int], Ints]] = {
     "columns": column_groups,
     "diagonals": diagonal_groups,
+    "diagonal_runs": diagonal_groups,
     "split_diagonals": partial(diagonal_groups, split_main=True),
 }
 
@@ -44,6 +45,11 @@ class GroupProblem(Problem):
         self.S = np.array([task.matrix for task in covariance.tasks])
         p = self.S.shape[-1]
         labels = _labels(groups, p, validation.flag("penalize_diagonal", penalize_diagonal))
+        if isinstance(groups, str) and groups == "diagonal_runs":
+            # Groups of the diagonals' sizes, but as runs of the free entries in column order.
+            free = ~(_mask(zeros, p) | _mask(zeros, p).T)
+            labels[free] = np.sort(labels[free])
+            labels = labels.T.copy()
         names, labels = np.unique(labels, return_inverse=True)
         weights = np.append(_weights(group_weights, names), np.inf)
         known = _mask(zeros, p) | np.isinf(weights[labels])

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from command import covlab
 
 from covlab.pipelines.config.compose import ConfigGroups
+from covlab.pipelines.report.pages import saved_sections, write_index
 from covlab.pipelines.report.published import read_published
 from covlab.solvers import fit_path
 
@@ -104,7 +106,7 @@ def test_mars_breast_cancer(table):
 
 
 def test_equal_time(table):
-    assert len(table("table1", p=60)) == 9
+    assert len(table("table1", p=60)) == 10
     assert (table("table1", "max(residual)") < 0.02).all()
 
 
@@ -157,7 +159,8 @@ def test_lgl_random(table):
 def test_lgl_structured(table):
     for name in ("table2", "table3", "table4", "table5"):
         assert (table(name, solver="lgl")[["rp", "rd", "rg"]] < 1e-5).all(axis=None)
-        agree(table, name, "objective", ["lgl", "lgl_adm"], 1e-4, data="ar2")
+        for data in ("ar1", "ar2", "circle"):
+            agree(table, name, "objective", ["lgl", "lgl_adm"], 1e-4, data=data)
 
 
 def test_lgl_genes(table):
@@ -237,6 +240,34 @@ def test_model_1_reproduces_the_papers_tables_2_and_11(tmp_path):
         ours = rows[(rows["value"] == "frobenius") & (rows["replicates"] > 0)]
         assert ours["verdict"].tolist() == ["reproduces"] * count
         np.testing.assert_allclose(ours["ours"], ours["published"], rtol=0.01)
+
+
+def test_one_study_is_renewed_without_the_others_stores(tmp_path):
+    committed = Path(__file__).parents[3] / "results"
+    shutil.copytree(committed, tmp_path / "out", ignore=shutil.ignore_patterns("runs"))
+    study = ("experiment=sglasso_diagnostic", "replicates=2", "cluster=serial")
+    covlab("run", *study, cwd=tmp_path)
+    covlab("report", "--out", "out", cwd=tmp_path)
+    before, after = (
+        {each.stem: each for each in saved_sections(folder)}
+        for folder in (committed, tmp_path / "out")
+    )
+    assert after.pop("sglasso_diagnostic").command.endswith("replicates=2")
+    assert after == {stem: each for stem, each in before.items() if stem != "sglasso_diagnostic"}
+    top = [
+        (f / "index.md").read_text().split("## What was")[0] for f in (committed, tmp_path / "out")
+    ]
+    assert top[0] == top[1]
+
+
+def test_the_committed_page_names_each_method_that_is_newer_than_its_results(tmp_path):
+    """After a method's version is raised, run its studies again, or at least renew the page."""
+    committed = Path(__file__).parents[3] / "results"
+    shutil.copytree(committed, tmp_path / "out", ignore=shutil.ignore_patterns("runs", "*.pdf"))
+    write_index([], tmp_path / "out/index.md", keep_others=True)
+    assert (tmp_path / "out/index.md").read_text() == (committed / "index.md").read_text()
+    section = replace(saved_sections(committed)[0], versions={"dtrace": 0, "mars": 1})
+    assert section.outdated == ["dtrace"]
 
 
 def test_the_committed_results_have_every_study():

@@ -1,12 +1,17 @@
 """The verdicts, and the measures that they rest on."""
 
+from collections import Counter
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.sparse import csr_array
 
 from covlab.pipelines.config.schema import TableConfig
+from covlab.pipelines.report.papers import summaries
 from covlab.pipelines.report.published import compare
+from covlab.pipelines.report.verdicts import Figure, verdict
 from covlab.pipelines.tasks.estimate import Estimate, Truth, area_under
 from covlab.pipelines.tasks.metrics import METRICS
 from covlab.solvers import Covariance
@@ -33,12 +38,13 @@ def compared(value, ours, published, sd=np.nan, status="converged", p=5):
     ("value", "ours", "published", "sd", "verdict"),
     [
         ("frobenius", 10.19, "10.000", np.nan, "reproduces"),
-        ("frobenius", 10.21, "10.000", np.nan, "differs"),
+        ("frobenius", 10.21, "10.000", np.nan, "too few replicates"),
+        ("frobenius", 11.01, "10.000", np.nan, "differs"),
         ("frobenius", 10.39, "10.000", 0.1, "reproduces"),
         ("frobenius", 10.6, "10", np.nan, "reproduces"),
         ("tn", 0.9940, "0.9947", 0.0001, "differs"),
-        ("objective", 853.0, "8.46651e2", np.nan, "differs"),
-        ("eta", 1e-12, "3.5E-05", np.nan, "reproduces"),
+        ("objective", 870.0, "8.46651e2", np.nan, "differs"),
+        ("eta", 1e-12, "3.5E-05", np.nan, "differs"),
         ("eta", 1e-3, "3.5E-05", np.nan, "differs"),
         ("seconds", 30.0, "500", np.nan, "reproduces"),
         ("seconds", 500.0, "500", np.nan, "differs"),
@@ -46,6 +52,72 @@ def compared(value, ours, published, sd=np.nan, status="converged", p=5):
 )
 def test_the_rule(value, ours, published, sd, verdict):
     assert compared(value, ours, published, sd)["verdict"] == verdict
+
+
+def test_means_are_compared_by_their_standard_errors():
+    printed = Figure(10.0, 1.0, 100)
+    assert verdict("estimate", Figure(10.4, 1.0, 100), "", printed) == "reproduces"
+    assert verdict("estimate", Figure(10.6, 1.0, 100), "", printed) == "differs"
+    assert verdict("estimate", Figure(10.0), "", printed) == "too few replicates"
+    assert verdict("estimate", Figure(10.3), "", Figure(10.0, replicates=0)) == "differs"
+
+
+def test_a_residual_is_held_to_the_papers_stopping_rule():
+    printed = Figure(3.5e-5, stopping_rule=1e-4)
+    found = [verdict("residual", Figure(ours), "", printed) for ours in (1e-12, 9e-5, 2e-4)]
+    assert found == ["reproduces", "reproduces", "differs"]
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_no_estimate_reproduces_once_the_published_values_are_shifted_by_a_tenth(factor):
+    """Of the committed ones with four digits or more, where the rounding cannot hide that."""
+    tables = (Path(__file__).parents[3] / "results/tables").glob("mars_*_published.csv")
+    rows = pd.concat(map(pd.read_csv, tables))
+    norms = rows["value"].isin(["frobenius", "spectral", "infinity"])
+    rows = rows[norms & (rows["verdict"] == "reproduces") & (rows["counted"] == "estimates")]
+    verdicts = Counter(
+        verdict(
+            "estimate",
+            Figure(row.ours, row.sd, row.replicates),
+            row.status,
+            Figure(factor * row.published, row.published_sd, 100 if row.table == "Table 2" else 10),
+        )
+        for row in rows.itertuples()
+    )
+    # A few infinity norms vary so much between samples that ten replicates leave them undecided.
+    assert verdicts["reproduces"] == 0
+    assert verdicts["differs"] > 0.99 * len(rows) > 200
+
+
+def test_a_stand_in_is_counted_apart():
+    labels = {"case": "c", "replicate": 0, "selected": False, "status": "converged"}
+    records = pd.DataFrame([{**labels, "arm": s, "solver": s, "rmse": 1.0} for s in "ab"])
+    printed = {"paper": "P", "table": "T", "solver": "a", "value": "rmse", "published": "1.00"}
+    table = TableConfig(rows=["solver"], values=["rmse"], stands_for={"b": "a"})
+    found = compare(records, table, pd.DataFrame([printed | {"published_sd": np.nan}]))
+    assert found["counted"].tolist() == ["estimates", "stand-in"]
+
+
+def test_a_claim_is_judged_from_its_table(tmp_path):
+    rows = [
+        ("ar1", "lgl", "converged", 1.0),
+        ("ar1", "lgl_adm", "timeout", 4.0),
+        ("ar2", "lgl", "converged", 2.0),
+        ("ar2", "lgl_adm", "converged", 1.0),
+        ("ar3", "lgl", "converged", 9.0),
+        ("ar3", "lgl_adm", "timeout", 4.0),  # It might still have won or lost.
+    ]
+    table = pd.DataFrame(rows, columns=["data", "solver", "status", "seconds"])
+    table.insert(2, "replicates", 1)
+    (tmp_path / "tables").mkdir()
+    table.to_csv(tmp_path / "tables/lgl_genes_table6.csv", index=False)
+    verdicts = {"verdict": ["reproduces", "differs"], "counted": ["estimates", "stand-in"]}
+    compared = pd.DataFrame({"paper": "Yang, Sun and Toh", "table": "Table 6.6", **verdicts})
+    compared.to_csv(tmp_path / "tables/beside.csv", index=False)
+    page = "\n".join(summaries(tmp_path, ["beside"]))
+    assert "on the genes | partly | 1 of 2 | 0.5 to 4 |" in page
+    assert "on the random problems | not run" in page
+    assert "| Table 6.6 | estimates | reproduces | 1 | 0 | 0 | 0 |" in page
 
 
 def test_times_are_compared_as_ratios_only():

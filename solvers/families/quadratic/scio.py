@@ -1,0 +1,51 @@
+"""SCIO: Liu and Luo, "Fast and adaptive sparse precision matrix estimation in high dimensions".
+
+Each column is found by cyclic coordinate descent over all its entries, from the last lambda's.
+"""
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.penalties.l1 import L1
+from covlab.solvers.core.result import Solution
+from covlab.solvers.core.stopping import Stopping
+
+from .base import DenseIteration
+
+
+class ColumnDescent(DenseIteration):
+    eta_rule = False
+
+    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+        self.moving = np.ones(len(self.M), bool)
+        return super().solve(penalty, stopping)
+
+    def step(self, thresholds: Floats, stopping: Stopping) -> float:
+        """Sweep once, and return the largest change. By the paper's rule, columns stop apart."""
+        stopping.iterations += 1
+        changes = _sweep(self.problem.covariance.matrix, self.Q, thresholds, self.M, self.moving)
+        if stopping.paper:
+            self.moving = ~(changes <= stopping.tol)
+        return float(changes.max())
+
+
+@kernel
+def _sweep(S: Floats, Q: Floats, thresholds: Floats, M: Floats, moving: Mask) -> Floats:
+    """M holds each of the paper's columns as a row."""
+    p = len(S)
+    changes = np.zeros(p)
+    for i in np.flatnonzero(moving):
+        gradient = -Q[i]
+        for held in np.flatnonzero(M[i]):
+            for k in range(p):
+                gradient[k] += M[i, held] * S[held, k]
+        for j in range(p):
+            pull = S[j, j] * M[i, j] - gradient[j]
+            value = (pull - min(max(pull, -thresholds[i, j]), thresholds[i, j])) / S[j, j]
+            change, M[i, j] = value - M[i, j], value
+            if change != 0:
+                changes[i] = max(changes[i], abs(change))
+                for k in range(p):
+                    gradient[k] += change * S[j, k]
+    return changes
