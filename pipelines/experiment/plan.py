@@ -116,8 +116,7 @@ class Plan:
     @property
     def versions(self) -> dict[str, int]:
         solvers = (path.score.path[0].solver for path in self.paths)
-        own = [solver for solver in solvers if type(solver) is SolverSpec]
-        return {solver.method: solver.settings.method.version for solver in own}
+        return {name: version for solver in solvers for name, version in solver.versions.items()}
 
     @cached_property
     def tasks(self) -> list[Task]:

@@ -20,6 +20,8 @@ LOOKS = {
     "scio_cd": ("#8c6d1f", "d"),
     "equal": ("#ee3377", "p"),
     "clime": ("#8c8c8c", "*"),
+    "nodewise": ("#44aa99", "h"),
+    "edge_tests": ("#0077dd", "o"),
     "glasso": ("#009e73", "D"),
     "glasso_textbook": ("#8c564b", "h"),
     "sglasso": ("#aa3399", "^"),
@@ -38,7 +40,7 @@ LOOKS = {
     "sklearn": ("#f7931e", "o"),
     "gglasso": ("#9467bd", "X"),
     "r_glasso": ("#555555", "^"),
-    "r_glassofast": ("#000000", "P"),
+    "r_glassofast": ("#223344", "P"),
     "r_huge": ("#b2182b", "*"),
 }
 MARKERS = "os^vD<>PX*phd"

@@ -20,6 +20,8 @@ def _plain(value: Any) -> Any:
     if issparse(value):
         matrix = value.tocsr()
         return [matrix.shape, matrix.indptr, matrix.indices, matrix.data]
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.tolist()  # Its bytes are addresses, which say nothing of its content.
     if isinstance(value, np.ndarray):
         content = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
         return [value.dtype.str, value.shape, content]

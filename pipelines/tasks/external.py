@@ -87,17 +87,23 @@ class ExternalSolver(SolverSpec):
     def code(self) -> Mapping[str, str]:
         return self.call.code
 
+    @property
+    def versions(self) -> dict[str, int]:
+        """An estimator may run any of the methods."""
+        own = self.call.target.startswith(OWN_TARGETS)
+        return {name: each.version for name, each in METHODS.items() if own}
+
     def identity(self) -> Any:
-        versions = [peers.installed(each) for each in self.requires]
+        packages = [peers.installed(each) for each in self.requires]
         identity: list[Any] = [
             self.call.target,
             self.code or [],
-            versions,
+            packages,
             self.method,
             self.options,
         ]
-        if self.call.target.startswith(OWN_TARGETS):
-            identity += [inference.VERSION, {name: each.version for name, each in METHODS.items()}]
+        if self.versions:
+            identity += [inference.VERSION, self.versions]
         return identity if self.call.tuning == "grid" else [*identity, self.call.tuning]
 
     def runs_apart(self, seconds: float, stoppable: bool) -> bool:

@@ -70,6 +70,11 @@ class SolverSpec:
         if not any(isinstance(value, list) for value in settings.problem_options.values()):
             settings.problem(Covariance(np.eye(2)))
 
+    @property
+    def versions(self) -> dict[str, int]:
+        """Of covlab's methods that it runs."""
+        return {self.method: self.settings.method.version}
+
     def identity(self) -> Any:
         """Writing a default out changes no key."""
         settings, stopping, refit = self.settings, self.settings.stopping, self.settings.refinement

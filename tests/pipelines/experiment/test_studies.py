@@ -86,7 +86,7 @@ def test_mars_path_time(table):
 def test_mars_long_path(table):
     assert (table("table10", "eta", solver="mars_tight") <= 1e-8).all()
     assert (table("table4", "max(residual)", solver="glasso_tight") <= 1e-8).all()
-    assert len(table("table4", data="Model 1")) == 11
+    assert len(table("table4", data="Model 1")) == 12
 
 
 def test_mars_prostate(table):
