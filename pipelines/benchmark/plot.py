@@ -26,7 +26,7 @@ def plot(timings: Sequence[tuple[str, Timing]], file: Path) -> None:
     if not curves:
         raise ValueError("--plot needs cases of the curves against p, such as dtrace_2000.")
     with rc_context(STYLE):
-        figure = Figure((4.4 * len(curves), 6), layout="constrained")
+        figure = Figure((4.4 * len(curves), 6.5), layout="constrained")
         panels = figure.subplots(2, len(curves), squeeze=False).T
         for (title, lines), (top, bottom) in zip(curves.items(), panels, strict=True):
             for solver, line in lines.items():
@@ -43,7 +43,10 @@ def plot(timings: Sequence[tuple[str, Timing]], file: Path) -> None:
                             ha="center",
                         )
             top.set_title(title)
-            top.legend(frameon=False, ncols=2)
+            entries = top.get_legend_handles_labels()
+            bottom.legend(
+                *entries, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.17)
+            )
             for axes, label in ((top, "seconds"), (bottom, "peak MB of the process")):
                 label_axes(axes, "p", label, "xy")
                 axes.set_xticks(sorted({p for line in lines.values() for p in line}))
