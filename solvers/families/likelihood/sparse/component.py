@@ -117,9 +117,10 @@ class SparseComponent:
 
     def _sweep(self, drop: float) -> float:
         """Returns the largest change of an entry of W."""
-        S, W = self.S, self.W
+        S = self.S
 
         def regress(first: int, last: int) -> Any:
+            W = self.W
             room = 3 * int(W.starts[last] - W.starts[first] + S.starts[last] - S.starts[first])
             while room <= 3 * self.most:
                 state = self.diagonal, self.B, self.schur
@@ -138,16 +139,21 @@ class SparseComponent:
             raise NotSparse("its steps diverge")
         if len(V.values) > self.most:
             raise NotSparse("its fitted covariance is dense")
-        T = _rows(
-            csr_array((V.values, V.cols, V.starts.astype(np.int32)), (self.p, self.p)).tocsc()
-        )
-        parts = self._by_rows(lambda first, last: kernels.average(first, last, V, T, MARGIN, S))
+        # Each of these is as large as W, so it goes as soon as it can.
+        del self.W
+        parts = self._symmetrised(V)
+        del V
         self.W, unlisted = _joined(parts), np.concatenate([part[3] for part in parts])
         if len(unlisted):
             rows, cols = np.divmod(unlisted, self.p)
             self._list(rows, cols, products(self.factor, self.index[rows], self.index[cols]))
             kernels.clip(self.S, self.thresholds, self.W)
         return float(change)
+
+    def _symmetrised(self, V: Rows) -> list[Any]:
+        matrix = csr_array((V.values, V.cols, V.starts.astype(np.int32)), (self.p, self.p))
+        T = _rows(matrix.tocsc())
+        return self._by_rows(lambda first, last: kernels.average(first, last, V, T, MARGIN, self.S))
 
     def _certify(self, allowed: float) -> bool:
         """Take the M that the regressions imply, if its gap is within `allowed`."""
