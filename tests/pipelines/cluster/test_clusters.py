@@ -113,8 +113,8 @@ def test_one_fit_over_two_workers_with_tls_equals_the_local_fit(tmp_path):
         tls = [f"cluster.tls.{key}={file}" for key, file in files.items()]
         covlab("run", *overrides, *remote(address, 2), *tls, "results_dir=.", cwd=tmp_path)
         with Client(address, security=keys, set_as_default=False) as client:
-            held = client.run(lambda: scans._factor.cache_info().hits)
-    assert min(held.values()) > 0, "a worker scanned no tile"
+            tiles = client.run(lambda: sum(scans._factor.cache_info()[:2]))  # Hits and misses.
+    assert min(tiles.values()) > 0, "a worker scanned no tile"
     config_groups, store = ConfigGroups(), store_at(tmp_path / "store")
     (task,) = (
         Plan.of(Design.of(config_groups.compose(overrides), config_groups)).paths[0].score.path
