@@ -2,16 +2,15 @@
 
 These are Algorithms 2 and 3 of Li, Jiang and Sun, "MARS" (JMLR 2023), in the paper's notation,
 for max -(|S*(x)|^2 / 2 - <x, e> + <thresholds, |x|>). The dual iterate Y is always some S*(w), and
-is held as w: the iterates are the paper's, and no step touches a p x n array.
+is held as w: the iterates are the paper's, and on a working set no step touches a p x n array.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Mask
-from covlab.solvers.core.penalties.l1 import soft_threshold
+from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.stopping import Stopping
 
 MU, DELTA = 1e-4, 0.5  # Armijo's constant and step factor.
@@ -22,12 +21,23 @@ FIRST_SIGMA, LARGEST_SIGMA, GROWTH = 10.0, 1e9, 3.0  # The first two are for uni
 
 
 class Operator(Protocol):
-    """Applies S S* on the space of x, and solves the Newton systems."""
+    """The operations on x, and on images under S S*, which may be held in another form."""
 
-    def times(self, x: Floats) -> Floats: ...
+    def times(self, x: Any) -> Floats:
+        """Return the image S S* x."""
 
-    def solve(self, active: Mask, shift: float, target: Floats, accuracy: float) -> Floats:
-        """Solve (S S* + shift I) d = target on the active entries; the others of d are zero."""
+    def dot(self, x: Any, y: Any) -> float: ...
+
+    def pair(self, x: Any, image: Floats) -> float:
+        """Return the inner product of x and an image."""
+
+    def norm(self, image: Floats) -> float: ...
+
+    def prox(self, x: Any, image: Floats, sigma: float) -> Any:
+        """Return sigma Prox(x / sigma - image + e), the next x if the inner problem is solved."""
+
+    def solve(self, x: Any, shift: float, image: Floats, accuracy: float) -> Any:
+        """Solve (S S* + shift I) d = image where x is non-zero or unpenalised. Elsewhere d is 0."""
 
 
 @dataclass
@@ -35,60 +45,54 @@ class AugmentedLagrangian:
     """Holds the state of the semismooth Newton augmented Lagrangian method, and advances it."""
 
     operator: Operator
-    e: Floats
-    thresholds: Floats
-    x: Floats
+    x: Any
     sigma: float
     largest_sigma: float
     newton_steps: int = 0
 
     def __post_init__(self) -> None:
-        self.w = self.x.copy()
-        self.SY = self.operator.times(self.w)
-        self.gradient = self.SY - self.e
+        self.w = self.x
+        self.SY = self.Sx = self.operator.times(self.w)
 
     def step(self, stopping: Stopping) -> None:
-        """Take one iteration of Algorithm 2, and leave the loss's gradient at x in `gradient`."""
+        """Take one iteration of Algorithm 2, and leave the image of x in `Sx`."""
+        operator = self.operator
+        x = operator.prox(self.x, self.SY, self.sigma)
         for count in range(NEWTON_STEPS + 1):
-            x = self._multiplier(self.SY)
             # The gradient of psi is Y - S*(x), which is S*(g).
-            g = self.w - x
-            Sg = self.operator.times(g)
-            norm = np.sqrt(max(float(np.vdot(g, Sg)), 0.0))
+            g, moved = self.w - x, x - self.x
+            Sg = operator.times(g)
             # The paper's criterion (S2), with the gradient mapped by S so that units cancel.
-            solved = np.linalg.norm(Sg) <= THETA * np.linalg.norm(x - self.x) / self.sigma
+            solved = operator.norm(Sg) <= THETA * np.sqrt(operator.dot(moved, moved)) / self.sigma
             if solved or count == NEWTON_STEPS or stopping.limit:
                 break
-            if not self._newton(x, g, Sg, norm):
+            if (trial := self._newton(x, g, Sg)) is None:
                 solved = True
                 break
+            x = trial
         stopping.iterations += 1
         self.easy = count <= EASY
         if solved:
-            self.x, self.gradient = x, self.SY - Sg - self.e
+            self.x, self.Sx = x, self.SY - Sg
         # A larger sigma means fewer of these iterations, and harder inner problems.
         self.sigma = min(self.sigma * (GROWTH if solved else 1 / GROWTH), self.largest_sigma)
 
-    def _multiplier(self, SY: Floats) -> Floats:
-        """Return sigma Prox(x / sigma - S(Y) + e), the next x if Y solves the inner problem."""
-        return soft_threshold(self.x - self.sigma * (SY - self.e), self.sigma * self.thresholds)
-
-    def _newton(self, x: Floats, g: Floats, Sg: Floats, norm: float) -> bool:
-        """Take one iteration of Algorithm 3. Return False if rounding prevents any descent."""
+    def _newton(self, x: Any, g: Any, Sg: Floats) -> Any:
+        """Take one iteration of Algorithm 3, and return its x. None if rounding bars descent."""
         self.newton_steps += 1
+        operator, norm = self.operator, np.sqrt(max(self.operator.pair(g, Sg), 0.0))
         # By Woodbury's identity, V D = -S*(g) gives D = S*(v - g), with (S S* + I / sigma) v = Sg
         # on the active entries. Its residual is sigma S* of this system's residual.
-        active = (x != 0) | (self.thresholds == 0)
         accuracy = min(ETA, norm**TAU) * norm / self.sigma
-        d = self.operator.solve(active, 1 / self.sigma, Sg, accuracy) - g
-        Sd = self.operator.times(d)
-        slope, curvature, along = np.vdot(Sg, d), np.vdot(Sd, d), np.vdot(self.SY, d)
+        d = operator.solve(x, 1 / self.sigma, Sg, accuracy) - g
+        Sd = operator.times(d)
+        slope, curvature, along = (operator.pair(d, image) for image in (Sg, Sd, self.SY))
         for length in DELTA ** np.arange(30 if slope < 0 else 0):
-            trial = self._multiplier(self.SY + length * Sd)
+            image = self.SY + length * Sd
+            trial = operator.prox(self.x, image, self.sigma)
             change = length * along + length**2 * curvature / 2
-            change += np.vdot(trial - x, trial + x) / (2 * self.sigma)
+            change += operator.dot(trial - x, trial + x) / (2 * self.sigma)
             if change <= MU * length * slope:
-                self.w += length * d
-                self.SY += length * Sd
-                return True
-        return False
+                self.w, self.SY = self.w + d * length, image
+                return trial
+        return None

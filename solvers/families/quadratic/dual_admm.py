@@ -1,4 +1,9 @@
-"""ADMM on the D-trace dual: Algorithms 5 and 6 of Li, Jiang and Sun, "MARS" (JMLR 2023)."""
+"""ADMM on the D-trace dual: Algorithms 5 and 6 of Li, Jiang and Sun, "MARS" (JMLR 2023).
+
+The smooth step's right side is C = Omega / sigma + Q - Z. Putting in Z's update gives
+C = K + L, where K = (Omega_new - Omega + M) / sigma is sparse, and L is the last smooth step's
+low-rank result.
+"""
 
 from abc import abstractmethod
 
@@ -6,76 +11,78 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.core.penalties.l1 import soft_threshold
 from covlab.solvers.core.stopping import Stopping
 
-from .base import DenseIteration
+from .base import LowRankIteration
 from .equal import Resolvent
+from .lift import Lift
 from .problem import QuadraticProblem
 
 PI = 1.618  # The multiplier's step length, just below the golden ratio.
 
 
-@kernel
-def _advance(
-    lifted: Floats, Q: Floats, thresholds: Floats, sigma: float, omega: Floats, M: Floats, C: Floats
-) -> None:
-    """Update Z, Omega and C in place. M takes a unit step, which leaves exact zeros."""
-    for i in range(len(M)):
-        for j in range(len(M)):
-            value = omega[i, j] / sigma - lifted[i, j] + Q[i, j]
-            z = min(max(value, -thresholds[i, j]), thresholds[i, j])
-            M[i, j] = sigma * (value - z)
-            omega[i, j] += PI * (M[i, j] - omega[i, j])
-            C[i, j] = omega[i, j] / sigma + Q[i, j] - z
-
-
-class DualAdmm(DenseIteration):
+class DualAdmm(LowRankIteration):
     """The base of the dual ADMMs, which differ in how they solve the smooth step."""
 
     def __init__(self, problem: QuadraticProblem, *, sigma: float | None = None) -> None:
         super().__init__(problem)
         self.sigma = self.step_size("sigma", sigma, -1)
-        self.omega = self.M.copy()
-        self.Y = self.M @ problem.factor
-        self.C = self.omega / self.sigma + self.lift(self.Y)
+        self.omega, self.K = self.M, self.M.with_values(self.M.values / self.sigma)
+        self.prepare()
 
     @abstractmethod
-    def smooth_step(self) -> Floats:
-        """Minimise over the dual variable for the current C, and return its image under S."""
+    def prepare(self) -> None:
+        """Start from L = M S."""
 
-    def step(self, thresholds: Floats, stopping: Stopping) -> float:
+    @abstractmethod
+    def smooth_step(self) -> tuple[Lift, Floats]:
+        """Minimise over the dual variable for the current C, and return L as a lift's argument."""
+
+    def step(self, stopping: Stopping) -> float:
         stopping.iterations += 1
-        _advance(self.smooth_step(), self.Q, thresholds, self.sigma, self.omega, self.M, self.C)
+        sigma, (lift, Y) = self.sigma, self.smooth_step()
+        omega = lift.cover(self.omega, Y, self.thresholds)
+        Q, thresholds = self.terms_at(omega)
+        # M is Omega after a unit step, which leaves exact zeros.
+        target = omega.values / sigma - omega.products(Y, lift.factor) + Q
+        M = sigma * soft_threshold(target, thresholds)
+        change = PI * (M - omega.values)
+        self.M, self.omega = omega.with_values(M), omega.with_values(omega.values + change)
+        self.K = omega.with_values((change + M) / sigma)
         return np.inf
 
 
 class InexactAdmm(DualAdmm):
     """Runs ADMM on the dual, and solves the smooth step by conjugate gradients."""
 
-    def smooth_step(self) -> Floats:
+    def prepare(self) -> None:
+        self.Y = self.M.times(self.problem.factor)
+
+    def smooth_step(self) -> tuple[Lift, Floats]:
         """Solve equation (32) by conjugate gradients. Its operator costs O(n^2 p)."""
-        A, gram = self.problem.factor, self.problem.gram
+        A = self.problem.factor
 
         def times(flat: Floats) -> Floats:
             Y = flat.reshape(A.shape)
-            return (Y + self.sigma / 2 * (Y @ gram + A @ (Y.T @ A))).ravel()
+            return (Y + self.sigma * self.lift.times_factor(Y)).ravel()
 
         # An error in proportion to the step shrinks as fast as the iterates converge.
-        residual = (self.sigma * (self.C @ A)).ravel() - times(self.Y.ravel())
+        residual = (self.sigma * self.K.times(A) - self.Y).ravel()
         step, _ = cg(LinearOperator((A.size, A.size), times, dtype=float), residual, rtol=0.01)
         self.Y += step.reshape(A.shape)
-        return self.lift(self.Y)
+        return self.lift, self.Y
 
 
 class ExactAdmm(DualAdmm):
     """Runs ADMM on the dual, and solves the smooth step in closed form."""
 
-    def __init__(self, problem: QuadraticProblem, *, sigma: float | None = None) -> None:
-        super().__init__(problem, sigma=sigma)
-        self.resolvent = Resolvent(problem, 1 / self.sigma)
+    def prepare(self) -> None:
+        self.resolvent = Resolvent(self.problem, 1 / self.sigma)
+        U, tau = self.problem.covariance.spectrum
+        self.LU = self.resolvent.lift.times_factor(self.M.times(U) * tau)
 
-    def smooth_step(self) -> Floats:
+    def smooth_step(self) -> tuple[Lift, Floats]:
         """Formula (36) gives V / sigma, and equation (35) gives T(V) from that."""
-        scaled = self.resolvent(self.C)
-        return np.subtract(self.C, scaled, out=scaled)
+        Z, self.LU = self.resolvent(self.K.times(self.resolvent.U) + self.LU)
+        return self.resolvent.lift, Z

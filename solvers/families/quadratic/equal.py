@@ -4,57 +4,61 @@ estimation via penalized quadratic loss" (2020)."""
 import numpy as np
 
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.dense import symmetrise, threshold_step
+from covlab.solvers.core.penalties.l1 import soft_threshold
 from covlab.solvers.core.stopping import Stopping
 
-from .base import DenseIteration
+from .base import LowRankIteration
+from .lift import Lift
 from .problem import QuadraticProblem
 
 
 class Resolvent:
-    """Solves X S + rho X = rho C, or (X S + S X) / 2 + rho X = rho C, in O(np^2): Theorem 1."""
+    """Solves X S + rho X = rho C, or (X S + S X) / 2 + rho X = rho C: Theorem 1.
+
+    With S = U diag(tau) U', the solution is C less a low-rank matrix that depends on C U alone.
+    """
 
     def __init__(self, problem: QuadraticProblem, rho: float) -> None:
         self.symmetric = problem.symmetric
         self.U, tau = problem.covariance.spectrum
+        self.lift = Lift(self.U, self.symmetric)
         self.first = tau / (tau + (2 * rho if self.symmetric else rho))
         total = tau[:, None] + tau
         self.second = np.outer(self.first, self.first) * (total + 4 * rho) / (total + 2 * rho)
 
-    def __call__(self, C: Floats) -> Floats:
-        U = self.U
-        CU = C @ U
-        left = CU * self.first
-        if self.symmetric:
-            left = 2 * left - U @ (self.second * (U.T @ CU))
-        X = left @ U.T
-        np.subtract(C, X, out=X)
-        return symmetrise(X) if self.symmetric else X
+    def __call__(self, CU: Floats) -> tuple[Floats, Floats]:
+        """Return Z, which lifts to C - X, and (C - X) U."""
+        U, half = self.U, CU * self.first
+        if not self.symmetric:
+            return half, half
+        inner = U.T @ CU
+        middle = self.second * inner
+        return 2 * half - U @ middle, half + U @ ((inner * self.first).T - middle)
 
 
-class Equal(DenseIteration):
-    """Runs ADMM with a smooth step from the thin SVD. On the symmetric loss it is EQUALs."""
+class Equal(LowRankIteration):
+    """Runs ADMM with a smooth step from the thin SVD. On the symmetric loss it is EQUALs.
+
+    The scaled multiplier B cancels from the l1 step's argument, X + B = M + Q / rho - (C - X), and
+    from the next right side, C = 2 M_new - M + (C - X). So only M and C U are kept.
+    """
 
     eta_rule = False
 
     def __init__(self, problem: QuadraticProblem, *, rho: float | None = None) -> None:
         super().__init__(problem)
         self.rho = self.step_size("rho", rho, 1)
-        self.multiplier = np.zeros_like(self.M)
-        self.shift = self.Q / self.rho
-        self.prepare()
+        self.resolvent = Resolvent(problem, self.rho)
+        shift = problem.linear_at(self.M.rows, self.M.cols) / self.rho
+        self.CU = self.M.with_values(self.M.values + shift).times(self.resolvent.U)
 
-    def prepare(self) -> None:
-        self.resolvent = Resolvent(self.problem, self.rho)
-
-    def step(self, thresholds: Floats, stopping: Stopping) -> float:
+    def step(self, stopping: Stopping) -> float:
         """Take a step, and return the mean absolute change in M."""
         stopping.iterations += 1
-        smooth = self.resolvent(self.right_side())
-        absolute, _, _ = threshold_step(smooth, self.M, self.multiplier, thresholds, self.rho)
-        return float(absolute / self.M.size)
-
-    def right_side(self) -> Floats:
-        C = self.M - self.multiplier
-        C += self.shift
-        return C
+        U, (Z, lifted_U) = self.resolvent.U, self.resolvent(self.CU)
+        M = self.resolvent.lift.cover(self.M, self.rho * Z, self.thresholds)
+        Q, thresholds = self.terms_at(M)
+        values = soft_threshold(M.values + Q / self.rho - M.products(Z, U), thresholds / self.rho)
+        self.CU = M.with_values(2 * values - M.values).times(U) + lifted_U
+        self.M = M.with_values(values).select((values != 0) | (Q != 0) | (M.rows == M.cols))
+        return float(M.multiplicity @ np.abs(values - M.values)) / M.p**2

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
@@ -24,15 +24,29 @@ class _Operator:
 
     reduced: Reduced
     multiplicity: Floats
+    e: Floats
+    thresholds: Floats
 
     def times(self, x: Floats) -> Floats:
         return self.reduced.times(x / self.multiplicity) / self.multiplicity
 
-    def solve(self, active: Mask, shift: float, target: Floats, accuracy: float) -> Floats:
-        index = np.flatnonzero(active)
-        multiplicity, solution = self.multiplicity[index], np.zeros(len(target))
+    def dot(self, x: Floats, y: Floats) -> float:
+        return float(np.vdot(x, y))
+
+    def pair(self, x: Floats, image: Floats) -> float:
+        return self.dot(x, image)
+
+    def norm(self, image: Floats) -> float:
+        return float(np.linalg.norm(image))
+
+    def prox(self, x: Floats, image: Floats, sigma: float) -> Floats:
+        return soft_threshold(x - sigma * (image - self.e), sigma * self.thresholds)
+
+    def solve(self, x: Floats, shift: float, image: Floats, accuracy: float) -> Floats:
+        index = np.flatnonzero((x != 0) | (self.thresholds == 0))
+        multiplicity, solution = self.multiplicity[index], np.zeros(len(image))
         solution[index] = multiplicity * self.reduced.solve(
-            index, shift * multiplicity**2, multiplicity * target[index], accuracy
+            index, shift * multiplicity**2, multiplicity * image[index], accuracy
         )
         return solution
 
@@ -55,21 +69,20 @@ class Mars(Sieve):
             penalty.thresholds(entries.rows, entries.cols),
         )
         reduced = Reduced(self.problem, entries, thresholds, np.zeros(entries.p, bool))
+        linear = self.problem.linear_at(entries.rows, entries.cols)
         method = AugmentedLagrangian(
-            _Operator(reduced, multiplicity),
-            self.problem.linear_at(entries.rows, entries.cols),
-            thresholds,
+            _Operator(reduced, multiplicity, linear, thresholds),
             entries.values * multiplicity,
             self.sigma,
             LARGEST_SIGMA * self.unit,
         )
         for _ in range(STEPS):
             method.step(stopping)
-            values = method.x / multiplicity
-            step = values - soft_threshold(values - method.gradient, thresholds)
+            values, gradient = method.x / multiplicity, method.Sx - linear
+            step = values - soft_threshold(values - gradient, thresholds)
             residual = np.sqrt(multiplicity @ step**2) / optimality.scale
             if not stopping.paper:
-                residual = max(residual, kkt_violation(values, method.gradient, thresholds).max())
+                residual = max(residual, kkt_violation(values, gradient, thresholds).max())
             # A working set is not worth solving exactly while large violations remain outside it.
             if (
                 residual <= max(stopping.tol / np.sqrt(2), 0.02 * optimality.residual)

@@ -14,6 +14,8 @@ from covlab.solvers.core.problem import L1Problem
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
 
+from .lift import Lift
+
 
 def singular_limit(p: int, rank: int, symmetric: bool) -> float:
     """Estimate the lambda below which the problem is unbounded for independent variables.
@@ -42,13 +44,13 @@ class QuadraticProblem(L1Problem):
         self.hessian_rank = p * rank - self.symmetric * rank * (rank - 1) // 2
 
     @cached_property
-    def gram(self) -> Floats:
-        return self.factor.T @ self.factor
+    def lift(self) -> Lift:
+        return Lift(self.factor, self.symmetric)
 
     @cached_property
     def basis(self) -> Floats:
         """Orthonormal columns that span the range of S."""
-        values, vectors = np.linalg.eigh(self.gram)
+        values, vectors = np.linalg.eigh(self.lift.gram)
         # Centring leaves one null direction. Any other small one needs the slower, exact SVD.
         if len(values) < 2 or values[0] > 1e-13 * values[-1] or values[1] < 1e-6 * values[-1]:
             return self.covariance.spectrum[0]
@@ -56,6 +58,15 @@ class QuadraticProblem(L1Problem):
 
     def linear_at(self, rows: Ints, cols: Ints) -> Floats:
         return (rows == cols).astype(float) if self.linear is None else self.linear[rows, cols]
+
+    def gradient_norm(self, Y: Floats) -> float:
+        """Return the Frobenius norm of the whole gradient, where Y = M A, from n x n matrices."""
+        A, Q, squares = self.factor, self.linear, self.lift.squared_norm(Y)
+        if Q is None:
+            squares += len(A) - 2 * np.vdot(Y, A)
+        else:
+            squares += np.vdot(Q, Q) - 2 * np.vdot(Y, Q @ A)
+        return float(np.sqrt(max(squares, 0.0)))
 
     def lambda_max(self) -> float:
         """Return the largest gradient at the diagonal solution, per unit of weight.

@@ -8,7 +8,6 @@ import numpy as np
 from covlab.solvers._numerics.arrays import Floats, Mask
 from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.penalties.l1 import L1
-from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 
 from .base import DenseIteration
@@ -17,14 +16,16 @@ from .base import DenseIteration
 class ColumnDescent(DenseIteration):
     eta_rule = False
 
-    def solve(self, penalty: L1, stopping: Stopping) -> Solution:
+    def pose(self, penalty: L1) -> None:
+        super().pose(penalty)
         self.moving = np.ones(len(self.M), bool)
-        return super().solve(penalty, stopping)
 
-    def step(self, thresholds: Floats, stopping: Stopping) -> float:
+    def step(self, stopping: Stopping) -> float:
         """Sweep once, and return the largest change. By the paper's rule, columns stop apart."""
         stopping.iterations += 1
-        changes = _sweep(self.problem.covariance.matrix, self.Q, thresholds, self.M, self.moving)
+        changes = _sweep(
+            self.problem.covariance.matrix, self.Q, self.thresholds, self.M, self.moving
+        )
         if stopping.paper:
             self.moving = ~(changes <= stopping.tol)
         return float(changes.max())

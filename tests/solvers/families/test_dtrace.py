@@ -11,6 +11,8 @@ from scipy.sparse import csr_array
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from covlab.solvers import Covariance, evaluate, fit_path, lambda_max
+from covlab.solvers.families.quadratic.lift import Lift
+from covlab.solvers.families.quadratic.working_set.entries import Entries
 
 every_method = pytest.mark.parametrize("method", methods_of("dtrace"))
 sieving = pytest.mark.parametrize("method", ["dtrace", "mars"])
@@ -157,3 +159,31 @@ def test_no_square_array_exists_for_wide_data(method):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < p * p  # Even one byte an entry would show.
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("size", [1e-60, 1.0, 1e60])
+def test_the_float32_pass_over_a_lifted_matrix_misses_no_entry(symmetric, size):
+    """Each threshold is just below its entry, or far above it. The rows' sizes vary widely."""
+    rng, p = np.random.default_rng(0), 300
+    F, Y = rng.standard_normal((2, p, 9)) * np.exp(3 * rng.standard_normal((2, p, 1)))
+    lifted = size * Y @ F.T
+    lifted = (lifted + lifted.T) / 2 if symmetric else lifted
+    wanted = rng.random((p, p)) < 0.1
+    thresholds = np.where(wanted, np.abs(lifted) * (1 - 1e-12), np.inf)
+    none = np.empty(0, np.int64)
+    found = Lift(F, symmetric).cover(
+        Entries(p, symmetric, none, none, np.empty(0)), size * Y, thresholds
+    )
+    assert found.keys.tolist() == np.flatnonzero(np.triu(wanted) if symmetric else wanted).tolist()
+
+
+@pytest.mark.filterwarnings("ignore::covlab.solvers.ConvergenceWarning")
+def test_equals_takes_the_steps_of_the_same_admm_on_dense_matrices():
+    X = np.random.default_rng(0).standard_normal((40, 300))
+    ours, dense = (
+        fit_path(X, method, [0.6, 0.5], standardize=True, max_iter=7, tol=1e-12)
+        for method in ("equals", "dtrace_admm")
+    )
+    assert ours[-1].matrix.nnz > 400
+    assert abs(ours[-1].matrix - dense[-1].matrix).max() < 1e-10

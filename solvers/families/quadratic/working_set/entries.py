@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, triu
 
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 from covlab.solvers._numerics.jit import kernel
@@ -30,6 +30,12 @@ class Entries:
     cols: Ints
     values: Floats
 
+    @classmethod
+    def of_symmetric(cls, matrix: csr_array) -> "Entries":
+        upper = csr_array(triu(matrix)).tocoo()
+        rows, cols = (each.astype(np.int64) for each in upper.coords)
+        return cls(matrix.shape[0], True, rows, cols, upper.data)
+
     @cached_property
     def multiplicity(self) -> Floats:
         """How often each entry occurs in the matrix: twice if it is mirrored, otherwise once."""
@@ -53,6 +59,12 @@ class Entries:
         """Return a copy with zeros added at these new, sorted keys (row * p + column)."""
         merged = _merge(self.p, self.rows, self.cols, self.values, keys)
         return Entries(self.p, self.symmetric, *merged)
+
+    def including(self, keys: Ints) -> "Entries":
+        """As `admit`, but some of the keys may be listed already."""
+        own = self.keys
+        new = keys[np.append(own, -1)[np.searchsorted(own, keys)] != keys]
+        return self.admit(new) if len(new) else self
 
     def times(self, A: Floats, out: Floats | None = None, threads: ThreadPool = SERIAL) -> Floats:
         """Return the product M A."""

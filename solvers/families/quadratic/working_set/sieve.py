@@ -92,7 +92,7 @@ class Sieve(ABC):
             keys = keys[keys // entries.p <= keys % entries.p]
         # The scan also skips the diagonal, some of which a refit may have held at zero.
         wanted = np.union1d(keys, np.arange(entries.p) * (entries.p + 1))
-        entries = entries.admit(np.setdiff1d(wanted, entries.keys, assume_unique=True))
+        entries = entries.including(wanted)
         self.move_to(entries.select(np.isfinite(penalty.thresholds(entries.rows, entries.cols))))
         return keys
 
@@ -126,19 +126,6 @@ class Sieve(ABC):
         if distance > (0 if stopping.paper else kkt * scale) and (
             stopping.paper or thorough or kkt <= stopping.tol
         ):
-            scale = size + self.gradient_norm()
+            scale = size + self.problem.gradient_norm(self.Y)
         residual = distance / scale if stopping.paper else max(kkt, distance / scale)
         return Optimality(thresholds, outside, float(kkt), float(residual), float(scale))
-
-    def gradient_norm(self) -> float:
-        """Return the Frobenius norm of the whole gradient, computed from n x n matrices."""
-        A, Y, Q = self.problem.factor, self.Y, self.problem.linear
-        squares = np.vdot(Y.T @ Y, self.problem.gram)
-        if self.problem.symmetric:
-            mixed = A.T @ Y
-            squares = (squares + np.vdot(mixed, mixed.T)) / 2
-        if Q is None:
-            squares += len(A) - 2 * np.vdot(Y, A)
-        else:
-            squares += np.vdot(Q, Q) - 2 * np.vdot(Y, Q @ A)
-        return float(np.sqrt(max(squares, 0.0)))
