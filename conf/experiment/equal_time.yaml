@@ -1,24 +1,24 @@
 # @package _global_
 name: equal_time
 description: "EQUAL, Table 1: seconds for a path of 50 values"
-scale: {max_seconds: "${scale:60,30,null}"}
+scale: {max_seconds: "${scale:60,120,null}"}
 replicates: ${scale:1,1,10}
 data: {n: 200, ddof: 1}
 cases:
   sparse: {vary: {p: "${scale:[30,60],[100,200,400,800,1600],[100,200,400,800,1600]}"}}
-  asymptotically_sparse: {vary: {p: "${scale:[30],[100,200,400],[100,200,400,800,1600]}"}}
+  asymptotically_sparse: {vary: {p: "${scale:[30],[100,200,400,800,1600],[100,200,400,800,1600]}"}}
 grid: {unit: max_covariance, start: 1, stop: 1, rate: true, spacing: log, count: "${scale:8,50,50}"}
 solvers:
   equal: &admm {stop: paper, tol: 1e-5, options: {rho: 1}}
   equals: *admm
-  dtrace_admm: {<<: *admm, tol: 1e-4, only: &slow {p: "${scale:null,[100,200,400],null}"}}
+  dtrace_admm: {<<: *admm, tol: 1e-4}
   dtrace: {}
   scio: {}
   scio_cd: {stop: paper, max_iter: 1000}
-  clime: {only: *slow}
+  clime: {}
   glasso: {}
-  bigquic: {stop: paper, tol: 1e-3, only: *slow}
-  glasso_admm: {stop: paper, tol: 1e-5, only: *slow}
+  bigquic: {stop: paper, tol: 1e-3}
+  glasso_admm: {stop: paper, tol: 1e-5}
 tables:
   table1:
     title: Seconds for the path, and the worst residual (EQUAL, Table 1)

@@ -4,7 +4,7 @@ description: "LGL, Table 6.1 and Figure 6.1: random block-sparse problems"
 # There are 2p samples, and lambda is 1 / p.
 cases:
   small: {name: random_blocks, p: "${scale:40,500,500}", n: "${scale:80,1000,1000}", grid: {values: [0.002]}}
-  large: {name: random_blocks, p: 1000, n: 2000, grid: {values: [0.001]}, replicates: "${scale:0,0,1}"}
+  large: {name: random_blocks, p: 1000, n: 2000, grid: {values: [0.001]}, replicates: "${scale:0,1,1}"}
   picture: {name: random_blocks, p: "${scale:40,200,200}", n: 400}
 solver: {stop: paper, tol: 1e-5}
 solvers:

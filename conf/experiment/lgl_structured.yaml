@@ -2,12 +2,14 @@
 name: lgl_structured
 description: "LGL, Tables 6.2-6.5: six banded models, with diagonal and column groups"
 scale: {max_seconds: "${scale:60,150,null}"}
+# The paper has one sample of each. Decay's objective varies most, so it gets more.
+replicates: ${scale:1,4,4}
 cases:
-  ar1: &small {p: "${scale:30,500,500}", n: "${scale:60,1000,1000}"}
+  ar1: &small {p: "${scale:30,500,500}", n: "${scale:60,1000,1000}", replicates: 1}
   ar2: *small
   ar3: *small
   ar4: *small
-  decay: *small
+  decay: {<<: *small, replicates: 4}
   circle: *small
   ar1_large: &large {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,1,1}"}
   ar2_large: {<<: *large, name: ar2}
@@ -22,8 +24,8 @@ solvers:
   lgl_adm:
     vary: *layouts
     max_iter: 2000
-    max_seconds: ${scale:60,25,null}
-    only: {entry: "${scale:[ar1,ar2,circle],[ar1,ar2,decay,circle],null}"}
+    only:
+      entry: ${scale:[ar1,ar2,circle],[ar1,ar2,ar3,ar4,decay,circle,ar2_large,ar3_large,ar4_large,decay_large],null}
   lgl_as_printed: {name: lgl, vary: {groups: [diagonals], norm: [2]}, only: {p: "${scale:null,500,null}"}}
 tables:
   table2: &table

@@ -3,8 +3,9 @@ defaults:
   - override /selection: cv
 
 name: mars_accuracy
+scale: {max_seconds: "${scale:60,300,null}"}
 description: "MARS, Table 2: accuracy on Models 1-5 with five-fold cross-validation"
-replicates: ${scale:2,3,100}
+replicates: ${scale:2,10,100}
 data:
   p: ${scale:60,1000,1000}
   n: ${scale:200,400,400}
@@ -18,14 +19,14 @@ cases:
   model5: *usual
 solvers:
   dtrace: {}
-  mars: {stop: paper, replicates: "${scale:2,3,100}"}
+  mars: {stop: paper}
   ssnal: &dense
     stop: paper
     replicates: ${scale:1,1,100}
-    only: {entry: "${scale:[model1],[model1],null}"}
+    only: {entry: "${scale:[model1],null,null}"}
   iadmm: *dense
   eadmm: *dense
-  scio: {replicates: "${scale:2,3,100}"}
+  scio: {}
   glasso: {}
 tables:
   table2:

@@ -1,7 +1,7 @@
 # @package _global_
 name: mars_long_path
 description: "MARS, Tables 4 and 10: time and residual along 50 values, for p up to 5000"
-scale: {max_seconds: "${scale:60,60,null}"}
+scale: {max_seconds: "${scale:60,120,null}"}
 replicates: ${scale:1,1,10}
 data:
   standardize: true
@@ -9,20 +9,20 @@ data:
 # Each path ends where the pretest ends it.
 grid: {start: 1, pretest: 0.01, count: "${scale:10,50,50}"}
 cases:
-  model1: {vary: {p: "${scale:[150],[2000,3000,5000],[2000,3000,5000]}", n: "${scale:[100],[100],[50,100]}"}}
-  model2: &others {vary: {p: "${scale:[150],[2000],[2000,3000,5000]}", n: "${scale:[100],[100],[50,100]}"}}
-  model3: *others
-  model4: *others
-  model5: *others
+  model1: &sizes {vary: {p: "${scale:[150],[2000,3000,5000],[2000,3000,5000]}", n: "${scale:[100],[50,100],[50,100]}"}}
+  model2: *sizes
+  model3: *sizes
+  model4: *sizes
+  model5: *sizes
 solvers:
   dtrace: {}
   mars: {stop: paper}
   mars_tight: {name: mars, stop: paper, tol: 1e-8}
-  ssnal: {stop: paper, only: {entry: &one "${scale:[model1],[model1],null}", p: "${scale:null,2000,null}"}}
+  ssnal: {stop: paper, only: {entry: &one "${scale:[model1],null,null}"}}
   iadmm: &small {stop: paper, only: {entry: *one, p: [150, 2000]}}
   eadmm: *small
   scio: {only: {p: [150, 2000]}}
-  equals: {stop: paper, tol: 1e-6, only: &medium {entry: *one, p: "${scale:null,2000,[2000,3000]}"}}
+  equals: {stop: paper, tol: 1e-6, only: &medium {entry: *one, p: [150, 2000, 3000]}}
   glasso: {only: *medium}
   glasso_tight: {name: glasso, tol: 1e-8, only: *medium}
   quic: *small

@@ -1,7 +1,7 @@
 # @package _global_
 name: mars_path_time
 description: "MARS, Tables 3, 9 and 11 and Figure 2: time, residual and accuracy along 10 values"
-replicates: ${scale:1,2,10}
+replicates: ${scale:1,10,10}
 data:
   p: ${scale:150,2000,2000}
   standardize: true
@@ -24,12 +24,12 @@ solvers:
   mars: {<<: *warm, stop: paper}
   scio: {<<: *warm, replicates: "${scale:1,1,10}"}
   glasso: *warm
-  # The methods with p x p iterates take most of the time, so below `paper` they get one case.
+  # The methods that visit all p^2 entries take most of the time, so they get one replicate.
   ssnal: &dense
     stop: paper
     vary: {warm_start: "${scale:[true],[true],[true,false]}"}
     replicates: ${scale:1,1,10}
-    only: {entry: "${scale:[model1],[model1],null}"}
+    only: {entry: "${scale:[model1],null,null}"}
   iadmm: *dense
   eadmm: *dense
   equals: {<<: *dense, tol: 1e-6}
@@ -40,7 +40,7 @@ solvers:
     label: dtrace
     vary: {warm_start: [false]}
     replicates: ${scale:1,1,10}
-    only: {n: "${scale:100,100,null}"}
+    only: {n: "${scale:100,null,null}"}
   mars_cold: {<<: *cold, name: mars, label: mars, stop: paper}
   scio_cold: {<<: *cold, name: scio, label: scio}
   glasso_cold: {<<: *cold, name: glasso, label: glasso}

@@ -4,7 +4,7 @@ defaults:
 
 name: mars_prostate
 description: "MARS, Tables 5, 6 and 8 and Figures 3 and 4: paths on the prostate genes, by group"
-scale: {max_seconds: "${scale:60,60,null}"}
+scale: {max_seconds: "${scale:60,400,null}"}
 data:
   standardize: true
   ddof: 1
@@ -23,8 +23,9 @@ solvers:
   dtrace: {}
   mars: {stop: paper, select: false}
   scio: {select: false}
-  ssnal: &dense {stop: paper, select: false, only: {entry: "${scale:null,prostate_control,null}"}}
-  scio_cd: *dense
+  ssnal: &dense {stop: paper, select: false}
+  # Its problem has no solution from 0.81, and its own rule cannot tell.
+  scio_cd: {<<: *dense, max_seconds: "${scale:2,3,null}"}
   equals: {<<: *dense, tol: 1e-6}
   equals_loose: {<<: *dense, name: equals, tol: 1e-5}
 tables:

@@ -2,7 +2,7 @@
 name: proxdist_entropy
 description: "Proximal distance, Figures 1 and 5: entropy loss and ROC curves along the path"
 replicates: ${scale:1,1,5}
-data: {p: "${scale:15,100,100}", n: "${scale:30,50,50}"}
+data: {p: "${scale:15,100,100}", n: "${scale:30,90,90}"}
 cases:
   independent: {}
   moving_average: {}

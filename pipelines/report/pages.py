@@ -9,9 +9,10 @@ from pathlib import Path
 
 from covlab.solvers.registry import METHODS
 
-from .escaping import markdown_text, page
+from .escaping import inert, markdown_text, page
 from .findings import ranges, rankings, troubles
-from .papers import summaries
+from .papers import compared_in, summaries
+from .reasons import reason_tables, unmatched
 from .study import Study
 from .tables import TextTable
 from .verdicts import RULE, VERDICTS
@@ -69,13 +70,16 @@ class Section:
         ]
 
 
-def saved_sections(folder: Path, renewed: Sequence[Section] = ()) -> list[Section]:
-    """Save these in the folder, and return them with those that it holds of other studies."""
-    (folder := folder / "studies").mkdir(exist_ok=True)
-    for section in renewed:
+def save_sections(sections: Sequence[Section], folder: Path) -> None:
+    (folder / "studies").mkdir(exist_ok=True)
+    for section in sections:
         text = json.dumps(asdict(section), indent=1, ensure_ascii=False)
-        (folder / f"{section.stem}.json").write_text(text + "\n", encoding="utf-8")
-    return [Section(**json.loads(f.read_text("utf-8"))) for f in sorted(folder.glob("*.json"))]
+        (folder / f"studies/{section.stem}.json").write_text(text + "\n", encoding="utf-8")
+
+
+def saved_sections(folder: Path) -> list[Section]:
+    files = sorted(folder.glob("studies/*.json"))
+    return [Section(**json.loads(file.read_text("utf-8"))) for file in files]
 
 
 def overview(sections: Sequence[Section]) -> TextTable:
@@ -103,13 +107,24 @@ def found_in(study: Study) -> list[tuple[str, str]]:
     return [*lines, ("", "Every fit converged.")]
 
 
+def _beside_papers(folder: Path, comparisons: Sequence[str]) -> list[str]:
+    """The page's first part. It links to a table of all that does not reproduce, written here."""
+    rows = compared_in(folder, comparisons)
+    missed = unmatched(rows, folder)
+    missed.map(inert).to_csv(folder / "unmatched.csv", index=False)
+    reasons = [sheet.markdown().strip() for sheet in reason_tables(rows, missed)]
+    link = "[unmatched.csv](unmatched.csv) has each of these figures, with its reason."
+    return [OWN_SOLVERS, *summaries(folder, rows), *reasons, link if reasons else ""]
+
+
 def write_index(studies: Sequence[Study], file: Path, keep_others: bool = False) -> None:
     sections = [Section.of(study) for study in studies]
     if keep_others:
-        sections = saved_sections(file.parent, sections)
+        save_sections(sections, file.parent)
+        sections = saved_sections(file.parent)
     parts = ["# Results", "`covlab report` writes this page."]
     if compared := [name for each in sections for name in each.comparisons]:
-        parts += [OWN_SOLVERS, *summaries(file.parent, compared)]
+        parts += _beside_papers(file.parent, compared)
     parts.append("## What was found")
     for each in (each for each in sections if each.found):
         parts.append(f"### {markdown_text(f'{each.stem}, at the {each.scale} scale')}")

@@ -13,14 +13,15 @@ from .tables import TextTable
 from .verdicts import VERDICTS
 
 
-def summaries(folder: Path, comparisons: Sequence[str]) -> list[str]:
-    """Markdown for the papers that any of these tables of `folder` is compared with."""
-    if not comparisons:
-        return []
-    rows = pd.concat(
-        pd.read_csv(folder / f"tables/{name}.csv", dtype={"table": str}).assign(file=name)
-        for name in comparisons
+def compared_in(folder: Path, comparisons: Sequence[str]) -> pd.DataFrame:
+    """A row for each printed number in these tables of `folder`."""
+    return pd.concat(
+        pd.read_csv(folder / f"tables/{name}.csv", dtype={"table": str}) for name in comparisons
     )
+
+
+def summaries(folder: Path, rows: pd.DataFrame) -> list[str]:
+    """Markdown for the papers that any of these rows is compared with."""
     papers = yaml.safe_load((files("covlab.conf") / "published/claims.yaml").read_text("utf-8"))
     parts = []
     for authors, paper in papers.items():

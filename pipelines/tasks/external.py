@@ -21,6 +21,7 @@ from covlab.solvers.registry import METHODS, find_method, options_of
 from covlab.solvers.settings import Settings
 
 from .calling import Call, option_names, tuning_parameter
+from .edge_tests import edge_tests
 from .sandbox import Sandbox
 from .solver_spec import SolverSpec, options_in
 
@@ -89,9 +90,14 @@ class ExternalSolver(SolverSpec):
 
     @property
     def versions(self) -> dict[str, int]:
-        """An estimator may run any of the methods."""
-        own = self.call.target.startswith(OWN_TARGETS)
-        return {name: each.version for name, each in METHODS.items() if own}
+        """An estimator may run its families' methods, and the tests of edges run `nodewise`."""
+        if not self.call.target.startswith(OWN_TARGETS):
+            return {}
+        target = function_named(self.call.target)
+        if not (isclass(target) or target is edge_tests):
+            return {name: each.version for name, each in METHODS.items()}
+        families = {"neighbourhood", *getattr(target, "_families", ())}
+        return {name: each.version for name, each in METHODS.items() if each.family in families}
 
     def identity(self) -> Any:
         packages = [peers.installed(each) for each in self.requires]

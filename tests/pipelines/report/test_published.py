@@ -113,8 +113,7 @@ def test_a_claim_is_judged_from_its_table(tmp_path):
     table.to_csv(tmp_path / "tables/lgl_genes_table6.csv", index=False)
     verdicts = {"verdict": ["reproduces", "differs"], "counted": ["estimates", "stand-in"]}
     compared = pd.DataFrame({"paper": "Yang, Sun and Toh", "table": "Table 6.6", **verdicts})
-    compared.to_csv(tmp_path / "tables/beside.csv", index=False)
-    page = "\n".join(summaries(tmp_path, ["beside"]))
+    page = "\n".join(summaries(tmp_path, compared))
     assert "on the genes | partly | 1 of 2 | 0.5 to 4 |" in page
     assert "on the random problems | not run" in page
     assert "| Table 6.6 | estimates | reproduces | 1 | 0 | 0 | 0 |" in page
