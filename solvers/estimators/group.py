@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covlab.solvers.families.group.groups import block_groups
-from covlab.solvers.families.group.problem import LAYOUTS
+from covlab.solvers.families.group.problem import named_groups
 
 from ._docstrings import with_shared_sections
 from .base import PenalisedEstimator
@@ -105,6 +105,7 @@ class GroupGraphicalLasso(PenalisedEstimator):
                 )
             groups = block_groups(groups)
             np.fill_diagonal(groups, -1)
-        elif isinstance(groups, str) and groups in LAYOUTS and self._columns is not None:
-            groups = LAYOUTS[groups](self.n_features_in_)  # Isolated variables keep their places.
+        elif isinstance(groups, str) and self._columns is not None:
+            # Isolated variables keep their places.
+            groups = named_groups(groups, self.n_features_in_, (self.options or {}).get("zeros"))
         return {"groups": groups, "norm": self.norm, **super()._options()}

@@ -1,7 +1,6 @@
 """The group-penalised likelihood, on one data set or on several that share a pattern."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,25 @@ from covlab.solvers.inputs.covariance import Covariance
 from .constraints import Constraints
 from .groups import column_groups, diagonal_groups
 
-LAYOUTS: dict[str, Callable[[int], Ints]] = {
-    "columns": column_groups,
-    "diagonals": diagonal_groups,
-    "diagonal_runs": diagonal_groups,
-    "split_diagonals": partial(diagonal_groups, split_main=True),
+
+def _diagonal_runs(zeros: Mask) -> Ints:
+    """Groups of the diagonals' sizes, but as runs of the free entries in column order."""
+    labels, free = diagonal_groups(len(zeros)), ~(zeros | zeros.T)
+    labels[free] = np.sort(labels[free])
+    return labels.T.copy()
+
+
+# Each makes the labels from the mask of known zeros.
+LAYOUTS: dict[str, Callable[[Mask], Ints]] = {
+    "columns": lambda zeros: column_groups(len(zeros)),
+    "diagonals": lambda zeros: diagonal_groups(len(zeros)),
+    "diagonal_runs": _diagonal_runs,
+    "split_diagonals": lambda zeros: diagonal_groups(len(zeros), split_main=True),
 }
+
+
+def named_groups(name: str, p: int, zeros: ArrayLike | None) -> Ints:
+    return LAYOUTS[validation.choice("layout of groups", name, LAYOUTS)](_mask(zeros, p))
 
 
 class GroupProblem(Problem):
@@ -44,12 +56,11 @@ class GroupProblem(Problem):
         self.covariance = covariance
         self.S = np.array([task.matrix for task in covariance.tasks])
         p = self.S.shape[-1]
-        labels = _labels(groups, p, validation.flag("penalize_diagonal", penalize_diagonal))
-        if isinstance(groups, str) and groups == "diagonal_runs":
-            # Groups of the diagonals' sizes, but as runs of the free entries in column order.
-            free = ~(_mask(zeros, p) | _mask(zeros, p).T)
-            labels[free] = np.sort(labels[free])
-            labels = labels.T.copy()
+        validation.flag("penalize_diagonal", penalize_diagonal)
+        named = isinstance(groups, str)
+        labels = (
+            named_groups(str(groups), p, zeros) if named else _labels(groups, p, penalize_diagonal)
+        )
         names, labels = np.unique(labels, return_inverse=True)
         weights = np.append(_weights(group_weights, names), np.inf)
         known = _mask(zeros, p) | np.isinf(weights[labels])
@@ -85,8 +96,6 @@ def _labels(groups: Any, p: int, penalize_diagonal: bool) -> Ints:
     if groups is None:
         singletons = np.arange(p * p).reshape(p, p)
         return np.where(np.eye(p, dtype=bool) & (not penalize_diagonal), -1, singletons)
-    if isinstance(groups, str):
-        return LAYOUTS[validation.choice("layout of groups", groups, LAYOUTS)](p)
     labels = validation.square("groups", groups, p)
     bad = np.argwhere(~np.isfinite(labels) | (labels < -1) | (labels != labels.round()))
     if len(bad):

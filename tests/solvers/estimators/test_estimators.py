@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
-from covlab.solvers import Covariance, evaluate
+from covlab.solvers import Covariance, diagonal_groups, evaluate
 from covlab.solvers.estimators import (
     DTrace,
     GraphicalLasso,
@@ -93,6 +93,16 @@ def test_a_covariance_with_n():
     )
     with pytest.raises(ValueError, match="Cross-validation needs samples"):
         GraphicalLasso(select="cv").fit(S)
+
+
+def test_a_named_layout_is_the_same_beside_a_constant_variable():
+    wider = np.column_stack([X, np.ones(len(X))])
+    runs = np.sort(diagonal_groups(7).ravel()).reshape(7, 7).T
+    named, given = (
+        GroupGraphicalLasso(0.2, groups=groups, constant="isolate").fit(wider).precision_
+        for groups in ("diagonal_runs", runs)
+    )
+    np.testing.assert_allclose(named, given)
 
 
 def test_groups_from_labels():
