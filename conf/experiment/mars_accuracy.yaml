@@ -3,7 +3,6 @@ defaults:
   - override /selection: cv
 
 name: mars_accuracy
-scale: {max_seconds: "${scale:60,300,null}"}
 description: "MARS, Table 2: accuracy on Models 1-5 with five-fold cross-validation"
 replicates: ${scale:2,10,100}
 data:
@@ -12,10 +11,10 @@ data:
   ddof: 1
 # Steps of 0.01 around the cross-validated values. A choice at an end of a grid gets a warning.
 cases:
-  model1: &usual {grid: {start: 0.17, stop: 0.10, count: 8}}
+  model1: &usual {grid: {start: 0.18, stop: 0.13, count: 6}}
   model2: *usual
-  model3: {grid: {start: 0.19, stop: 0.11, count: 9}}
-  model4: {params: {smallest: 5e-324}, grid: {start: 0.18, stop: 0.11, count: 8}}
+  model3: {grid: {start: 0.19, stop: 0.14, count: 6}}
+  model4: {params: {smallest: 5e-324}, grid: {start: 0.17, stop: 0.14, count: 4}}
   model5: *usual
 solvers:
   dtrace: {}
