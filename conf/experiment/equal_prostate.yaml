@@ -35,5 +35,4 @@ notes:
   - >-
     equals stops by the paper's rule, a mean change below 1e-5. Over 36 million entries that passes
     far from the optimum, as the objective and kkt show; MARS's Table 8 reports the same objectives.
-    At the desk scale its time ends after one or two values, so the networks are those of dtrace,
-    which solves the same problem to its certificate.
+    dtrace solves the same problem to its certificate.

@@ -21,7 +21,7 @@ solvers:
   mars: {stop: paper}
   ssnal: &dense
     stop: paper
-    replicates: ${scale:1,1,100}
+    replicates: ${scale:1,3,100}
     only: {entry: "${scale:[model1],null,null}"}
   iadmm: *dense
   eadmm: *dense

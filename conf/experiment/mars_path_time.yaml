@@ -1,7 +1,8 @@
 # @package _global_
 name: mars_path_time
 description: "MARS, Tables 3, 9 and 11 and Figure 2: time, residual and accuracy along 10 values"
-replicates: ${scale:1,10,10}
+# The paper has 10. Its infinity norms vary so much that mars gets more.
+replicates: ${scale:1,30,30}
 data:
   p: ${scale:150,2000,2000}
   standardize: true
@@ -20,8 +21,8 @@ cases:
   model5_n50: {<<: *n50, name: model5}
 grid: {count: 10}
 solvers:
-  dtrace: &warm {vary: {warm_start: [true]}}
-  mars: {<<: *warm, stop: paper}
+  dtrace: &warm {vary: {warm_start: [true]}, replicates: 10}
+  mars: {<<: *warm, stop: paper, replicates: 30}
   scio: {<<: *warm, replicates: "${scale:1,1,10}"}
   glasso: *warm
   # The methods that visit all p^2 entries take most of the time, so they get one replicate.
@@ -82,7 +83,7 @@ notes:
     Model 4's entries 0.2^|i - j| never reach zero. The printed TP counts them until they underflow,
     at |i - j| = 462, and so does ours. That was chosen with an eye on the printed numbers.
   - >-
-    All solvers are covlab's own. scio_cd is Liu and Luo's algorithm. mars gains far more from
-    its kernels than the methods with p x p steps can, so most time ratios differ. mars, ssnal and
+    All solvers are covlab's own. scio_cd is Liu and Luo's algorithm. mars seldom passes over
+    all p^2 entries, and its rivals do at every step, so most time ratios exceed the printed ones. mars, ssnal and
     the ADMMs stop by the paper's eta, which leaves the residuals shown. Each eta is that of the
     solver's own problem.

@@ -65,6 +65,5 @@ notes:
     rule there, because eta divides by the estimate's norm; kkt shows how far from an optimum it is.
     The column-wise problem of scio has no solution from 0.81, so its time is for a shorter path.
   - >-
-    Table 5's figures were not available to compare with. At the desk scale, the methods with p x p
-    steps reach their time limit after a few values. The objectives that equals_loose reaches by
-    then agree with Table 8.
+    Table 5's figures were not available to compare with. scio_cd cannot tell that its problem has
+    no solution, so at the desk scale each of its values is cut off after 3 seconds.

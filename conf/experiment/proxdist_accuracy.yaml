@@ -56,4 +56,4 @@ notes:
   - >-
     As in that code, soft thresholding shrinks the diagonal too, the false negatives are a share of
     all true entries, and one truth serves all replicates. These were checked against the printed
-    numbers. Our truth is another draw than theirs, which the standard errors leave out.
+    numbers. Our truth is another draw than theirs: proxdist_truths shows how much that matters.

@@ -1,21 +1,30 @@
 # @package _global_
 name: sglasso_auc
 description: "S-GLasso, Tables 2 and 3 and Figures 1, 4 and 7: AUC and sweeps along 20 values"
-scale: {max_seconds: "${scale:60,60,null}"}
+scale: {max_seconds: "${scale:60,600,null}"}
 data: {ddof: 1}
 cases:
   random_200: {name: random_graph, vary: {p: "${scale:[20],[200],[200]}", n: "${scale:[500],[50,200,500],[50,200,500]}"}}
-  random_500: {name: random_graph, vary: {p: [500], n: [200, 500, 800]}, replicates: &paper "${scale:0,0,1}"}
-  random_800: {name: random_graph, vary: {p: [800], n: [500, 800, 1000]}, replicates: *paper}
-  random_1000: {name: random_graph, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
+  # The larger sizes take hours, so desk has each at its largest n. The printed rows for
+  # random_1000 repeat those for random_800.
+  random_500: {name: random_graph, vary: {p: [500], n: "${scale:[800],[800],[200,500,800]}"}, replicates: &large "${scale:0,1,1}"}
+  random_800: {name: random_graph, vary: {p: [800], n: "${scale:[1000],[1000],[500,800,1000]}"}, replicates: *large}
+  random_1000: {name: random_graph, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: "${scale:0,0,1}"}
   ar2_500: {name: ar2, vary: {p: "${scale:[20],[500],[500]}", n: "${scale:[200],[800],[200,500,800]}"}}
-  ar2_1000: {name: ar2, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
+  ar2_1000: {name: ar2, vary: {p: [1000], n: "${scale:[1500],[1500],[500,1000,1500]}"}, replicates: *large}
 # 0.9 lambda_max times 0.8^i, for i from 1 to 20.
 grid: {unit: lambda_max, start: 0.72, stop: 0.0103762935, count: 20, spacing: log}
 solver: {options: {penalize_diagonal: true}}
 solvers:
-  sglasso: {stop: paper, versus: dpglasso, vary: &starts {warm_start: [false, true]}}
-  dpglasso: {stop: paper, vary: *starts}
+  sglasso: {stop: paper, versus: dpglasso, vary: &cold {warm_start: [false]}}
+  dpglasso: {stop: paper, vary: *cold}
+  sglasso_warm: &warm
+    name: sglasso
+    label: sglasso
+    stop: paper
+    vary: {warm_start: [true]}
+    only: {entry: "${scale:null,[random_200],null}"}
+  dpglasso_warm: {<<: *warm, name: dpglasso, label: dpglasso}
 tables:
   table2:
     title: AUC on random graphs, and the most edges in which the two differ (S-GLasso, Table 2)

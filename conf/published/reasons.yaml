@@ -7,6 +7,18 @@ not_run:
     says: The full breast cancer data could not be had.
   - where: {solver: Bayesian shrinkage}
     says: The covariates of the Bayesian prior could not be had.
+  - where: {paper: "Li, Jiang and Sun", table: Table 3, warm_start: false}
+    says: The desk scale leaves out the cold starts of the methods that visit all p^2 entries.
+  - where: {solver: lgl_adm, data: [ar1, circle], p: 1000}
+    says: ADM takes all its 2000 steps on these at p = 500, which at 1000 would take twelve minutes each.
+  - where: {table: Table 6.6, p: [1255, 1869]}
+    says: The desk scale leaves out the largest gene matrices, since the smaller ones reach its time limit.
+  - where: {value: auc, data: random graph, p: 1000}
+    says: The printed rows for p = 1000 repeat those for p = 800, so there is nothing to compare with.
+  - where: {value: auc}
+    says: The desk scale has each p from 500 up at its largest n alone, since the others take hours.
+  - where: {solver: proxdist_paper}
+    says: The desk scale stops at p = 1000. The authors' own times beyond that are 10 to 140 minutes.
 causes:
   - where: {paper: "Li, Jiang and Sun", table: Table 9, solver: quic}
     says: &quic The printed residual is that of an optimum with a penalised diagonal, judged without that penalty (mars_quic_residual).
@@ -14,6 +26,12 @@ causes:
   - where: {paper: "Li, Jiang and Sun", table: Table 10, solver: quic}
     says: *quic
     shown_by: {table: mars_quic_residual_table10, value: diagonal_eta}
+  - where: {paper: "Li, Jiang and Sun", table: Table 9, solver: scio_cd}
+    says: &scio The printed residual is that of SCIO's symmetrised estimate in the D-trace problem, and not in its own (mars_scio_residual).
+    shown_by: {table: mars_scio_residual_table9, factor: 2}
+  - where: {paper: "Li, Jiang and Sun", table: Table 10, solver: scio_cd}
+    says: *scio
+    shown_by: {table: mars_scio_residual_table10, factor: 2}
   - where: {paper: Xu and Lange, table: [Table 1, Table 2, Table 3]}
     says: One random truth serves all replicates, and ours is another draw (proxdist_truths).
     shown_by: {table: proxdist_truths_each}

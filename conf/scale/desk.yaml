@@ -1,3 +1,3 @@
-# The paper's dimensions with fewer replicates: minutes on two cores.
+# The paper's dimensions with fewer replicates: up to half an hour a study on two cores.
 name: desk
 max_seconds: 120

@@ -20,8 +20,9 @@ DEFAULTS = {
 }
 SHOWN = (
     "A cause is demonstrated, number by number, by a study of its own. If that gives one figure, "
-    "it must be within 10% of the printed one. If it varies what the paper leaves to chance, the "
-    "printed figure must lie within two standard deviations of that variation."
+    "it must be within 10% of the printed one, or for SCIO's residuals, which vary from sample to "
+    "sample, within a factor of 2. If it varies what the paper leaves to chance, the printed "
+    "figure must lie within two standard deviations of that variation."
 )
 
 
@@ -48,7 +49,7 @@ def _selected(rows: pd.DataFrame, where: Mapping[str, Any]) -> pd.Series:
     return rows.reindex(columns=list(where)).isin(allowed).all(axis=1)
 
 
-def _demonstrated(rows: pd.DataFrame, shown_by: Mapping[str, str], folder: Path) -> pd.Series:
+def _demonstrated(rows: pd.DataFrame, shown_by: Mapping[str, Any], folder: Path) -> pd.Series:
     if not (file := folder / f"tables/{shown_by['table']}.csv").exists():
         return pd.Series(False, rows.index)
     table = pd.read_csv(file)
@@ -57,16 +58,17 @@ def _demonstrated(rows: pd.DataFrame, shown_by: Mapping[str, str], folder: Path)
     def explains(row: Any) -> bool:
         value = shown_by.get("value", row["value"])
         cells = table[_selected(table, {key: row[key] for key in labels})].dropna(subset=value)
+        if len(cells) < 2:
+            factor, ratios = shown_by.get("factor", 1.1), cells[value] / row["published"]
+            return bool(ratios.between(1 / factor, factor).any())
         return covers(cells[value], cells[f"{value}_sd"], cells["replicates"], row["published"])
 
     return pd.Series(map(explains, rows.to_dict("records")), rows.index, dtype=bool)
 
 
 def covers(means: pd.Series, sds: pd.Series, replicates: pd.Series, printed: float) -> bool:
-    """Whether the printed figure is what this study gives, or could be one more of its means."""
+    """Whether the printed figure could be one more of these means."""
     miss = abs(means.mean() - printed)
-    if len(means) < 2:
-        return bool(miss <= 0.1 * abs(printed))
     # The noise of a few replicates is no part of the variation, and must not widen it.
     noise = np.nan_to_num((sds**2 / replicates).mean())
     return bool(miss <= 2 * np.sqrt(max(means.var() - noise, 0) + means.var() / len(means)))

@@ -39,11 +39,11 @@ def verdict(kind: str, ours: Figure, status: str, printed: Figure) -> str:
     sd = ours.sd if isnan(printed.sd) else printed.sd
     slack = printed.rounding + (0.0 if isnan(sd) else 2 * sd)
     if kind == "residual":
-        low, high = printed.mean / 10 - slack, 10 * printed.mean + slack
+        low, high = (printed.mean - slack) / 10, 10 * printed.mean + slack
         if printed.mean <= printed.stopping_rule:
             low, high = 0.0, min(high, printed.stopping_rule)
     elif kind in ("time", "steps"):
-        low, high = printed.mean / 2 - slack, 2 * printed.mean + slack
+        low, high = (printed.mean - slack) / 2, 2 * printed.mean + slack
     else:
         return _of_estimate(kind, ours, printed, sd)
     return "reproduces" if low <= ours.mean <= high else "differs"

@@ -53,8 +53,8 @@ def agree(table, name, value, solvers, rtol, **where):
     np.testing.assert_allclose(others, [first] * len(others), rtol=rtol)
 
 
-def test_there_are_23_studies_and_each_has_a_test():
-    assert len(STUDIES) == 23
+def test_there_are_24_studies_and_each_has_a_test():
+    assert len(STUDIES) == 24
     assert [name for name in STUDIES if f"test_{name}" not in globals()] == []
 
 
@@ -92,6 +92,12 @@ def test_mars_quic_residual(table):
     """At the optimum the diagonal's gradient is lambda, which alone gives a tenth or so."""
     for name in ("table9", "table10"):
         assert np.all((table(name, "diagonal_eta") > 0.05) & (table(name, "diagonal_eta") < 0.5))
+
+
+def test_mars_scio_residual(table):
+    """Far above the 1e-4 to which scio solves its own problem."""
+    assert table("table9", "eta").max() > 1e-3
+    assert np.isfinite(table("table10", "eta")).all()
 
 
 def test_mars_prostate(table):

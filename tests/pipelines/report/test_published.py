@@ -62,6 +62,11 @@ def test_means_are_compared_by_their_standard_errors():
     assert verdict("estimate", Figure(10.3), "", Figure(10.0, replicates=0)) == "differs"
 
 
+def test_a_printed_deviation_does_not_let_any_small_figure_pass():
+    assert verdict("residual", Figure(4e-7), "", Figure(2e-4, 2e-5, 10)) == "differs"
+    assert verdict("time", Figure(0.1), "", Figure(10.0, 2.5, 10)) == "differs"
+
+
 def test_a_residual_is_held_to_the_papers_stopping_rule():
     printed = Figure(3.5e-5, stopping_rule=1e-4)
     found = [verdict("residual", Figure(ours), "", printed) for ours in (1e-12, 9e-5, 2e-4)]
