@@ -5,11 +5,11 @@ scale: {max_seconds: "${scale:60,600,null}"}
 data: {ddof: 1}
 cases:
   random_200: {name: random_graph, vary: {p: "${scale:[20],[200],[200]}", n: "${scale:[500],[50,200,500],[50,200,500]}"}}
-  # The larger sizes take hours, so desk has each at its largest n. The printed rows for
-  # random_1000 repeat those for random_800.
+  # The larger sizes take hours, so desk has a few. The printed rows for random_1000 repeat those
+  # for random_800.
   random_500: {name: random_graph, vary: {p: [500], n: "${scale:[800],[800],[200,500,800]}"}, replicates: &large "${scale:0,1,1}"}
-  random_800: {name: random_graph, vary: {p: [800], n: "${scale:[1000],[1000],[500,800,1000]}"}, replicates: *large}
-  random_1000: {name: random_graph, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: "${scale:0,0,1}"}
+  random_800: {name: random_graph, vary: {p: [800], n: [500, 800, 1000]}, replicates: &paper "${scale:0,0,1}"}
+  random_1000: {name: random_graph, vary: {p: [1000], n: [500, 1000, 1500]}, replicates: *paper}
   ar2_500: {name: ar2, vary: {p: "${scale:[20],[500],[500]}", n: "${scale:[200],[800],[200,500,800]}"}}
   ar2_1000: {name: ar2, vary: {p: [1000], n: "${scale:[1500],[1500],[500,1000,1500]}"}, replicates: *large}
 # 0.9 lambda_max times 0.8^i, for i from 1 to 20.

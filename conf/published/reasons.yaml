@@ -16,7 +16,9 @@ not_run:
   - where: {value: auc, data: random graph, p: 1000}
     says: The printed rows for p = 1000 repeat those for p = 800, so there is nothing to compare with.
   - where: {value: auc}
-    says: The desk scale has each p from 500 up at its largest n alone, since the others take hours.
+    says: From p = 500 on, the desk scale has three of these cases, since the others take hours.
+  - where: {paper: Wang and Jiang, table: Table 1, data: sparse, p: 1600}
+    says: The time is compared as a ratio to EQUAL's, which was cut off at the time limit.
   - where: {solver: proxdist_paper}
     says: The desk scale stops at p = 1000. The authors' own times beyond that are 10 to 140 minutes.
 causes:

@@ -12,7 +12,7 @@ import yaml
 from .aggregate import keys_in
 from .tables import TextTable
 
-CUT_OFF = "It, or the baseline of its time, was cut off at the time limit."
+CUT_OFF = "It was cut off at the time limit."
 DEFAULTS = {
     "not run": "This run left it out.",
     "differs": "No cause is known.",

@@ -1,0 +1,56 @@
+"""The committed results are whole, current, and accounted for."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from covlab.pipelines.config.compose import ConfigGroups
+from covlab.pipelines.report.pages import saved_sections, write_index
+from covlab.pipelines.report.papers import compared_in
+from covlab.pipelines.report.reasons import DEFAULTS, unmatched
+from covlab.solvers.registry import METHODS
+
+RESULTS = Path(__file__).parents[3] / "results"
+SECTIONS = saved_sections(RESULTS)
+PAPERS = ("mars_", "equal_", "sglasso_", "lgl_", "proxdist_")
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return compared_in(RESULTS, [name for each in SECTIONS for name in each.comparisons])
+
+
+def test_every_study_is_there_at_the_desk_scale():
+    studies = {name for name in ConfigGroups().names("experiment") if name.startswith(PAPERS)}
+    assert studies <= {each.stem for each in SECTIONS if each.scale == "desk"}
+
+
+@pytest.mark.parametrize("section", SECTIONS, ids=lambda each: each.stem)
+def test_a_study_ran_with_the_registrys_versions(section):
+    """After raising a method's version, run its studies again: docs/papers.md says how."""
+    assert section.versions
+    assert section.versions == {name: METHODS[name].version for name in section.versions}
+
+
+def test_a_section_knows_which_methods_have_changed():
+    assert replace(SECTIONS[0], versions={"dtrace": 0, "mars": 1}).outdated == ["dtrace"]
+
+
+def test_the_page_follows_from_the_tables(tmp_path):
+    shutil.copytree(RESULTS, tmp_path / "out", ignore=shutil.ignore_patterns("runs", "*.pdf"))
+    write_index([], tmp_path / "out/index.md", keep_others=True)
+    assert (tmp_path / "out/index.md").read_text() == (RESULTS / "index.md").read_text()
+
+
+def test_few_numbers_are_not_run_and_each_has_a_reason(rows):
+    reasons = unmatched(rows, RESULTS).query("verdict == 'not run'")["reason"]
+    assert len(reasons) <= 250
+    assert DEFAULTS["not run"] not in set(reasons)
+
+
+def test_nine_estimates_in_ten_reproduce_or_have_a_demonstrated_cause(rows):
+    run = "counted == 'estimates' and verdict != 'not run'"
+    open_questions = unmatched(rows, RESULTS).query(f"{run} and not demonstrated")
+    assert len(open_questions) <= 0.1 * len(rows.query(run))
