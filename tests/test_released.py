@@ -44,8 +44,8 @@ def test_every_built_in_model_is_pinned():
 @pytest.mark.parametrize("overrides", ADDRESSES)
 def test_stored_work_keeps_its_address(overrides, monkeypatch):
     """Only a method's version may move it."""
-    monkeypatch.setitem(METHODS, "glasso", replace(METHODS["glasso"], version=2))
-    monkeypatch.setitem(METHODS, "lgl_adm", replace(METHODS["lgl_adm"], version=1))
+    for name, released in {"glasso": 2, "lgl_adm": 1, "equals": 1}.items():
+        monkeypatch.setitem(METHODS, name, replace(METHODS[name], version=released))
     # A study's protocol may change, so these two are read from their released files.
     words = re.sub("=(lgl_|proxdist_)", r"=released_\1", overrides)
     tasks = plan(*words.split(), config_dir=HERE / "pinned").tasks

@@ -68,6 +68,7 @@ def test_a_name_narrows_the_experiment_and_keeps_its_settings():
     paths = plan("experiment=mars_path_time", "data=model2", "solver=mars", "replicates=1").paths
     assert {(p.labels["data"], p.labels["n"], p.labels["warm_start"]) for p in paths} == {
         ("Model 2", 50, True),
+        ("Model 2", 50, False),
         ("Model 2", 100, True),
         ("Model 2", 100, False),
     }
@@ -132,8 +133,11 @@ def found(names, *overrides, **where):
         ("+cases.model2={} ~cases.model5", [("model1", 500), ("model2", 500)]),
         ("data=model1 +data=ar1 cases.ar1.p=9", [("ar1", 9), ("model1", 500)]),
         ("data=model5,model3", [("model3", 500), ("model5", 500)]),
-        ("experiment=lgl_random data.p=20", [("picture", 20), ("small", 20)]),
-        ("experiment=lgl_random cases.small.p=null", [("picture", 200), ("small", 200)]),
+        ("experiment=lgl_random data.p=20", [("large", 20), ("picture", 20), ("small", 20)]),
+        (
+            "experiment=lgl_random cases.small.p=null",
+            [("large", 1000), ("picture", 200), ("small", 200)],
+        ),
     ],
 )
 def test_the_more_specific_key_wins_and_the_command_line_wins_over_the_file(overrides, expected):
