@@ -69,7 +69,9 @@ class Settings:
     def problem(self, covariance: Covariance | CovarianceSet) -> Problem:
         tasks = covariance.tasks
         if isinstance(covariance, CovarianceSet) and not self.method.problem_class.multitask:
-            raise ValueError(f"{self.name} takes one data set, not a list. lgl takes several.")
+            raise ValueError(
+                f"{self.name} takes one data set, not a list. joint, fused and lgl take several."
+            )
         validation.memory(self.name, tasks[0].p, self.method.dense_arrays * len(tasks))
         problem: Problem = self.method.problem_class(covariance, **self.problem_options)
         return problem

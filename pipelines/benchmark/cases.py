@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from covlab.pipelines.data import datasets, dense_models, models
+from covlab.pipelines.data import datasets, dense_models, graphs, models
 from covlab.solvers import Covariance, lambda_max
 from covlab.solvers._numerics.sparse import count_edges
 
@@ -17,6 +17,11 @@ SPARSE_GRAPHS: dict[str, tuple[Callable[..., Any], int, Any, float]] = {
     "chain": (models.autoregressive, 200, 0.7, 0.3),
     "lattice": (models.lattice, 400, 0.24, 0.22),
     "band": (models.banded, 200, [-0.3, -0.15], 0.3),
+}
+SECOND_VALUES: dict[str, dict[str, Any]] = {
+    "latent": {"trace_weight": 2.0},
+    "fused": {"similarity": 0.5, "fuse_diagonal": False},  # GGLasso does not fuse the diagonal.
+    "joint": {"similarity": 0.5},
 }
 
 
@@ -108,6 +113,26 @@ def _sparse_graph(name: str, p: int) -> Case:
     return Case(title, ("glasso",), "Gram", work, evaluated=p <= 20_000)
 
 
+def _two_parameters(method: str, p: int) -> Case:
+    """Five values, from a nearly empty network to one with a few times the true edges."""
+
+    def work() -> list[Work]:
+        rng = np.random.default_rng(0)
+        data: Any
+        if method == "latent":
+            data = graphs.weighted_graph(rng, 2 * p, p, "random", "three_factors").X
+        else:
+            data = np.split(np.asarray(graphs.related_graph(rng, p, p, "random").X), 2)
+        options = {"standardize": True, **SECOND_VALUES[method]}
+        grid = np.geomspace(
+            0.8 * lambda_max(data, method, **options), np.sqrt(np.log(p) / p) / 2, 5
+        )
+        return [Work(data, grid.tolist(), options)]
+
+    what = "three factors, n = 2p" if method == "latent" else "two classes, n = p each"
+    return Case(f"{what}, p = {p}, 5 values", (method,), "eigen", work, (f"gglasso_{method}",))
+
+
 def _dtrace_point(p: int) -> Case:
     stretch = np.sqrt(np.log(p) / np.log(2000))  # It keeps the edges per variable about level.
     work = partial(_path, p, 0.39 * stretch, 0.30 * stretch, 10)
@@ -138,6 +163,7 @@ CASES = {
     "l1_covariance": Case("2% random covariance, p = 100, n = 400, 3 values", ("spcov",), "eigen", _l1_covariance),
     **{f"dtrace_{p}": _dtrace_point(p) for p in (2000, 5000, 10_000, 20_000)},
     **{f"likelihood_{p}": _likelihood_point(p) for p in (500, 1000, 2000, 5000)},
+    **{f"{method}_{p}": _two_parameters(method, p) for method in SECOND_VALUES for p in (200, 500)},
     # A name that starts with "large" takes minutes, and runs only when it is asked for.
     "large_model": Case("Model 1, p = 100000, n = 100, 10 values from 0.50 to 0.41", ("dtrace",), "Gram", partial(_path, 100_000, 0.50, 0.41, 10)),
     **{f"large_{name}_{p}": _sparse_graph(name, p) for p in (20_000, 100_000) for name in SPARSE_GRAPHS},

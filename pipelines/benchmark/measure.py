@@ -3,16 +3,18 @@
 import warnings
 from collections.abc import Generator, Iterator
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from covlab.pipelines import peers
 from covlab.solvers import ConvergenceWarning, Covariance, Fit, Status, evaluate, fit_path
-from covlab.solvers.inputs.covariance import as_covariance
+from covlab.solvers.core.certificate import relative_gap
+from covlab.solvers.inputs.covariance import CovarianceSet, as_covariances
 from covlab.solvers.settings import COMMON
 
 from .baselines import FLOORS, best_time
-from .cases import CASES, Work
+from .cases import CASES, SECOND_VALUES, Work
 from .isolation import Clock, Timing, peak_megabytes
 
 JUDGED = 10**9  # The most entries to evaluate along a path. Beyond, its last fit stands for it.
@@ -23,6 +25,10 @@ TOLERANCES: dict[str, list[float | None]] = {
     "r_glasso": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
     "r_glassofast": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
     "r_huge": [None],
+    **{
+        f"gglasso_{name}": [1e-4, 5e-5, 3e-5, 2e-5, 1e-5, 5e-6, 3e-6, 1e-6, 1e-7]
+        for name in SECOND_VALUES
+    },
 }
 RUNS = 3  # Where there are peers, covlab and each of them get the best of so many.
 
@@ -47,7 +53,8 @@ def time_ours(name: str, method: str) -> Iterator[Timing]:
     stopped = any(fit.status == Status.TIMEOUT for path in paths for fit in path)
     if not (large or stopped):
         seconds = best_time(run, RUNS, np.inf) if case.peers else best_time(run, budget=3)
-    floor = sum(FLOORS[case.floor](as_covariance(work.data, False, 0)) for work in works)
+    tasks = (task for work in works for task in as_covariances(work.data, False, 0, False).tasks)
+    floor = sum(map(FLOORS[case.floor], tasks))
     certified = max(fit.residual for path in paths for fit in path)
     residual = _residual(works, paths, method) if case.evaluated else certified
     yield Timing(method, seconds, residual, megabytes, stopped, (f"{case.floor} floor", floor))
@@ -63,9 +70,9 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
     if reason := peers.missing(config.requires or []):
         raise ValueError(reason)
     works = CASES[name].work()
-    covariances = [as_covariance(w.data, w.options.get("standardize", False), 0) for w in works]
-    covariances = [Covariance(each.matrix, each.n) for each in covariances]
-    config.options = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
+    covariances, method = [_given_as_matrix(work) for work in works], str(config.method)
+    diagonal = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
+    config.options = SECOND_VALUES.get(method, diagonal)
 
     def run() -> Generator[Clock | None, None, list[list[Fit]]]:
         solver = solver_for(peer, config)
@@ -81,7 +88,7 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
 
     for config.tol in TOLERANCES[peer]:
         paths = yield from run()
-        residual = _residual(works, paths, "glasso")
+        residual = (_excess if method in SECOND_VALUES else _residual)(works, paths, method)
         if residual <= works[0].options.get("tol", COMMON["tol"]):
             break
     times = []
@@ -90,6 +97,26 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
         times.append(sum(fit.seconds for fit in fits))
     megabytes = max(fit.details.get("megabytes") or peak_megabytes() for fit in fits)
     yield Timing(peer, min(times), residual, megabytes)
+
+
+def _given_as_matrix(work: Work) -> Any:
+    whole = as_covariances(work.data, work.options.get("standardize", False), 0, False)
+    tasks = [Covariance(task.matrix, task.n) for task in whole.tasks]
+    return CovarianceSet(tasks) if len(tasks) > 1 else tasks[0]
+
+
+def _excess(works: list[Work], paths: list[list[Fit]], method: str) -> float:
+    """How far the objectives lie above the optima, relative to them as a gap is.
+
+    A peer that passes this need not pass the certificate, whose dual point suits covlab's iterates.
+    """
+    worst = 0.0
+    for work, path in zip(works, paths, strict=True):
+        optima = fit_path(work.data, method, work.grid, **{**work.options, "tol": 1e-7})
+        for fit, best in zip(path, optima, strict=True):
+            judged = evaluate(work.data, fit.matrix, fit.tuning, method, **work.options)
+            worst = max(worst, relative_gap(judged.objective, best.objective))
+    return worst
 
 
 def _residual(works: list[Work], paths: list[list[Fit]], method: str) -> float:

@@ -7,7 +7,8 @@ EXAMPLES = """examples:
   covlab fit table.csv
   covlab fit table.csv --fdr 0.01
   covlab fit genes.tsv.gz --transpose --transform log1p --top-variance 2000
-  covlab fit survey.xlsx --missing pairwise --correlation spearman --group-by country"""
+  covlab fit survey.xlsx --correlation polychoric --adjust age --bootstrap 200
+  covlab fit study.csv --group-by diagnosis --method fused"""
 
 
 def add_arguments(fit: argparse.ArgumentParser) -> None:
@@ -52,17 +53,30 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     )
     add("--min-present", type=float, metavar="SHARE", help="of rows, neither zero nor missing")
     add("--top-variance", type=int, metavar="K", help="keep the K most variable")
+    add(
+        "--adjust",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="remove this covariate, such as age or batch; NAME:labels if its numbers are labels",
+    )
     add("--skip-check", action="append", default=[], metavar="NAME", help="a check not to make")
 
     add = fit.add_argument_group("fitting").add_argument
-    add("--method", metavar="M", help="a penalised method, in place of the tests of edges")
+    add(
+        "--method",
+        metavar="M",
+        help="a penalised method, in place of the tests of edges: glasso; latent, for hidden "
+        "factors; fused or joint, for --group-by; and others",
+    )
     add(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method"
     )
     add(
         "--correlation",
         metavar="KIND",
-        help="pearson, nonparanormal (the default for tests), spearman or kendall",
+        help="pearson, nonparanormal (the default for tests), spearman, kendall, "
+        "or polychoric for ordinal data",
     )
     add("--no-standardize", action="store_false", dest="standardize", help="keep the units")
     add("--repair", action="store_true", help="make an indefinite covariance semidefinite")
@@ -90,7 +104,11 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     splitting("--split-by", metavar="NAME", help="keep each label of this column in one fold")
     add("--gamma", type=float, help="for EBIC (default: 0.5)")
     add(
-        "--bootstrap", type=int, default=0, metavar="B", help="each edge's frequency in B resamples"
+        "--bootstrap",
+        type=int,
+        default=0,
+        metavar="B",
+        help="resamples, for the stability of edges and nodes",
     )
     add("--seed", type=int, default=0, help="for folds and resamples (default: 0)")
     add("--workers", type=int, metavar="N", help="processes for them (default: as the work needs)")

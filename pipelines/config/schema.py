@@ -34,10 +34,11 @@ class DataConfig:
     optional: bool | None = None  # Skip the case if its file is missing.
     standardize: bool | None = None
     ddof: int | None = None
-    correlation: str | None = None  # pearson (the default), nonparanormal, spearman or kendall
+    correlation: str | None = None  # pearson (the default), nonparanormal, polychoric, ...
     transform: str | None = None  # log, log1p, clr, returns or diff
     min_present: float | None = None  # Keep the variables that are non-zero in this share of rows.
     top_variance: int | None = None  # Keep this many of the most variable.
+    adjust: Any = None  # The name of a covariate to remove, or a list of them.
     grid: GridConfig = field(default_factory=GridConfig)
     replicates: int | None = None  # At most this many; 0 leaves the case out.
     vary: dict[str, list[Any]] = field(default_factory=dict)  # One case per combination.

@@ -1,10 +1,11 @@
 """Random graphs with mixed signs, and the ways in which real data are not a Gaussian sample."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import block_diag, csr_array, diags_array
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, Mask
@@ -85,12 +86,21 @@ def _with_factors(rng: Rng, X: Floats, count: int) -> Floats:
     return X + rng.standard_normal((len(X), count)) @ loadings
 
 
+def _skewed_items(rng: Rng, X: Floats) -> Floats:
+    """Items of two to four categories, each easy or hard in its own degree."""
+    p = X.shape[1]
+    cuts = rng.uniform(-1.2, 1.2, p) + np.array([[0.0], [0.6], [-0.6]])
+    used = np.arange(3)[:, None] < rng.integers(1, 4, p)
+    return np.sum((X[:, None] > cuts) & used, axis=1).astype(float)
+
+
 # Each takes Gaussian samples with unit variances.
 FORMS: dict[str, Callable[[Rng, Floats], Floats]] = {
     "clean": lambda rng, X: X,
     "skewed": lambda rng, X: np.exp(X),
     "heavy_tailed": lambda rng, X: X / np.sqrt(rng.chisquare(4, (len(X), 1)) / 4),
     "ordinal": lambda rng, X: np.digitize(X, [-1.2, -0.4, 0.4, 1.2]) + 1.0,
+    "skewed_items": _skewed_items,
     "autocorrelated": _autocorrelated,
     "one_factor": lambda rng, X: _with_factors(rng, X, 1),
     "three_factors": lambda rng, X: _with_factors(rng, X, 3),
@@ -103,16 +113,51 @@ def weighted_graph(rng: Rng, n: int, p: int, graph: str, form: str = "clean") ->
     Weights are uniform from 0.5 to 1, and a fifth of them negative. Each is divided by the root of
     its two variables' total weights, and all are scaled to leave a smallest eigenvalue of 0.1.
     """
+    weights = _weights(rng, p, graph)
+    X, precision = _draw(rng, n, 0.9 * weights / (np.linalg.eigvalsh(weights)[-1] or 1.0))
+    return Sample(FORMS[validation.choice("form", form, FORMS)](rng, X), precision)
+
+
+def confounded_graph(rng: Rng, n: int, p: int, graph: str) -> Sample:
+    """`weighted_graph`'s samples, which also depend on an `age` and on one of four `batch`es."""
+    sample = weighted_graph(rng, n, p, graph)
+    age, batch = rng.uniform(20, 80, n), rng.integers(4, size=n)
+    effects = np.outer((age - 50) / 20, rng.standard_normal(p)) + rng.standard_normal((4, p))[batch]
+    covariates = {"age": age, "batch": np.array(list("ABCD"))[batch]}
+    return replace(sample, X=np.asarray(sample.X) + effects, covariates=covariates)
+
+
+def related_graph(
+    rng: Rng, n: int, p: int, graph: str, classes: int = 2, lost: float = 0.1, form: str = "clean"
+) -> Sample:
+    """n samples in each class. Each class loses each edge of one network with the chance `lost`.
+
+    The edges that classes share have equal partial correlations, so at `lost=0` nothing differs.
+    """
+    shared, change = _weights(rng, p, graph), FORMS[validation.choice("form", form, FORMS)]
+    kept = np.triu(rng.random((validation.integer("classes", classes, 2), p, p)) >= lost)
+    weights = shared * (kept | kept.mT)
+    weights *= 0.9 / (np.linalg.eigvalsh(weights).max() or 1.0)
+    samples, precisions = zip(*(_draw(rng, n, each) for each in weights), strict=True)
+    X, labels = change(rng, np.vstack(samples)), np.repeat(np.arange(classes), n)
+    return Sample(X, csr_array(block_diag(precisions)), classes=labels)
+
+
+def _weights(rng: Rng, p: int, graph: str) -> Floats:
     edges = np.triu(GRAPHS[validation.choice("graph", graph, GRAPHS)](rng, p), 1)
     weights = edges * rng.uniform(0.5, 1, (p, p)) * np.where(rng.random((p, p)) < 0.2, -1, 1)
     weights += weights.T
     totals = np.sqrt(np.maximum(np.abs(weights).sum(axis=1), 1e-300))
-    weights /= np.outer(totals, totals)
-    precision = np.eye(p) - 0.9 * weights / (np.linalg.eigvalsh(weights)[-1] or 1.0)
+    return weights / np.outer(totals, totals)
+
+
+def _draw(rng: Rng, n: int, partial: Floats) -> tuple[Floats, csr_array]:
+    """Samples with unit variances and these partial correlations, and their precision."""
+    precision = np.eye(p := len(partial)) - partial
     deviations = np.sqrt(np.linalg.inv(precision).diagonal())
     precision *= np.outer(deviations, deviations)
     X = solve_triangular(np.linalg.cholesky(precision).T, rng.standard_normal((n, p)).T).T
-    return Sample(FORMS[validation.choice("form", form, FORMS)](rng, X), csr_array(precision))
+    return X, csr_array(precision)
 
 
 def shuffled_table(rng: Rng, dataset: str, variables: int | None = None) -> Sample:

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.inputs.sample_info import Coding, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates, Transformation, refuse_entrywise
 
 
@@ -29,6 +30,18 @@ class Sample:
     candidates: Candidates | None = None
     """The samples before a transformation that each fold must fit for itself."""
     cautions: Sequence[str] = ()
+    classes: np.ndarray | None = None
+    """A label for each sample, where each label has a network of its own. The truth is then block
+    diagonal, with the labels in the order of their first samples."""
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Numbers or labels for each sample, by name, which `data.adjust` can remove."""
+    design: Floats | None = None
+    """The covariates that are to be removed, as columns of numbers."""
+
+    @property
+    def info(self) -> SampleInfo:
+        info = SampleInfo(self.design)
+        return info if self.classes is None else info.with_classes(self.classes)
 
     @property
     def content(self) -> dict[str, Any]:
@@ -43,7 +56,20 @@ class Sample:
         later: dict[str, Any] = {} if self.groups is None else {"groups": self.groups}
         if self.candidates:
             later["candidates"] = [self.candidates.X, astuple(self.candidates.transformation)]
+        described = {"classes": self.classes, "design": self.design}
+        later |= {name: value for name, value in described.items() if value is not None}
+        if self.covariates:
+            later["covariates"] = {k: v.astype(str) for k, v in self.covariates.items()}
         return first | later
+
+    def adjusted(self, names: Sequence[str]) -> "Sample":
+        if not names:
+            return self
+        for name in names:
+            validation.choice("covariate for data.adjust", name, self.covariates)
+        columns = {name: self.covariates[name] for name in names}
+        validation.finite("The covariates", design := Coding.of(columns)(columns))
+        return replace(self, design=design)
 
     def transformed(self, transformation: Transformation) -> "Sample":
         """The truth keeps the part that belongs to the variables that are left."""
@@ -52,11 +78,13 @@ class Sample:
         if isinstance(self.X, Covariance):
             raise ValueError("transform, min_present and top_variance need samples.")
         refuse_entrywise(self.options, transformation)
-        X = transformation.over_time(np.asarray(self.X, float), self.names)
+        X, later = transformation.within(self.classes, np.asarray(self.X, float), self.names)
         fitted = transformation.fit(X, transformation.present(X), self.names)
         kept = fitted.columns
+        blocks = np.arange(len(self.info.labels) or 1)[:, None] * X.shape[1]
+        places = (blocks + kept).ravel()
         precision, covariance = (
-            None if truth is None else csr_array(truth)[kept][:, kept]
+            None if truth is None else csr_array(truth)[places][:, places]
             for truth in (self.precision, self.covariance)
         )
         return replace(
@@ -65,7 +93,9 @@ class Sample:
             precision=precision,
             covariance=covariance,
             names=None if self.names is None else [self.names[j] for j in kept],
-            groups=None if self.groups is None else self.groups[transformation.lost_rows :],
+            groups=None if self.groups is None else self.groups[later],
+            classes=None if self.classes is None else self.classes[later],
+            design=None if self.design is None else self.design[later],
             candidates=Candidates.of(X, np.ones(X.shape[1], bool), transformation),
         )
 
@@ -86,6 +116,12 @@ class Sample:
             given["X"] = validation.numbers("X", given["X"])
         if given.get("names") is not None:
             given["names"] = [str(name) for name in given["names"]]
-        if given.get("groups") is not None:
-            given["groups"] = np.asarray(given["groups"]).astype(str)
+        for labels in ("groups", "classes"):
+            if given.get(labels) is not None:
+                given[labels] = np.asarray(given[labels]).astype(str)
+        covariates = dict(given.get("covariates", {}))
+        given["covariates"] = {str(name): np.asarray(each) for name, each in covariates.items()}
+        for name, each in [("classes", given.get("classes")), *given["covariates"].items()]:
+            if each is not None and each.shape != np.shape(given["X"])[:1]:
+                raise ValueError(f"A sample's {name} needs one value for each row of X.")
         return cls(**given)

@@ -38,6 +38,7 @@ class Source:
     """This is known before any work for a data set, but not for a generator."""
     transformation: Transformation = field(default_factory=Transformation)
     cautions: tuple[str, ...] = ()
+    adjust: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
@@ -45,13 +46,22 @@ class Source:
         code, parameters = load_code(target), signature(function_named(target)).parameters
         arguments = _arguments(config, parameters)
         transformation = Transformation(config.transform, config.min_present, config.top_variance)
+        adjust = tuple(user_file.texts(config.adjust))
         if function_named(target) is user_file.load:  # It transforms among its checks.
-            return cls.of_data_set(target, arguments | {"transformation": transformation}, code)
+            steps: dict[str, Any] = {"transformation": transformation, "adjust": list(adjust)}
+            steps["adjust"] += user_file.texts(arguments.get("adjust"))
+            steps["keep_gaps"] = config.correlation == "polychoric"
+            return cls.of_data_set(target, arguments | steps, code)
         if "rng" not in parameters:
-            return cls.of_data_set(target, arguments, code).transformed(transformation)
+            return (
+                cls.of_data_set(target, arguments, code)
+                .adjusted(adjust)
+                .transformed(transformation)
+            )
         label, version = digest([target, arguments]), GENERATOR_VERSIONS.get(target, 1)
         key = digest([label, version, code]) if code or version > 1 else label
-        return cls(target, arguments, label, key, code, is_random=True).transformed(transformation)
+        source = cls(target, arguments, label, key, code, is_random=True)
+        return source.adjusted(adjust).transformed(transformation)
 
     @classmethod
     def of_data_set(
@@ -61,6 +71,9 @@ class Source:
         key, is_covariance = digest(sample.content), isinstance(sample.X, Covariance)
         cautions = tuple(sample.cautions)
         return cls(target, arguments, key, key, code, False, is_covariance, cautions=cautions)
+
+    def adjusted(self, names: tuple[str, ...]) -> "Source":
+        return replace(self, key=digest([self.key, names]), adjust=names) if names else self
 
     def transformed(self, transformation: Transformation) -> "Source":
         if not transformation:
@@ -77,7 +90,7 @@ class Source:
         function = checked_function(self.target, self.code)
         if self.is_random:
             drawn = function(rng=self.rng(seed, replicate, 0), **self.arguments)
-            return Sample.of(drawn).transformed(self.transformation)
+            return Sample.of(drawn).adjusted(self.adjust).transformed(self.transformation)
         sample = Sample.of(function(**self.arguments))
         if digest(sample.content) != self.seed_label:
             raise WrongCopy(
@@ -85,7 +98,7 @@ class Source:
                 "was planned with. Give every worker the same file; or, if the function is "
                 "random, give it an argument `rng`"
             )
-        return sample.transformed(self.transformation)
+        return sample.adjusted(self.adjust).transformed(self.transformation)
 
 
 def _arguments(config: DataConfig, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
+
+from covlab.solvers.inputs.covariance import CovarianceSet
+from covlab.solvers.inputs.sample_info import NO_INFO
 from covlab.solvers.inputs.transformation import Transformation
 
 from .files.cleaning import clean
@@ -12,8 +16,9 @@ from .sample import Sample
 
 HINT = (
     " In an experiment, --KEY VALUE is data.params.KEY=VALUE; --n is samples, --samples is "
-    "covariance=false, and --no-header is header=false. --transform, --min-present and "
-    "--top-variance are data.transform, data.min_present and data.top_variance."
+    "covariance=false, and --no-header is header=false. --transform, --min-present, "
+    "--top-variance and --adjust are data.transform, data.min_present, data.top_variance and "
+    "data.adjust."
 )
 
 
@@ -37,8 +42,14 @@ def load(
     levels: Any = None,
     skip_check: Any = None,
     transformation: Transformation | None = None,
+    group_by: str | None = None,
+    adjust: Any = None,
+    keep_gaps: bool = False,
 ) -> Sample:
-    """The path is percent-encoded, to pass through Hydra."""
+    """The path is percent-encoded, to pass through Hydra.
+
+    With `keep_gaps`, as a polychoric correlation wants it, the samples keep their missing cells.
+    """
     if path is None:
         raise ValueError("Name your table with data=FILE.")
     options = ReadOptions(
@@ -49,30 +60,38 @@ def load(
         separator=separator,
         decimal=decimal,
         sheet=sheet,
-        exclude=_texts(exclude),
+        exclude=texts(exclude),
+        group_by=group_by,
         split_by=split_by,
-        na=_texts(na),
+        adjust=texts(adjust),
+        na=texts(na),
         header_rows=header_rows,
         names=names,
         table=table,
-        pivot=",".join(_texts(pivot)) or None,
-        levels=[",".join(_texts(levels))] if levels else [],
+        pivot=",".join(texts(pivot)) or None,
+        levels=[",".join(texts(levels))] if levels else [],
     )
     try:
         found = read_table(Path(unquote(path)).expanduser(), options)
-        cleaned = clean(found, missing, "pearson", transformation, _texts(skip_check))
+        correlation = "polychoric" if keep_gaps else "pearson"
+        cleaned = clean(found, missing, correlation, transformation, texts(skip_check))
+        if isinstance(cleaned.data, CovarianceSet):
+            raise ValueError("Groups with missing cells need --missing drop here.")
     except ValueError as error:
         raise ValueError(_hinted(str(error))) from None
+    info = NO_INFO if cleaned.pairwise else cleaned.info  # A pairwise covariance is adjusted.
     return Sample(
         cleaned.data,
         names=cleaned.names,
         groups=cleaned.fold_groups,
         candidates=cleaned.candidates,
         cautions=[_hinted(str(finding)) for finding in cleaned.findings],
+        classes=None if info.classes is None else np.array(info.labels, str)[info.classes],
+        design=info.covariates,
     )
 
 
-def _texts(given: Any) -> list[str]:
+def texts(given: Any) -> list[str]:
     """Hydra gives one value or a list, and reads what it can as numbers."""
     return [
         str(each) for each in (given if isinstance(given, list) else [given]) if each is not None

@@ -79,7 +79,10 @@ class Results:
         if not isinstance(record.get("problem"), str):  # An older release did not record it.
             return symmetrized(fit)
         settings = Settings.parse(*json.loads(record["problem"]))
-        return settings.problem(load_covariance(store, record["factor"])).postprocess(fit)
+        covariance = load_covariance(store, record["factor"])
+        if len(covariance.tasks) > 1:  # Whatever fitted the classes, it gave a block for each.
+            settings = Settings.parse("joint", {})
+        return settings.problem(covariance).postprocess(fit)
 
     def _find(self, labels: Mapping[str, Any]) -> pd.Series:
         found = self.records

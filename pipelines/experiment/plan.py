@@ -42,7 +42,13 @@ class Sources(dict[str, Source]):
     last: tuple[str, np.ndarray] = ("", np.empty(0))
 
     def of(self, config: DataConfig) -> Source:
-        steps = config.transform, config.min_present, config.top_variance
+        steps: tuple[Any, ...] = (
+            config.transform,
+            config.min_present,
+            config.top_variance,
+            config.adjust,
+        )
+        steps += (config.correlation == "polychoric",)  # It keeps a file's gaps.
         key = digest([config._target_, config.params, config.n, config.p, *steps])
         if key not in self:
             self[key] = Source.of(config)
@@ -176,7 +182,7 @@ def _paths(
     title = titled(case.label, {**sizes, **case.varied})
     ddof = validation.integer("data.ddof", data.ddof or 0, 0)
     preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
-    preparation.check(has_samples=not source.is_covariance)
+    preparation.check(not source.is_covariance, adjusts=bool(source.adjust))
     first = FactorTask(title, source, config.seed, 0, preparation, config.selection.seed)
     cautions += [f"{case.label}: {each}" for each in source.cautions]
     criteria = cache(partial(criterion_for, config, source))

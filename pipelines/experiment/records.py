@@ -89,8 +89,9 @@ def _collect(
 def _whereabouts(path: PlannedPath, index: int) -> dict[str, str]:
     """Where the store has this solution and its data, and which problem it solves."""
     task = next(task for task in path.score.path if index in task.block)
-    options = task.solver.settings.problem_options
-    plain = {key: value for key, value in options.items() if isinstance(value, bool)}
+    settings = task.solver.settings
+    options, second = settings.problem_options, settings.method.problem_class.second_tuning
+    plain = {k: value for k, value in options.items() if isinstance(value, bool) or k == second}
     return {
         "fit": f"{task.address}:{index - task.block.start}",
         "factor": task.factor.address,

@@ -1,6 +1,11 @@
-"""Why a network is empty or complete, or rests on too few samples, and what to try."""
+"""Why a network is empty or complete, or rests on few samples or categories, and what to try."""
 
+import numpy as np
+
+from covlab.pipelines.data.files.cleaning import Cleaned
+from covlab.pipelines.data.finding import listed
 from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS
+from covlab.solvers.inputs.ordinal import MOST_CATEGORIES, is_ordinal
 from covlab.solvers.selection.result import Network
 
 
@@ -19,6 +24,22 @@ def advice(network: Network, n: int | None) -> list[str]:
             "relation or a hidden factor. --edges K shows the strongest K."
         )
     return found
+
+
+def ordinal_notes(cleaned: Cleaned, correlation: str) -> list[str]:
+    """Say which variables were taken as ordinal, or that most of them could be."""
+    if not isinstance(X := cleaned.samples, np.ndarray):
+        return []
+    ordinal = is_ordinal(X)
+    few = f"{ordinal.sum()} of the {len(ordinal)} variables have at most {MOST_CATEGORIES} values"
+    if correlation != "polychoric":
+        hint = f"{few}. If those are ordered categories, use --correlation polychoric."
+        return [hint] if ordinal.mean() >= 0.5 else []
+    if not ordinal.any():
+        return ["No variable is ordinal, so all the correlations are Pearson's."]
+    others = [name for name, is_one in zip(cleaned.names, ordinal, strict=True) if not is_one]
+    continuous = f" The continuous ones are {listed(others)}." if others else ""
+    return [f"{few}, and are taken as ordinal.{continuous}"]
 
 
 def _empty(network: Network) -> str:

@@ -1,10 +1,12 @@
 """Folds and subsamples as the pipeline's tasks, on a cluster and a store that last for one fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,11 @@ class ClusterRunner:
         self.client = stack.enter_context(Clusters()).client(self.cluster)
         self.solver = SolverSpec(request.method, request.method, request.options)
 
+    def using(self, options: Mapping[str, Any]) -> "ClusterRunner":
+        other = copy(self)
+        other.solver = replace(self.solver, options=options)
+        return other
+
     def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
         parts = [
             replace(self.folded if each.kind == "fold" else self.whole, resample=each)
@@ -62,7 +69,8 @@ class ClusterRunner:
 
 
 def _factor_task(file: Path, X: Floats, request: Request) -> FactorTask:
-    groups = {} if request.groups is None else {"groups": np.asarray(request.groups, str)}
-    np.savez(file, allow_pickle=False, X=X, **groups)
+    groups = None if request.groups is None else np.asarray(request.groups, str)
+    known = {"groups": groups, "classes": request.info.classes, "design": request.info.covariates}
+    np.savez(file, allow_pickle=False, X=X, **{k: v for k, v in known.items() if v is not None})
     source = Source.of_data_set("numpy.load", {"file": str(file)}, {})
     return FactorTask("the table", source, 0, 0, request.preparation, request.seed)

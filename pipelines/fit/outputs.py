@@ -9,24 +9,23 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import networkx
-import numpy as np
 import pandas as pd
 from scipy.sparse import save_npz
 
 from covlab.pipelines.report.escaping import inert, page
-from covlab.pipelines.report.graph_layout import place
-from covlab.solvers.selection.export import edge_tests, to_networkx, to_pandas
+from covlab.solvers.selection.export import edge_tests, nodes, to_networkx, to_pandas
 from covlab.solvers.selection.result import Network
 
+from .comparison import Comparison
+from .drawing import draw_differences, draw_network
 from .summary import Summary
+from .workflow import Found
 
 DENSE = 2000  # Up to this p, the matrix is written as CSV too.
-DRAWN = 20_000  # The most edges in the report's picture.
+LISTED = 200  # The most differences in the report's table.
 FILES = ["edges.csv", "edge_tests.csv", "summary.json", "report.html", "network.graphml"]
 FILES += ["precision.npz", "precision.csv", "covariance.npz", "covariance.csv"]
-
-Found = tuple[Summary, Network]
-"""A summary and its network."""
+FILES += ["nodes.csv", "loadings.csv", "differences.csv"]
 
 
 def folders_for(labels: Sequence[str | None]) -> dict[str | None, str]:
@@ -51,14 +50,16 @@ def check_free(folder: Path, source: Path, force: bool) -> None:
             raise ValueError(f"{target} exists. Choose another --out, or replace it with --force.")
 
 
-def write_all(out: Path, found: Mapping[str | None, Found]) -> None:
+def write_all(out: Path, found: Mapping[str | None, Found], comparison: Comparison | None) -> None:
     folders = folders_for(list(found))
     nearest = next(each for each in (out, *out.resolve().parents) if each.is_dir())
     with TemporaryDirectory(prefix=".covlab-", dir=nearest) as name:
         staging = Path(name)
-        for label, (summary, network) in found.items():
-            _write(staging / folders[label], summary, network)
-        if None not in found:
+        for label, each in found.items():
+            _write(staging / folders[label], each.summary, each.network, comparison)
+        if comparison:
+            _write_comparison(staging, comparison, folders)
+        elif None not in found:
             _write_json(staging / "summary.json", {"groups": folders})
         for folder in dict.fromkeys(["", *folders.values()]):
             (out / folder).mkdir(parents=True, exist_ok=True)
@@ -69,7 +70,7 @@ def write_all(out: Path, found: Mapping[str | None, Found]) -> None:
                     (out / folder / file).unlink(missing_ok=True)
 
 
-def _write(folder: Path, summary: Summary, network: Network) -> None:
+def _write(folder: Path, summary: Summary, network: Network, comparison: Comparison | None) -> None:
     names, edges = summary.names, to_pandas(network, summary.names)
     folder.mkdir(exist_ok=True)
     _write_pairs(folder / "edges.csv", edges)
@@ -77,6 +78,11 @@ def _write(folder: Path, summary: Summary, network: Network) -> None:
     if network.tests is not None:
         _write_pairs(folder / "edge_tests.csv", tests := edge_tests(network, names))
         strongest = tests.head(20).merge(edges.drop(columns="weight"), how="left")
+    variables = nodes(network, names)
+    variables.assign(name=variables["name"].map(inert)).to_csv(folder / "nodes.csv", index=False)
+    if (loadings := network.loadings) is not None:
+        factors = [f"factor {k + 1}" for k in range(loadings.shape[1])]
+        pd.DataFrame(loadings, list(map(inert, names)), factors).to_csv(folder / "loadings.csv")
     _write_json(folder / "summary.json", summary.to_json())
     networkx.write_graphml(to_networkx(network, names), folder / "network.graphml")
     save_npz(folder / f"{network.estimates}.npz", network.matrix)
@@ -89,7 +95,24 @@ def _write(folder: Path, summary: Summary, network: Network) -> None:
         words=summary.sentences(),
         strongest=strongest.to_dict("records"),
         weight="partial correlation" if network.estimates == "precision" else "correlation",
-        data=_drawing(summary, network),
+        central=variables[variables["degree"] > 0].nlargest(20, "strength").to_dict("records"),
+        comparison=comparison,
+        data=draw_network(summary, network, variables),
+    )
+    (folder / "report.html").write_text(report, encoding="utf-8")
+
+
+def _write_comparison(
+    folder: Path, comparison: Comparison, folders: Mapping[str | None, str]
+) -> None:
+    _write_pairs(folder / "differences.csv", comparison.table)
+    _write_json(folder / "summary.json", {"groups": folders, "differences": comparison.to_json()})
+    report = page(
+        "differences.html",
+        comparison=comparison,
+        folders=folders,
+        pairs=comparison.table.head(LISTED).to_dict("records"),
+        data=draw_differences(comparison),
     )
     (folder / "report.html").write_text(report, encoding="utf-8")
 
@@ -101,24 +124,3 @@ def _write_pairs(file: Path, table: pd.DataFrame) -> None:
 
 def _write_json(file: Path, content: Any) -> None:
     file.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-
-
-def _drawing(summary: Summary, network: Network) -> dict[str, Any]:
-    rows, cols, weights = (each[:DRAWN] for each in network.edges)
-    names = summary.names
-    nodes = np.arange(len(names)) if len(names) <= 60 else np.union1d(rows, cols)
-    rows, cols = np.searchsorted(nodes, rows), np.searchsorted(nodes, cols)
-    # The weakest edges of a dense network would pull it into one ball.
-    shown, drawn = min(len(rows), max(200, 3 * len(nodes))), set(nodes.tolist())
-    return {
-        "names": [names[i] for i in nodes],
-        "others": [name for i, name in enumerate(names) if i not in drawn],
-        "points": place(len(nodes), rows[:shown], cols[:shown]).round(4).tolist(),
-        "edges": list(zip(rows.tolist(), cols.tolist(), weights.round(5).tolist(), strict=True)),
-        "shown": shown,
-        "total": summary.edges,
-        "path": summary.path,
-        "chosen": summary.lam,
-        "score": summary.score_name,
-        "tuning": summary.tuning_name.replace("lambda", "λ"),
-    }

@@ -1,5 +1,6 @@
 """What was read, fitted and certified: as data for summary.json, and in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -10,11 +11,12 @@ from covlab.pipelines.data.files.cleaning import Cleaned
 from covlab.pipelines.data.finding import listed
 from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.inference.edges import POWERLESS
+from covlab.solvers.inputs.covariates import Basis
 from covlab.solvers.registry import find_method
 from covlab.solvers.selection.criteria import CRITERIA
 from covlab.solvers.selection.result import Network, Score, Selection
 
-from .advice import advice
+from .advice import advice, ordinal_notes
 
 CHECK_KEYS = ("check", "action", "seen", "why", "option")
 
@@ -32,6 +34,8 @@ class Choice:
     bootstrap: int
     seed: int
     notes: tuple[str, ...] = ()
+    fitted_with: Sequence[str] = ()
+    """The labels of all the groups of a joint fit."""
 
 
 @dataclass(frozen=True)
@@ -70,12 +74,26 @@ class Summary:
     allowed_for: dict[str, str]
     refit: str | None
     """These six are of the tests of edges, and empty without them."""
+    degrees_lost: int
+    """To the covariates."""
+    second_tuning: dict[str, float]
+    """Its name and value, for a method that has one."""
+    second_path: list[dict[str, float]]
+    """If it was selected: each candidate, with its best score."""
+    hidden_factors: int | None
+    fitted_with: list[str]
+    communities: int
+    centrality_stability: dict[str, float]
     path: list[dict[str, Any]]
     names: list[str]
 
     @classmethod
     def of(cls, file: str, cleaned: Cleaned, choice: Choice, network: Network) -> "Summary":
-        has_samples = cleaned.pairwise or isinstance(cleaned.data, np.ndarray)
+        has_samples, selection = isinstance(cleaned.samples, np.ndarray), network.selection
+        second, covariates = (
+            find_method(choice.method).problem_class.second_tuning,
+            cleaned.info.covariates,
+        )
         tests, doubts = network.tests, [str(f) for f in cleaned.findings if f.action == "warned"]
         return cls(
             file=file,
@@ -83,7 +101,7 @@ class Summary:
             samples=cleaned.n,
             variables=len(cleaned.names),
             left_out=cleaned.left_out,
-            notes=[*cleaned.notes, *choice.notes],
+            notes=[*cleaned.notes, *choice.notes, *ordinal_notes(cleaned, choice.correlation)],
             checks=[{key: getattr(each, key) for key in CHECK_KEYS} for each in cleaned.findings],
             standardized=choice.standardized,
             correlation=choice.correlation,
@@ -109,7 +127,18 @@ class Summary:
             factors=len(tests.factors) if tests else None,
             allowed_for=tests.findings if tests else {},
             refit=network.fit.details["refit"] if tests else None,
-            path=_steps(network.selection),
+            degrees_lost=0 if covariates is None else Basis.fit(covariates).rank,
+            second_tuning={second: selection.second}
+            if second and selection.second is not None
+            else {},
+            second_path=[
+                {second: value, "score": score} for value, score in selection.second_scores
+            ],
+            hidden_factors=network.fit.details.get("rank"),
+            fitted_with=list(choice.fitted_with),
+            communities=int(network.nodes.community.max()) + 1,
+            centrality_stability=network.nodes.agreement,
+            path=_steps(selection),
             names=cleaned.names,
         )
 
@@ -135,6 +164,7 @@ class Summary:
             ],
             "allowed": list(self.allowed_for.values()),
             "fit": self._tested() if self.fdr else self._fitted(),
+            "nodes": self._nodes(),
             "certificate": self._certified(),
         }
 
@@ -147,6 +177,11 @@ class Summary:
         return [
             f"Read {kind}{samples} of {self.variables} variables from {self.file}.",
             *self.notes,
+            *(
+                [f"The covariates cost {self.degrees_lost} degrees of freedom."]
+                if self.degrees_lost
+                else []
+            ),
             *(f"Left out as {reason}: {listed(names)}." for reason, names in reasons.items()),
         ]
 
@@ -159,7 +194,35 @@ class Summary:
         return [
             f"{scale}. The method is {self.method}, {self.method_reason}.",
             f"{self._edges} at {self.tuning_name} = {self.lam:.4g}, {chosen}.",
+            *self._second(),
         ]
+
+    def _second(self) -> list[str]:
+        lines = []
+        if self.fitted_with:
+            lines.append(f"The groups {listed(self.fitted_with)} were fitted together.")
+        for name, value in self.second_tuning.items():
+            how = f"and --option {name}=X sets it"
+            if tried := [f"{step[name]:g}" for step in self.second_path]:
+                how = f"the best of {', '.join(tried)}"
+            lines.append(f"The {name} is {value:.3g}, {how}.")
+        if self.hidden_factors == 0:
+            lines.append("No hidden factor was found, so this is the plain graphical lasso.")
+        elif self.hidden_factors:
+            lines.append(
+                f"The edges are what remains beyond a hidden part of rank {self.hidden_factors}."
+            )
+        return lines
+
+    def _nodes(self) -> list[str]:
+        if not self.edges:
+            return []
+        count = "one community" if self.communities == 1 else f"{self.communities} communities"
+        lines = [f"The edges form {count}, which is a description and not a test."]
+        if stability := self.centrality_stability:
+            each = ", ".join(f"{v:.2f} for {k.replace('_', ' ')}" for k, v in stability.items())
+            lines.append(f"A resample ranks the variables alike with a correlation of {each}.")
+        return lines
 
     @property
     def _edges(self) -> str:
@@ -168,6 +231,7 @@ class Summary:
     def _tested(self) -> list[str]:
         ranked = self.input == "samples" and self.correlation != "pearson"
         scale = " on the variables' normal scores" if ranked else ""
+        scale = " from the polychoric correlations" if self.correlation == "polychoric" else scale
         false = self.expected_false or 0
         count = f"about {false:.0f}" if false >= 1 else "less than one"
         expected = f" The expected number of false ones is {count}." if self.edges else ""

@@ -7,8 +7,10 @@ from contextlib import redirect_stdout
 from time import perf_counter
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from covlab.solvers import Covariance, Fit, Status
+from covlab.solvers._numerics import stack
 from covlab.solvers._numerics.arrays import Floats
 
 
@@ -61,3 +63,56 @@ def gglasso(
             solution = block_SGL(S, lam, start, tol=tol, rtol=100 * tol, max_iter=max_iter)
         start = solution["Omega"] if warm_start else start
         yield solution["Theta"]
+
+
+def gglasso_latent(
+    covariance: Covariance,
+    grid: Sequence[float],
+    *,
+    trace_weight: float,
+    tol: float = 1e-7,
+    max_iter: int = 1000,
+) -> Iterator[Floats]:
+    """The sparse part, by its ADMM. Each value starts from where the last one ended."""
+    from gglasso.solver.single_admm_solver import ADMM_SGL
+
+    start = {"Omega_0": np.eye(covariance.p)}
+    for lam in grid:
+        limits = {"tol": tol, "rtol": 100 * tol, "max_iter": max_iter}
+        with redirect_stdout(io.StringIO()):
+            found, _ = ADMM_SGL(
+                covariance.matrix, lam, latent=True, mu1=trace_weight, **start, **limits
+            )
+        start = _warm_start(found)
+        yield found["Theta"]
+
+
+def gglasso_joint(
+    covariance: Covariance,
+    grid: Sequence[float],
+    *,
+    similarity: float,
+    fuse_diagonal: bool | None = None,
+    tol: float = 1e-7,
+    max_iter: int = 1000,
+) -> Iterator[csr_array]:
+    """Its ADMM for classes: the group lasso, or with `fuse_diagonal=False` the fused one."""
+    from gglasso.solver.admm_solver import ADMM_MGL
+
+    S = np.array([task.matrix for task in covariance.tasks])
+    if fuse_diagonal or (fuse_diagonal is not None and len(S) > 2):
+        raise ValueError("GGLasso fuses only consecutive classes, and never the diagonal.")
+    if len({task.n for task in covariance.tasks}) > 1:  # In 0.3, an array of n_samples fails.
+        raise ValueError("GGLasso cannot weight classes of different sizes.")
+    start = {"Omega_0": stack.identity(S.shape)}
+    for lam in grid:
+        penalty = lam, lam * similarity, "GGL" if fuse_diagonal is None else "FGL"
+        limits = {"tol": tol, "rtol": 100 * tol, "max_iter": max_iter}
+        with redirect_stdout(io.StringIO()):
+            found, _ = ADMM_MGL(S, *penalty, **start, **limits)
+        start = _warm_start(found)
+        yield stack.joined(found["Theta"])
+
+
+def _warm_start(found: dict[str, Floats]) -> dict[str, Floats]:
+    return {f"{name}_0": found[name] for name in ("Omega", "Theta", "X")}

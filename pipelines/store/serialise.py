@@ -12,7 +12,7 @@ from covlab.solvers import Fit, Status
 
 from . import Entry
 
-SCALARS = [each.name for each in fields(Fit) if each.name != "matrix"]
+SCALARS = [each.name for each in fields(Fit) if each.name not in ("matrix", "components")]
 
 
 def pack_matrix(matrix: csr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -34,11 +34,15 @@ def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
     }
     described = []
     points: list[np.ndarray] = []
+    loadings = np.empty((p, 0))
     for fit in fits:
         details = dict(fit.details)
         if (point := details.pop("dual", None)) is not None and duals:
             details["dual"] = len(points)
             points.append(point)
+        if (own := details.get("loadings")) is not None:
+            details["loadings"] = [loadings.shape[1], loadings.shape[1] + np.shape(own)[1]]
+            arrays["loadings"] = loadings = np.hstack([loadings, own])
         scalars = {name: getattr(fit, name) for name in SCALARS} | {"details": details}
         described.append(scalars | {"entries": None if fit.matrix is None else fit.matrix.nnz})
     if points:
@@ -57,6 +61,9 @@ def unpack_path(entry: Entry) -> list[Fit]:
         scalars: Any = {k: np.nan if described[k] is None else described[k] for k in SCALARS}
         if "dual" in (details := scalars["details"]):
             scalars["details"] = details | {"dual": entry.arrays["duals"][details["dual"]]}
+        if "loadings" in details:
+            own = entry.arrays["loadings"][:, slice(*details["loadings"])]
+            scalars["details"] = scalars["details"] | {"loadings": own}
         fits.append(Fit(**scalars | {"status": Status(described["status"]), "matrix": matrix}))
     return fits
 

@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import block_diag, csr_array, eye_array
 
 from covlab.pipelines.config.targets import checked_function
 from covlab.solvers import Covariance, Fit, Status
@@ -30,8 +30,14 @@ class Call:
     """The estimator's parameter that takes the grid's values, or "grid" for a function. None if
     it tunes itself, and so gives one estimate."""
     estimates: str
+    by_class: bool = False
+    """Whether it takes all the classes of the samples at once. Otherwise it fits each in turn."""
 
     def fits(self, covariance: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
+        if len(covariance.tasks) > 1 and not self.by_class:
+            paths = [self.fits(task, grid) for task in covariance.tasks]
+            yield from map(side_by_side, zip(*paths, strict=True))
+            return
         target = checked_function(self.target, self.code)
         results = (self._of_class if isclass(target) else self._of_function)(
             target, covariance, grid
@@ -55,14 +61,16 @@ class Call:
             yield function(given, **self.options)
 
     def _of_class(self, kind: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
-        X = samples_of(data)
+        tables = [samples_of(task) for task in data.tasks]
         for lam in grid:
             model = kind(**self.options, **({self.tuning: lam} if self.tuning else {}))
             with warnings.catch_warnings(record=True, action="always") as caught:
                 started = perf_counter()
-                model.fit(X.copy())
+                model.fit(tables if self.by_class else tables[0].copy())
                 seconds = perf_counter() - started
-            names = [f"{self.estimates}_", "adjacency_"]
+            # The precision matrix of a latent model is dense, and its network is the sparse part.
+            in_parts = self.by_class or hasattr(kind, "low_rank_")
+            names = ["matrix_" if in_parts else f"{self.estimates}_", "adjacency_"]
             found = (getattr(model, name, None) for name in names)
             if (matrix := next((each for each in found if each is not None), None)) is None:
                 raise ValueError(f"{self.target} has neither {' nor '.join(names)} after fit.")
@@ -98,6 +106,22 @@ class Call:
         return replace(fit, matrix=matrix.astype(float))
 
 
+def side_by_side(fits: Sequence[Fit]) -> Fit:
+    """Separate fits of the classes, as one with a block for each. The worst gives its status."""
+    worst = max(fits, key=lambda fit: (fit.matrix is None, fit.status != Status.CONVERGED))
+    matrix = None if worst.matrix is None else csr_array(block_diag([fit.matrix for fit in fits]))
+    tunings = [fit.tuning for fit in fits]
+    return Fit(
+        tunings[0] if len(set(tunings)) == 1 else float(np.mean(tunings)),
+        worst.status,
+        matrix,
+        iterations=max(fit.iterations for fit in fits),
+        seconds=sum(fit.seconds for fit in fits),
+        message=worst.message,
+        details={key: value for key, value in worst.details.items() if key == GRAPH_ONLY},
+    )
+
+
 def tuning_parameter(target: Any, options: Mapping[str, Any], asked: str | None) -> str | None:
     """What takes the grid. By default `alpha` does, unless the options fix or `select` it."""
     parameters = signature(target).parameters
@@ -131,7 +155,7 @@ def _number(value: Any) -> float:
 
 def samples_of(covariance: Covariance) -> Floats:
     """The prepared samples, scaled so that their covariance with the divisor n is exactly S."""
-    n, factor = covariance.n or 0, covariance.root
+    n, factor = getattr(covariance, "rows", None) or covariance.n or 0, covariance.root
     X = np.ascontiguousarray(factor[:, :n].T) * np.sqrt(n)
     if not 0 < n == len(X) or (np.abs(X.mean(axis=0)) > 1e-8 * np.sqrt(covariance.variances)).any():
         raise ValueError("This solver needs samples, which a covariance or rank correlation lacks.")

@@ -8,23 +8,61 @@ import numpy as np
 
 from covlab.solvers import Covariance, Fit
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
+from covlab.solvers._numerics.sparse import scale_both_sides
+from covlab.solvers.selection.by_tests import TestRequest, find_differing_edges, find_tested_network
 
-from .calling import samples_of
+from .calling import samples_of, side_by_side
+from .factor import StoredCovariance
 
 
 def edge_tests(
     covariance: Covariance, *, fdr: float = 0.05, factors: int | None = None, tol: float = 1e-4
 ) -> Fit:
-    """The refitted precision matrix, with each edge's interval among the fit's details."""
-    started = perf_counter()
-    data: Floats | Covariance = covariance
-    with suppress(ValueError):  # A covariance alone is tested as Gaussian.
-        data = samples_of(covariance)
-    network = find_tested_network(data, TestRequest(fdr, factors, tol=tol))
+    """The refitted precision matrix, with each edge's interval among the fit's details.
+
+    Each class is tested by itself. With two, the details list the pairs that differ instead.
+    """
+    started, tasks = perf_counter(), covariance.tasks
+    ordinal = getattr(tasks[0], "correlation", None) == "polychoric"
+    request = TestRequest(
+        fdr, factors, tol, correlation="polychoric" if ordinal else "nonparanormal"
+    )
+    classes = [_observed(task) for task in tasks]
+    fits = [_tested(task, *own, request) for task, own in zip(tasks, classes, strict=True)]
+    fit = side_by_side(fits) if len(fits) > 1 else fits[0]
+    if len(classes) == 2:
+        pairs = find_differing_edges(classes, request).first
+        fit = replace(
+            fit, details={"differences": np.column_stack([pairs.rows, pairs.cols]).tolist()}
+        )
+    return replace(fit, seconds=perf_counter() - started)
+
+
+def _observed(covariance: Covariance) -> tuple[Floats | Covariance, Floats | None]:
+    """The samples and their covariates. A covariance alone is tested as Gaussian."""
+    if isinstance(covariance, StoredCovariance) and covariance.samples is not None:
+        return covariance.samples, covariance.design
+    with suppress(ValueError):
+        return samples_of(covariance), None
+    return covariance, None
+
+
+def _tested(
+    covariance: Covariance,
+    data: Floats | Covariance,
+    covariates: Floats | None,
+    request: TestRequest,
+) -> Fit:
+    network = find_tested_network(data, request, covariates=covariates)
     assert network.tests is not None
     edges = network.tests.edges
     intervals = np.column_stack([edges.rows, edges.cols, *edges.intervals()]).tolist()
     details = {**network.fit.details, "intervals": intervals}
-    seconds = perf_counter() - started
-    return replace(network.fit, matrix=network.matrix, seconds=seconds, details=details)
+    # Stored samples are in their own units, and the estimate belongs on the covariance's scale.
+    is_stored = getattr(covariance, "samples", None) is not None
+    matrix = (
+        scale_both_sides(network.solved, covariance.variances**-0.5)
+        if is_stored
+        else network.matrix
+    )
+    return replace(network.fit, matrix=matrix, details=details)

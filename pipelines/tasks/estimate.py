@@ -8,16 +8,20 @@ from math import lgamma, nan, sqrt
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from covlab.solvers import Covariance
+from covlab.solvers import Covariance, Fit
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers._numerics.sparse import (
     count_edges,
+    diagonal_blocks,
     scale_both_sides,
     smallest_eigenvalue,
 )
 from covlab.solvers.core.losses import deviance
+from covlab.solvers.core.problem import Problem
+from covlab.solvers.selection.criteria import InformationCriterion
+from covlab.solvers.selection.result import edge_weights
 
 
 class Unknown(Exception):
@@ -68,6 +72,8 @@ class Estimate:
     other: csr_array | None = None
     intervals: Sequence[Sequence[float]] = ()
     """For each tested edge: its two ends, and the ends of its interval."""
+    fitted: tuple[Problem, Fit] | None = None
+    """It knows what the matrix alone does not: a hidden part, and the pairs that differ."""
 
     @property
     def p(self) -> int:
@@ -76,6 +82,11 @@ class Estimate:
     @property
     def n(self) -> int | None:
         return self.covariance.n
+
+    @property
+    def pairs(self) -> int:
+        """How many edges there could be. There are none between the blocks of classes."""
+        return sum(task.p * (task.p - 1) // 2 for task in self.covariance.tasks)
 
     @property
     def edges(self) -> int:
@@ -109,14 +120,38 @@ class Estimate:
 
     @cached_property
     def deviance(self) -> float:
+        if self.fitted:
+            return self.fitted[0].deviance(self.fitted[1])
         return deviance(self.matrix, self.covariance, self.truth.estimates)
+
+    def information(self, criterion: InformationCriterion) -> float:
+        if self.fitted:
+            return criterion.score_one(*self.fitted, [], []).value
+        return criterion.value(self.deviance, self.edges, self.n, self.p)
+
+    @cached_property
+    def differing(self) -> set[tuple[int, int]]:
+        """The pairs that a test found to differ between two classes."""
+        if not self.fitted or "differences" not in self.fitted[1].details:
+            raise Unknown
+        return set(map(tuple, self.fitted[1].details["differences"]))
+
+    @cached_property
+    def truly_differing(self) -> set[tuple[int, int]]:
+        first, second = diagonal_blocks(edge_weights(self.truth.matrix, "precision"), 2)
+        return set(zip(*(abs(first - second) > 1e-9).nonzero(), strict=True))
+
+    def differing_rates(self) -> tuple[float, float]:
+        """The share of the true differences that are found, and of the found that are false."""
+        found, true = self.differing, self.truly_differing
+        return len(found & true) / (len(true) or nan), len(found - true) / max(len(found), 1)
 
     def rates(self, diagonal: bool, above: float = 0.0) -> tuple[float, float]:
         """The shares of the true non-zeros and of the true zeros that are found."""
         found, true = abs(self.matrix) > above, self.truth.matrix != 0
-        total = self.p**2
+        total = 2 * self.pairs + self.p
         if not diagonal:
-            found, true, total = triu(found, 1), triu(true, 1), (total - self.p) // 2
+            found, true, total = triu(found, 1), triu(true, 1), self.pairs
         hits = found.multiply(true).count_nonzero()
         positives, wrong = true.count_nonzero(), found.count_nonzero() - hits
         zeros = total - positives
@@ -128,7 +163,7 @@ class Estimate:
         found, true = triu(self.matrix != 0, 1), self.truth.edges
         hits = int(found.multiply(true).count_nonzero())
         false, missed = int(found.count_nonzero()) - hits, int(true.count_nonzero()) - hits
-        return hits, false, missed, self.p * (self.p - 1) // 2 - hits - false - missed
+        return hits, false, missed, self.pairs - hits - false - missed
 
     def f1(self) -> float:
         hits, false, missed, _ = self.confusion
@@ -159,7 +194,7 @@ class Estimate:
     def cleaned_rates(self) -> tuple[float, float]:
         """The rates after 2-means has split the entries by size, and the small ones are dropped."""
         sizes = np.abs(triu(self.matrix, 1).data)
-        zeros, cut = self.p * (self.p - 1) // 2 - len(sizes), sizes.max(initial=0) / 2
+        zeros, cut = self.pairs - len(sizes), sizes.max(initial=0) / 2
         for _ in range(100 if (sizes > cut).any() else 0):
             low = sizes[sizes <= cut]
             cut = (low.sum() / max(len(low) + zeros, 1) + sizes[sizes > cut].mean()) / 2
@@ -167,7 +202,7 @@ class Estimate:
 
     def log_graphs(self) -> float:
         """The log of the number of graphs with this many edges."""
-        pairs = self.p * (self.p - 1) // 2
+        pairs = self.pairs
         return lgamma(pairs + 1) - lgamma(self.edges + 1) - lgamma(pairs - self.edges + 1)
 
     def quadratic_loss(self) -> float:

@@ -17,6 +17,7 @@ from covlab.solvers import Covariance, Fit, Status, inference
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
+from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.registry import METHODS, find_method, options_of
 from covlab.solvers.settings import Settings
 
@@ -58,7 +59,9 @@ class ExternalSolver(SolverSpec):
         passed = {k: v for k, v in options.items() if k != "max_seconds" or k in (valid or ())}
         if valid is not None and (unknown := passed.keys() - valid):
             raise validation.unknown(f"{label} option", min(unknown), valid)
-        call = Call(name, code, passed, tuning, find_method(method).estimates)
+        families = {find_method(method).family, *getattr(target, "_families", ())}
+        by_class = target is edge_tests or bool(families & {"joint", "fused"})
+        call = Call(name, code, passed, tuning, find_method(method).estimates, by_class)
         return cls(label, method, options, call, config.requires or [], bool(config.method), limit)
 
     @cached_property
@@ -67,6 +70,12 @@ class ExternalSolver(SolverSpec):
         own = options_of(find_method(self.method).problem_class) & self.options.keys()
         options = {key: self.options[key] for key in own} if self.has_objective else {}
         return Settings.parse(self.method, options)
+
+    def problem(self, covariance: Covariance, known: Mapping[str, Any] | None = None) -> Problem:
+        """Unless the config names a method, each class has the graphical lasso's problem."""
+        if isinstance(covariance, CovarianceSet) and not self.has_objective:
+            return Settings.parse("joint", {"similarity": 0}).problem(covariance)
+        return super().problem(covariance, known)
 
     @property
     def needs_spectrum(self) -> bool:

@@ -13,6 +13,7 @@ from covlab.pipelines.store import Entry, Store
 from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
 from covlab.solvers import Covariance
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.inputs.preparation import Preparation, require_samples
 from covlab.solvers.selection.splits import Resample
 
@@ -21,13 +22,30 @@ from .base import Task
 TRUTHS = ("precision", "covariance")
 
 
+class StoredCovariance(Covariance):
+    """It keeps what its factor cannot tell of adjusted or ordinal samples."""
+
+    rows: int | None = None
+    """The number of samples, which is more than `n` if covariates were removed."""
+    samples: Floats | None = None
+    design: Floats | None = None
+    correlation = "pearson"
+
+
 @dataclass(frozen=True)
 class Prepared:
-    covariance: Covariance
+    covariance: Any
+    """A `StoredCovariance`, or for several classes a `CovarianceSet` of them."""
     truth: Mapping[str, csr_array]
     """The true `precision` or `covariance`, where one is known."""
     options: Mapping[str, np.ndarray]
     """What the sample brings for a method's options."""
+
+    @property
+    def size(self) -> dict[str, int | None]:
+        """n and p. With classes, those of an average one."""
+        counts = [task.rows or task.n for task in self.covariance.tasks]
+        return {"n": counts[0] and round(np.mean(counts)), "p": self.covariance.tasks[0].p}
 
 
 @dataclass(frozen=True)
@@ -74,8 +92,12 @@ class FactorTask(Task):
     def compute(self, store: Store) -> Entry:
         sample = self.source.draw(self.seed, self.replicate)
         arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
+        info, train = (
+            sample.info,
+            np.arange(0 if isinstance(sample.X, Covariance) else len(sample.X)),
+        )
         if self.resample is None:
-            covariance = self.preparation.whole(sample.X)
+            covariance = self.preparation.whole(sample.X, info=info)
             for name in TRUTHS:
                 if (truth := getattr(sample, name)) is not None:
                     packed = pack_matrix(csr_array(truth))
@@ -83,13 +105,23 @@ class FactorTask(Task):
         else:
             require_samples(isinstance(sample.X, np.ndarray), "Resampling")
             X = np.asarray(sample.X)
-            rows = self.resample.rows(len(X), self.rng(self.resample), sample.groups)
+            rng = self.rng(self.resample)
+            train, test = self.resample.rows(len(X), rng, sample.groups, info.classes)
             if sample.candidates and self.resample.kind == "fold":
-                X = sample.candidates.in_fold(rows[0])
-            covariance, arrays["held_out"] = self.preparation.split(X, *rows)
-        return self.signed(
-            Entry({"factor": covariance.root, **arrays}, {"n": covariance.n, "names": sample.names})
-        )
+                X = sample.candidates.in_fold(train)
+            covariance, arrays["held_out"] = self.preparation.split(X, train, test, info)
+        facts: dict[str, Any] = {"names": sample.names}
+        parts = info.map(lambda rows, _: train[rows[train]]) or [train]
+        for place, (task, rows) in enumerate(zip(covariance.tasks, parts, strict=True)):
+            end = _ending(place)
+            arrays[f"factor{end}"], facts[f"n{end}"] = task.root, task.n
+            if sample.design is not None or self.preparation.takes_gaps:
+                facts |= {f"rows{end}": len(rows), "correlation": self.preparation.correlation}
+                whole = {"samples": sample.X, "design": sample.design} if not self.resample else {}
+                arrays |= {k + end: np.asarray(v)[rows] for k, v in whole.items() if v is not None}
+        if info.labels:
+            facts["classes"] = [str(label) for label in info.labels]
+        return self.signed(Entry(arrays, facts))
 
     def load(self, store: Store) -> Prepared:
         return load_factor(store, self.address)
@@ -99,12 +131,26 @@ class FactorTask(Task):
         return store.read(self.address, ["held_out"]).arrays["held_out"]
 
 
-def _covariance(entry: Entry) -> Covariance:
-    return Covariance.from_factor(entry.arrays["factor"], entry.attrs["n"], entry.attrs["names"])
+def _ending(place: int) -> str:
+    """Of the names under which a class is stored."""
+    return f"_{place}" if place else ""
 
 
-def load_covariance(store: Store, address: str) -> Covariance:
-    return _covariance(store.read(address, ["factor"]))
+def _covariance(entry: Entry) -> Any:
+    tasks, arrays, facts = [], entry.arrays, entry.attrs
+    for end in map(_ending, range(len(facts.get("classes", [""])))):
+        task = StoredCovariance.from_factor(
+            arrays[f"factor{end}"], facts[f"n{end}"], facts["names"]
+        )
+        task.rows, task.correlation = facts.get(f"rows{end}"), facts.get("correlation", "pearson")
+        task.samples, task.design = arrays.get(f"samples{end}"), arrays.get(f"design{end}")
+        tasks.append(task)
+    return CovarianceSet(tasks) if "classes" in facts else tasks[0]
+
+
+def load_covariance(store: Store, address: str) -> Any:
+    entry = store.read(address, ["factor"])
+    return _covariance(store.read(address) if "classes" in entry.attrs else entry)
 
 
 def load_factor(store: Store, address: str) -> Prepared:
@@ -138,7 +184,9 @@ class SpectrumTask(Task):
         return self.kind
 
     def compute(self, store: Store) -> Entry:
-        covariance = load_covariance(store, self.factor.address)
+        covariance = load_covariance(store, self.factor.address).tasks[
+            0
+        ]  # Classes fail in the fit.
         started = perf_counter()
         vectors, values = covariance.spectrum
         return self.signed(

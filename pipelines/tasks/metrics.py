@@ -73,19 +73,23 @@ METRICS: dict[str, Metric] = {
     "mcc": Metric(Estimate.mcc, ".3f", best="most", label="Matthews' correlation"),
     "fdr": _loss(Estimate.false_share, ".3f", "share of edges that are false"),
     "coverage": Metric(Estimate.coverage, ".3f", "rate"),
+    "differing_tpr": Metric(lambda e: e.differing_rates()[0], ".3f", best="most", label="share of the differences that are found"),
+    "differing_fdr": _loss(lambda e: e.differing_rates()[1], ".3f", "share of the differences that are false"),
     "auc": Metric(best="most"),
     # Of the estimate by itself.
     "pairs": COUNT,
     "empty": Metric(lambda e: e.edges == 0, ".2f", "rate"),
+    "differing": Metric(lambda e: len(e.differing), ".1f", label="edges that differ"),
+    "none_differ": Metric(lambda e: not e.differing, ".2f", "rate"),
     "nonzeros": Metric(lambda e: count_large(e.matrix, 0), ".0f", label="off-diagonal non-zeros"),
     "nonzeros_large": Metric(lambda e: count_large(e.matrix, LARGE), ".0f", label="off-diagonal entries above 1e-5"),
     "min_eigenvalue": Metric(lambda e: e.smallest),
     "definite": Metric(lambda e: e.smallest > 0, ".2f"),
     "nll": _loss(lambda e: e.deviance / 2, ".1f"),
-    "aic": _loss(lambda e: Aic().value(e.deviance, e.edges, e.n, e.p), ".1f"),
-    "bic": _loss(lambda e: Bic().value(e.deviance, e.edges, e.n, e.p), ".1f"),
-    "ebic": _loss(lambda e: Ebic().value(e.deviance, e.edges, e.n, e.p), ".1f"),
-    "ebic_binomial": _loss(lambda e: Bic().value(e.deviance, e.edges, e.n, e.p) + e.log_graphs(), ".1f"),
+    "aic": _loss(lambda e: e.information(Aic()), ".1f"),
+    "bic": _loss(lambda e: e.information(Bic()), ".1f"),
+    "ebic": _loss(lambda e: e.information(Ebic()), ".1f"),
+    "ebic_binomial": _loss(lambda e: e.information(Bic()) + e.log_graphs(), ".1f"),
     # Against another solver's estimate.
     "hamming": Metric(lambda e: (e.graphs[0] != e.graphs[1]).count_nonzero(), ".0f"),
     "shared_pairs": Metric(lambda e: e.graphs[0].multiply(e.graphs[1]).count_nonzero(), ".0f"),
@@ -110,6 +114,7 @@ METRICS: dict[str, Metric] = {
     "worst_increase": Metric(format=".1e"),
     "least_eigenvalue": Metric(),
     "scans": Metric(),
+    "rank": COUNT,
 }
 # fmt: on
 # These need only the graph, so a method that gives nothing else has them too.

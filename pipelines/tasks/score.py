@@ -84,13 +84,14 @@ class ScoreTask(Task):
             )
         truth = Truth(data.truth, solver.settings.method.estimates)
         for solution, fit, record in zip(solutions, fits, records, strict=True):
-            record.update(n=data.covariance.n, p=data.covariance.p)
+            record.update(data.size)
             if fit.matrix is not None and (record["selected"] or not self.selected_only):
                 judged, dual = Evaluation(fit.objective, fit.residual), fit.details.get("dual")
                 if self.evaluate and not fit.details.get(GRAPH_ONLY):
                     judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
                 rival, intervals = rivals.get(record["index"]), fit.details.get("intervals", ())
                 estimate = Estimate(fit.matrix, truth, data.covariance, rival, intervals)
+                estimate.fitted = problem, fit
                 record |= vars(judged) | self._measured(estimate, bool(fit.details.get(GRAPH_ONLY)))
         if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
             area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])

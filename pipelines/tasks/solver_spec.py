@@ -13,6 +13,7 @@ from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance, Fit, fit_path
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
+from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.path import solve_path
 from covlab.solvers.registry import options_of
 from covlab.solvers.settings import COMMON, Settings
@@ -50,6 +51,10 @@ class SolverSpec:
         return "executor" in options_of(self.settings.method.solver_class) and not dense
 
     @property
+    def takes_classes(self) -> bool:
+        return bool(self.settings.method.problem_class.by_class)
+
+    @property
     def tunes_itself(self) -> bool:
         """Whether it takes no grid, and gives one estimate."""
         return False
@@ -68,7 +73,7 @@ class SolverSpec:
         """Raise the ValueError that the options would raise on any data."""
         settings = self.settings
         if not any(isinstance(value, list) for value in settings.problem_options.values()):
-            settings.problem(Covariance(np.eye(2)))
+            settings.problem(Covariance(np.eye(2), 10))
 
     @property
     def versions(self) -> dict[str, int]:
@@ -91,6 +96,13 @@ class SolverSpec:
     def problem(self, covariance: Covariance, known: Mapping[str, Any] | None = None) -> Problem:
         """`known` is what the data brings. It fills the options that the problem has and lacks."""
         settings = self.settings
+        if (has_classes := isinstance(covariance, CovarianceSet)) != self.takes_classes:
+            raise ValueError(
+                f"{self.method} fits one network, and this data has classes. joint fits them, and "
+                "with similarity 0 it is the graphical lasso of each."
+                if has_classes
+                else f"{self.method} needs data with classes, as data.params.group_by gives them."
+            )
         usable = options_of(settings.method.problem_class)
         options = {key: value for key, value in (known or {}).items() if key in usable}
         options |= settings.problem_options

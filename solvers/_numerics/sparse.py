@@ -53,6 +53,11 @@ def count_edges(matrix: csr_array) -> int:
     return count_large(matrix, 0) // 2
 
 
+def diagonal_blocks(matrix: csr_array, count: int) -> list[csr_array]:
+    p = matrix.shape[0] // count
+    return [matrix[start : start + p, start : start + p] for start in range(0, count * p, p)]
+
+
 def scale_both_sides(matrix: csr_array, units: Floats) -> csr_array:
     entries = matrix.tocoo()
     entries.data = entries.data * (units[entries.row] * units[entries.col])

@@ -3,6 +3,8 @@
 It uses only NumPy's BLAS, since the idle threads of SciPy's separate BLAS would compete with it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
@@ -28,6 +30,12 @@ def from_spectrum(vectors: Floats, values: Floats) -> Floats:
 
 def identity(shape: tuple[int, ...]) -> Floats:
     return np.tile(np.eye(shape[-1]), (shape[0], 1, 1))
+
+
+def padded(factors: Sequence[Floats]) -> Floats:
+    """Stack factors of different widths. The columns of zeros leave each A A' as it is."""
+    width = max(factor.shape[1] for factor in factors)
+    return np.array([np.pad(factor, ((0, 0), (0, width - factor.shape[1]))) for factor in factors])
 
 
 def joined(stack: Floats) -> csr_array:

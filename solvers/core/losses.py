@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.cholesky import cholesky, logdet
+from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.inputs.covariance import Covariance
 
 
@@ -46,8 +47,11 @@ GAUSSIAN_LOSSES: dict[str, Loss] = {"precision": likelihood_loss, "covariance": 
 
 def deviance(matrix: csr_array, covariance: Covariance, estimates: str) -> float:
     """Minus twice the Gaussian log-likelihood, without its constant."""
+    if len(tasks := covariance.tasks) > 1:
+        parts = zip(diagonal_blocks(matrix, len(tasks)), tasks, strict=True)
+        return sum(deviance(block, task, estimates) for block, task in parts)
     if covariance.n is None:
         raise ValueError("An information criterion needs n: give Covariance(S, n).")
     if estimates == "precision" and "matrix" in vars(covariance):  # S may have no factor.
-        return covariance.n * float(matrix.multiply(covariance.matrix).sum() - logdet(matrix))
+        return covariance.n * float((matrix * covariance.matrix).sum() - logdet(matrix))
     return covariance.n * GAUSSIAN_LOSSES[estimates](matrix, covariance.root)

@@ -1,6 +1,7 @@
 """The two things that a family of estimators implements: its problem, and solvers for it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -28,6 +29,10 @@ class Problem(ABC):
     """The key in `LOSSES` that cross-validation uses unless it is told another."""
     multitask: ClassVar[bool] = False
     """Whether it takes several data sets at once."""
+    by_class: ClassVar[bool] = False
+    """Whether those are classes of samples, which selection and folds can tell apart."""
+    second_tuning: ClassVar[str | None] = None
+    """The option that selection searches `second_grid` for, beside lambda."""
     counts_edges: ClassVar[bool] = False
     """Whether its grid holds numbers of edges in place of lambda."""
     covariance: Covariance
@@ -37,8 +42,22 @@ class Problem(ABC):
     def lambda_max(self) -> float:
         """The smallest lambda at which the estimate has no penalised edge."""
 
+    @property
+    def size(self) -> tuple[int | None, int]:
+        """The numbers of samples and of variables."""
+        return self.covariance.n, self.covariance.p
+
+    @property
+    def second_value(self) -> float | None:
+        """The value that `second_tuning` has here."""
+        return None
+
+    def second_grid(self) -> Sequence[float]:
+        """Its candidates in rising order, with the likeliest in the middle."""
+        return ()
+
     def default_grid(self, size: int) -> Floats:
-        p, n = self.covariance.p, self.covariance.n
+        n, p = self.size
         depth = 0.01 if n is not None and n > 10 * p else 0.1
         return (self.lambda_max() or 1.0) * np.geomspace(1, depth, size)
 
@@ -59,8 +78,12 @@ class Problem(ABC):
         return fit
 
     def degrees_of_freedom(self, fit: Fit) -> float:
-        """The number of free parameters that an information criterion charges for."""
+        """The number of edges that an information criterion charges for."""
         return count_edges(fit.matrix)
+
+    def other_parameters(self, fit: Fit) -> float:
+        """The number of free parameters beside those, which no search among the pairs has found."""
+        return 0
 
     def deviance(self, fit: Fit) -> float:
         """Minus twice the Gaussian log-likelihood of the data that was fitted."""

@@ -71,6 +71,10 @@ class Fit:
         Why the fit did not converge. It is empty if it did.
     details : mapping
         Counts and traces that only this method has.
+    components : mapping
+        The parts of an estimate that has several. For `latent` they are `"sparse"`, which is
+        `matrix`, the dense `"low_rank"` that is subtracted from it, and that part's p x r factor
+        `"loadings"`. For `joint` and `fused` they are the classes' matrices, under 0, 1 and so on.
 
     Examples
     --------
@@ -88,6 +92,10 @@ class Fit:
     seconds: float = 0.0
     message: str = ""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    components: Mapping[Any, Any] = field(default_factory=dict, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"components": {}} | state)  # The first release's pickles have none.
 
 
 @dataclass(frozen=True)

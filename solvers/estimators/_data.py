@@ -9,6 +9,7 @@ import numpy as np
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.sample_info import NO_INFO, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates, Transformation, Transformed, varies
 
 
@@ -27,6 +28,8 @@ class Prepared:
     cautions: tuple[str, ...] = ()
     fitted: Transformed | None = None
     candidates: Candidates | None = None
+    info: SampleInfo = NO_INFO
+    """Of the kept rows."""
 
     @property
     def has_gaps(self) -> bool:
@@ -39,6 +42,7 @@ def prepare(
     missing: str | None,
     constant: str,
     transformation: Transformation,
+    info: SampleInfo = NO_INFO,
 ) -> Prepared:
     if missing is not None:
         validation.choice("missing", missing, ("drop", "pairwise"))
@@ -52,18 +56,33 @@ def prepare(
     cautions, p = _cautions(X), X.shape[1]
     # Messages must name the user's columns, and not their places among those that are left.
     named = [str(label) for label in labels or range(p)]
-    X = transformation.over_time(X, named)
-    present = transformation.present(X)
+    X, later = transformation.within(info.classes, X, named)
+    present, info = transformation.present(X), info.of_rows(later)
     rows = _kept_rows(X if present.all() else np.where(present, X, 0.0), missing)
-    X = X if rows.all() else X[rows]
-    fitted = transformation.fit(X, _usable_columns(X, present, labels, constant), named)
+    rows &= known_covariates(info.covariates, missing)
+    X, info = X if rows.all() else X[rows], info.of_rows(rows)
+    usable = info.map(lambda own, _: _usable_columns(X[own], present, labels, constant))
+    usable = usable or [_usable_columns(X, present, labels, constant)]
+    fitted = transformation.fit(X, np.logical_and.reduce(usable), named)
     data, columns = fitted.apply(X), fitted.columns
     location = np.zeros(p) if transformation.kind else _means(X)
     location[columns] = _means(data)
     names = [named[j] for j in columns] if labels or len(columns) < p else None
-    rows = np.append(np.zeros(transformation.lost_rows, bool), rows)
-    candidates = Candidates.of(X, varies(X), transformation)
-    return Prepared(data, columns, names, location, rows, cautions, fitted, candidates)
+    later[later] = rows
+    candidates = None if np.isnan(data).any() else Candidates.of(X, varies(X), transformation)
+    return Prepared(data, columns, names, location, later, cautions, fitted, candidates, info)
+
+
+def known_covariates(covariates: Floats | None, missing: str | None) -> Mask | bool:
+    """Which rows have all their covariates. Those that do not cannot be adjusted."""
+    if covariates is None:
+        return True
+    if not (known := ~np.isnan(covariates).any(axis=1)).all() and missing is None:
+        raise ValueError(
+            f'A covariate is missing at row {np.argmin(known)}. Use missing="drop" to leave out '
+            "such samples."
+        )
+    return np.asarray(known)
 
 
 def _means(X: Floats) -> Floats:

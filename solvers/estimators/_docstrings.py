@@ -17,7 +17,11 @@ CLEANING = """missing : {None, "drop", "pairwise"}, default=None
         Keep the variables that are neither zero nor missing in this share of the rows.
     top_variance : int, optional
         Keep this many variables, with the largest variance after the transformation. Each fold
-        applies both filters for itself, and the variables that they leave out are isolated."""
+        applies both filters for itself, and the variables that they leave out are isolated.
+    adjust : list of column labels or positions, optional
+        Columns of X, such as age or batch, whose effects are removed from the others within each
+        fold. They are no part of the network. Text, categories and up to 12 different whole numbers
+        are labels, and other numbers have a linear effect."""
 
 PARAMETERS = f"""alpha : float, optional
         The tuning value, on the scale that is solved. Without it or `n_edges`, one is selected.
@@ -36,8 +40,9 @@ PARAMETERS = f"""alpha : float, optional
         The weight of EBIC's extra charge of 4 gamma log p for each edge.
     standardize : bool, default=True
         Solve for the correlation matrix, so that the network does not depend on the units.
-    correlation : {"pearson", "nonparanormal", "spearman", "kendall"}, default="pearson"
-        The last three suit data that are Gaussian after an increasing change of each variable.
+    correlation : str, default="pearson"
+        "nonparanormal", "spearman" and "kendall" suit data that are Gaussian after an increasing
+        change of each variable. "polychoric" suits ordinal and mixed data, and allows NaN.
     {CLEANING}
     bootstrap : int, default=0
         The number of bootstrap samples in which each edge's frequency is counted.
@@ -59,7 +64,10 @@ ESTIMATE = """matrix_ : scipy.sparse.csr_array of shape (p, p)
     location_ : ndarray of shape (p,)
         The mean.
     isolated_ : ndarray of int
-        The positions of the columns that were constant or filtered out."""
+        The positions of the columns that were constant or filtered out.
+    nodes_ : pandas.DataFrame
+        Each variable's `degree`, `strength`, `expected_influence` and `community`. With `bootstrap`
+        also their intervals, and `community_stability`."""
 
 ATTRIBUTES = f"""{ESTIMATE}
     alpha_ : float

@@ -1,6 +1,5 @@
 """What the penalised estimators share: their parameters, and the choice of the tuning value."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
@@ -13,6 +12,7 @@ from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
+from covlab.solvers.inputs.sample_info import NO_INFO
 from covlab.solvers.registry import METHODS
 from covlab.solvers.selection.criteria import Criterion, CrossValidation, Ebic, make_criterion
 from covlab.solvers.selection.select import Request, find_network
@@ -21,6 +21,7 @@ from covlab.solvers.settings import Settings
 from ._data import Prepared
 from ._folds import cv_results, kept_groups, kept_splits
 from ._gaps import pairwise_covariance, with_advice
+from ._warnings import warn
 from .network import NetworkEstimator
 
 ENTRYWISE = ("weights", "groups", "zeros", "linear_term")  # Options that may be p x p arrays.
@@ -46,6 +47,7 @@ class PenalisedEstimator(NetworkEstimator):
         transformation: str | None = None,
         min_present: float | None = None,
         top_variance: int | None = None,
+        adjust: Any = None,
         bootstrap: int = 0,
         method: str | None = None,
         tol: float = 1e-4,
@@ -57,7 +59,7 @@ class PenalisedEstimator(NetworkEstimator):
         self.cv, self.gamma, self.bootstrap, self.random_state = cv, gamma, bootstrap, random_state
         self.standardize, self.correlation = standardize, correlation
         self.missing, self.constant = missing, constant
-        self.transformation = transformation
+        self.transformation, self.adjust = transformation, adjust
         self.min_present, self.top_variance = min_present, top_variance
         self.method, self.tol, self.max_iter, self.options = method, tol, max_iter, options
 
@@ -73,14 +75,19 @@ class PenalisedEstimator(NetworkEstimator):
         groups : array_like of shape (n,), optional
             A label for each sample. Samples with one label stay together in cross-validation.
         """
-        prepared = self._prepare(X)
+        return self._fit(self._prepare(X), y, groups)
+
+    def _fit(self, prepared: Prepared, y: Any, groups: Any) -> Self:
+        data: Any
         data, request = prepared.data, self._request(prepared, y, groups)
         self._check_unused(request)
         cautions: tuple[str, ...] = ()
-        if isinstance(data, np.ndarray) and prepared.has_gaps:
-            data, cautions = pairwise_covariance(data, prepared.names, self.correlation)
+        if self._is_pairwise(prepared):
+            data, cautions = pairwise_covariance(
+                data, prepared.names, self.correlation, request.info
+            )
             # That covariance is already of the kind that was asked for.
-            request = replace(request, preparation=Preparation(self.standardize))
+            request = replace(request, preparation=Preparation(self.standardize), info=NO_INFO)
         if isinstance(self.alphas, Integral) and request.selects:
             request = replace(request, grid=self._default_grid(data, request))
         try:
@@ -94,6 +101,10 @@ class PenalisedEstimator(NetworkEstimator):
         if _has_folds(request):
             self.cv_results_ = cv_results(network, request)
         return self
+
+    def _is_pairwise(self, prepared: Prepared) -> bool:
+        """Whether gaps leave only a covariance to fit."""
+        return prepared.has_gaps and not Preparation(correlation=self.correlation).takes_gaps
 
     def _request(self, prepared: Prepared, y: Any, groups: Any) -> Request:
         methods = [name for name, method in METHODS.items() if method.family in self._families]
@@ -109,13 +120,14 @@ class PenalisedEstimator(NetworkEstimator):
             bootstrap=self.bootstrap,
             seed=self._seed(),
             candidates=prepared.candidates,
+            info=prepared.info,
         )
         if groups is not None and not _has_folds(request):
             raise ValueError("groups keeps samples together in folds, and this fit has no folds.")
         return request
 
     def _criterion(self, prepared: Prepared, y: Any, groups: Any) -> Criterion:
-        if prepared.rows is None or prepared.has_gaps:
+        if prepared.rows is None or self._is_pairwise(prepared):
             return make_criterion(self.select or "ebic", gamma=self.gamma)
         cv = 5 if self.cv is None else self.cv
         folds: dict[str, Any]
@@ -141,15 +153,22 @@ class PenalisedEstimator(NetworkEstimator):
         if names := [name for name, idle in unused.items() if idle]:
             how = f"selected by {request.criterion.title}" if request.selects else "not selected"
             message = f"No effect: {', '.join(names)}. The tuning value is {how}."
-            warnings.warn(message, stacklevel=3)
+            warn(message)
 
     def _default_grid(self, data: Floats | Covariance, request: Request) -> Floats:
         size = validation.integer("alphas, as a number of values,", self.alphas, 2)
         settings = Settings.parse(request.method, request.options)
-        return settings.problem(request.preparation.whole(data)).default_grid(size)
+        covariance = request.preparation.whole(data, info=request.info)
+        return settings.problem(covariance).default_grid(size)
 
     def _options(self) -> dict[str, Any]:
         return dict(self.options or {})
+
+    def _with_option(self, name: str, value: Any) -> dict[str, Any]:
+        """The options, with a parameter of the estimator among them if it is set."""
+        if name in (options := dict(self.options or {})):
+            raise ValueError(f"{name} is a parameter of its own, so leave it out of options.")
+        return options if value is None else options | {name: value}
 
     def _kept_options(self) -> dict[str, Any]:
         """The options, without the rows and columns of isolated variables."""
@@ -160,6 +179,11 @@ class PenalisedEstimator(NetworkEstimator):
                 kept = whole[np.ix_(columns, columns)]
                 options[name] = kept.astype(np.asarray(options[name]).dtype)
         return options
+
+
+def shared_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that a subclass passes on. scikit-learn needs them all in its signature."""
+    return {name: given[name] for name in PenalisedEstimator._get_param_names()}
 
 
 def _has_folds(request: Request) -> bool:

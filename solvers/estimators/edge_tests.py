@@ -30,9 +30,10 @@ class EdgeTests(NetworkEstimator):
     factors : int, optional
         The number of common factors, such as a market or a batch, that are allowed for. By default
         it is found from the data.
-    correlation : {{"nonparanormal", "pearson", "spearman", "kendall"}}, default="nonparanormal"
-        What the matrix is fitted to. With all but "pearson", the tests use the normal scores of
-        each variable's ranks. A `Covariance` is always used as it is.
+    correlation : str, default="nonparanormal"
+        What the matrix is fitted to. With this, "spearman" and "kendall", the tests use the normal
+        scores of each variable's ranks. "pearson" uses the values, and "polychoric" suits ordinal
+        and mixed data. A `Covariance` is always used as it is.
     bootstrap : int, default=0
         The number of bootstrap samples in which each edge's frequency is counted.
     {cleaning}
@@ -89,12 +90,13 @@ class EdgeTests(NetworkEstimator):
         transformation: str | None = None,
         min_present: float | None = None,
         top_variance: int | None = None,
+        adjust: Any = None,
         tol: float = 1e-4,
         random_state: Any = 0,
     ) -> None:
         self.fdr, self.factors, self.correlation, self.tol = fdr, factors, correlation, tol
         self.missing, self.constant = missing, constant
-        self.transformation = transformation
+        self.transformation, self.adjust = transformation, adjust
         self.min_present, self.top_variance = min_present, top_variance
         self.bootstrap, self.random_state = bootstrap, random_state
 
@@ -118,7 +120,9 @@ class EdgeTests(NetworkEstimator):
             seed=validation.integer("random_state", self._seed(), 0),
         )
         try:
-            network = find_tested_network(prepared.data, request, prepared.names)
+            network = find_tested_network(
+                prepared.data, request, prepared.names, prepared.info.covariates
+            )
         except NeedsSamples as error:
             raise with_advice(error, prepared.has_gaps) from None
         self._keep(network, prepared)

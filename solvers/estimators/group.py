@@ -10,7 +10,7 @@ from covlab.solvers.families.group.groups import block_groups
 from covlab.solvers.families.group.problem import named_groups
 
 from ._docstrings import with_shared_sections
-from .base import PenalisedEstimator
+from .base import PenalisedEstimator, shared_parameters
 
 
 @with_shared_sections
@@ -66,6 +66,7 @@ class GroupGraphicalLasso(PenalisedEstimator):
         transformation: str | None = None,
         min_present: float | None = None,
         top_variance: int | None = None,
+        adjust: Any = None,
         bootstrap: int = 0,
         method: str | None = None,
         tol: float = 1e-4,
@@ -74,27 +75,7 @@ class GroupGraphicalLasso(PenalisedEstimator):
         random_state: Any = 0,
     ) -> None:
         self.groups, self.norm = groups, norm
-        super().__init__(
-            alpha,
-            n_edges=n_edges,
-            select=select,
-            alphas=alphas,
-            cv=cv,
-            gamma=gamma,
-            standardize=standardize,
-            correlation=correlation,
-            missing=missing,
-            constant=constant,
-            transformation=transformation,
-            min_present=min_present,
-            top_variance=top_variance,
-            bootstrap=bootstrap,
-            method=method,
-            tol=tol,
-            max_iter=max_iter,
-            options=options,
-            random_state=random_state,
-        )
+        super().__init__(**shared_parameters(locals()))
 
     def _options(self) -> dict[str, Any]:
         groups = self.groups

@@ -1,6 +1,5 @@
 """What every estimator does with its input, and offers once it is fitted."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +15,15 @@ from covlab.solvers.core.losses import GAUSSIAN_LOSSES
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.margins import Pearson
+from covlab.solvers.inputs.sample_info import NO_INFO, Coding, SampleInfo
 from covlab.solvers.inputs.transformation import Transformation, Transformed
 from covlab.solvers.selection import export
 from covlab.solvers.selection.result import Network
 
-from ._data import Prepared, complete_rows, prepare
+from ._covariates import split_off
+from ._data import Prepared, complete_rows, known_covariates, prepare
 from ._gaps import pairwise_margins
-from ._warnings import ConvergenceWarning
+from ._warnings import ConvergenceWarning, warn
 
 
 class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
@@ -36,6 +37,8 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
     transformation: str | None = None  # An attribute called transform would make it a transformer.
     min_present: float | None = None
     top_variance: int | None = None
+    adjust: Any = None
+    _coding: Coding | None = None
     _transformed: Transformed | None = None
     _columns: Ints | None = None
     """The columns that the network covers, if it does not cover all."""
@@ -44,14 +47,25 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing is not None
+        tags.input_tags.allow_nan = self._missing is not None
         return tags
 
-    def _prepare(self, X: Any) -> Prepared:
+    @property
+    def _missing(self) -> str | None:
+        """A polychoric correlation uses each pair's own rows, unless it is told to drop some."""
+        return self.missing or ("pairwise" if self.correlation == "polychoric" else None)
+
+    def _prepare(self, X: Any, classes: Any = None) -> Prepared:
         # If this fit fails, the last one's answer must not pass for its own.
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        labels = getattr(X, "columns", None)
+        labels, info, self._coding = getattr(X, "columns", None), NO_INFO, None
+        if self.adjust is not None and np.size(self.adjust):
+            X, covariates, labels = split_off(X, self.adjust)
+            self._coding = Coding.of(covariates)
+            info = SampleInfo(self._coding(covariates))
+        if classes is not None:
+            info = info.with_classes(classes)
         if isinstance(X, Covariance):
             self.n_features_in_ = X.p
             if X.names is not None:
@@ -62,11 +76,12 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         labels = getattr(self, "feature_names_in_", labels)
         self._labels = None if labels is None else list(labels)
         steps = Transformation(self.transformation, self.min_present, self.top_variance)
-        prepared = prepare(X, self._labels, self.missing, self.constant, steps)
+        missing = self.missing if isinstance(X, Covariance) else self._missing
+        prepared = prepare(X, self._labels, missing, self.constant, steps, info)
         self._transformed = prepared.fitted if steps else None
         self._columns = prepared.columns if len(prepared.columns) < self.n_features_in_ else None
         for caution in prepared.cautions:  # Now, since they may explain why the fit fails.
-            warnings.warn(caution, stacklevel=3)
+            warn(caution)
         return prepared
 
     def _seed(self) -> int:
@@ -75,14 +90,17 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _keep(self, network: Network, prepared: Prepared) -> None:
         if isinstance(prepared.data, np.ndarray) and network.margins is None:
-            margins = pairwise_margins(prepared.data, self.correlation, network.scales)
-            network = replace(network, margins=margins)
-        for warning in network.warnings:
-            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
-        for caution in network.cautions:
-            warnings.warn(caution, stacklevel=3)
+            how = self.correlation, network.scales, prepared.info.covariates
+            network = replace(network, margins=pairwise_margins(prepared.data, *how))
         self._network, self.location_ = network, prepared.location
         self.isolated_ = np.setdiff1d(np.arange(self.n_features_in_), prepared.columns)
+        self._keep_choice(network)
+
+    def _keep_choice(self, network: Network) -> None:
+        for warning in network.warnings:
+            warn(warning, ConvergenceWarning)
+        for caution in network.cautions:
+            warn(caution)
         self.fit_, self.alpha_ = self._widened_fit(network.fit), network.fit.tuning
         self.n_iter_ = sum(fit.iterations for fit in network.selection.path)
 
@@ -109,25 +127,38 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         return self._network
 
     @property
+    def _distribution(self) -> Network:
+        """The estimate that describes the samples. Only with hidden factors is it another."""
+        return self._fitted
+
+    @property
     def matrix_(self) -> csr_array:
         """The estimate itself, sparse."""
         return self._widened(self._fitted.matrix)
 
     @property
     def precision_(self) -> Floats:
-        network = self._fitted
+        network = self._distribution
         kept = network.dense if network.estimates == "precision" else network.inverse
         return np.asarray(self._widened(kept))
 
     @property
     def covariance_(self) -> Floats:
-        network = self._fitted
+        network = self._distribution
         kept = network.inverse if network.estimates == "precision" else network.dense
         return np.asarray(self._widened(kept))
 
     @property
     def partial_correlation_(self) -> Floats:
-        precision = self.precision_
+        return self._partial_correlations(self.precision_)
+
+    @property
+    def nodes_(self) -> Any:
+        """The table of the variables' centralities and communities."""
+        return export.nodes(self._fitted, self._names())
+
+    @staticmethod
+    def _partial_correlations(precision: Floats) -> Floats:
         roots = np.sqrt(np.abs(precision.diagonal()))
         roots[roots == 0] = 1
         partial = 0.0 - precision / np.outer(roots, roots)
@@ -151,7 +182,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         y : None
             Ignored.
         """
-        network, factor = self._fitted, self._held_out(X)
+        network, factor = self._distribution, self._held_out(X)
         loss = GAUSSIAN_LOSSES[network.estimates](network.solved, factor)
         constant = len(factor) * np.log(2 * np.pi) + 2 * np.log(network.scales).sum()
         return float(-(loss + constant) / 2)
@@ -165,8 +196,8 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             The samples. With a `correlation` other than Pearson's, their normal scores are used.
             With `missing`, a row that has a NaN gets NaN.
         """
-        network, (samples, complete) = self._fitted, self._samples(X)
-        centred = self._margins.transform(samples) * network.scales
+        network, (samples, complete, covariates) = self._distribution, self._samples(X)
+        centred = self._margins.given(covariates).transform(samples) * network.scales
         precision = network.matrix if network.estimates == "precision" else network.inverse
         return np.where(complete, np.sum((centred @ precision) * centred, axis=1), np.nan)
 
@@ -201,8 +232,16 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
     def _margins(self) -> Pearson:
         return self._fitted.margins or Pearson(self.location_, self._fitted.scales)
 
-    def _samples(self, X: Any) -> tuple[Floats, Mask]:
-        """The columns that the network covers, and which rows are complete in them."""
+    def _samples(self, X: Any) -> tuple[Floats, Mask, Floats | None]:
+        """The columns that the network covers, which rows are complete, and the covariates."""
+        if self._coding is None:
+            return *self._variables(X), None
+        X, columns, _ = split_off(X, list(self._coding.levels))
+        (samples, complete), covariates = self._variables(X), self._coding(columns)
+        known = known_covariates(covariates, self._missing)
+        return samples, complete & known, np.nan_to_num(covariates)
+
+    def _variables(self, X: Any) -> tuple[Floats, Mask]:
         samples = validate_data(self, X, dtype=np.float64, reset=False, ensure_all_finite=False)
         # scikit-learn compares the labels only if they are strings.
         unchecked = self._labels and not hasattr(self, "feature_names_in_")
@@ -210,20 +249,21 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             raise ValueError("The columns must have the labels that `fit` saw, in the same order.")
         if (fitted := self._transformed) is not None:
             samples, complete = fitted.of_new_rows(samples)
-            complete_rows(samples[Transformation(fitted.kind).lost_rows :], self.missing)
+            complete_rows(samples[Transformation(fitted.kind).lost_rows :], self._missing)
             return samples, complete
-        complete = complete_rows(samples, self.missing)
+        complete = complete_rows(samples, self._missing)
         if self._columns is None:
             return samples, complete
         samples = samples[:, self._columns]
-        return samples, complete_rows(samples, self.missing)
+        return samples, complete_rows(samples, self._missing)
 
     def _held_out(self, X: ArrayLike) -> Floats:
         """The factor of the complete rows' covariance, on the solved scale."""
-        margins, (samples, complete) = self._margins, self._samples(X)
+        margins, (samples, complete, covariates) = self._margins, self._samples(X)
         if not complete.any():
             raise ValueError("A score needs complete rows, and every row has a NaN.")
-        return margins.factor(samples[complete])
+        own = SampleInfo(covariates).of_rows(complete).covariates
+        return margins.given(own).factor(samples[complete])
 
     def to_pandas(self) -> Any:
         """A DataFrame of the edges, strongest first.

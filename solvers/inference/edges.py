@@ -43,12 +43,16 @@ class TestedEdges:
         return len(self.q_values) * float(self.q_values.max(initial=0))
 
 
-def find_edges(scores: Scores, fdr: float, factors: int | None, tol: float) -> TestedEdges:
-    """`factors` is the number of common factors, or None to find it."""
+def check_rate(fdr: float, factors: int | None) -> None:
     if not validation.positive("fdr", fdr) < 1:
         raise ValueError(f"fdr is a share between 0 and 1, such as 0.05, not {fdr}.")
     if factors is not None:
         validation.integer("factors", factors, 0)
+
+
+def find_edges(scores: Scores, fdr: float, factors: int | None, tol: float) -> TestedEdges:
+    """`factors` is the number of common factors, or None to find it."""
+    check_rate(fdr, factors)
     p, (given, lassos) = len(scores.Z), find_neighbourhoods(scores, factors, tol)
     if full_tests.suits(scores, given.factors):
         tests = full_tests.full_tests(scores, given.factors)
@@ -70,12 +74,12 @@ def find_edges(scores: Scores, fdr: float, factors: int | None, tol: float) -> T
         least_q=float(q.min(initial=1)),
         factors=given.factors,
         lassos=lassos,
-        findings=scores.findings | _findings(given.factors, tests, p),
+        findings=scores.findings | _findings(scores, given.factors, tests),
     )
 
 
-def _findings(factors: Factors, tests: PairTests, p: int) -> dict[str, str]:
-    findings = {}
+def _findings(scores: Scores, factors: Factors, tests: PairTests) -> dict[str, str]:
+    findings, p = {}, len(scores.Z)
     if count := len(factors):
         which = "One common factor explains" if count == 1 else f"{count} common factors explain"
         findings["factors"] = (
@@ -83,8 +87,10 @@ def _findings(factors: Factors, tests: PairTests, p: int) -> dict[str, str]:
             "what remains beyond that."
         )
     if len(tests.r) >= 10 and (typical := np.median(tests.inflation)) > 1.2:
+        causes = "heavy tails, autocorrelation or weak factors"
         findings["inflation"] = (
             f"The statistics vary {typical:.1f} times as much as for independent Gaussian rows "
-            "(through heavy tails, autocorrelation or weak factors), so their errors were widened."
+            f"(through {'few categories, ' if scores.noise else ''}{causes}), so their errors "
+            "were widened."
         )
     return findings

@@ -18,7 +18,8 @@ SAMPLES, SAMPLES_WITH_FACTORS = 20, 5
 
 def suits(scores: Scores, factors: Factors) -> bool:
     p, needed = len(scores.Z), SAMPLES_WITH_FACTORS if len(factors) else SAMPLES
-    if p > LARGEST_P or scores.n < needed * p:
+    worth = scores.noise.reliability**2 if scores.noise else 1  # Of one sample.
+    if p > LARGEST_P or scores.n * worth < needed * p:
         return False
     return bool(np.isfinite(logdet(scores.Z @ scores.Z.T - 1e-8 * np.eye(p))))
 
@@ -27,7 +28,7 @@ def full_tests(scores: Scores, factors: Factors) -> PairTests:
     Z, n, p = scores.Z, scores.n, len(scores.Z)
     E = unit_rows(np.linalg.solve(Z @ Z.T, Z))  # Each variable's residual on all the others.
     partial, (rows, cols) = -E @ E.T, np.triu_indices(p, 1)
-    fourth = n * (E**2 @ (E**2).T)[rows, cols]
+    fourth = Z.shape[1] * (E**2 @ (E**2).T)[rows, cols]
     widened = inflation(scores, E, rows, cols, partial[rows, cols], fourth)
     if len(factors):
         partial -= _low_rank_part(partial, factors.V, (n - p) ** -0.5)

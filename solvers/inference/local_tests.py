@@ -46,9 +46,8 @@ def local_tests(lassos: Conditioning, fdr: float) -> tuple[PairTests, Floats]:
 def _round(given: Conditioning, suspected: csr_array, fdr: float) -> PairTests:
     """Test the suspected pairs, and those whose residuals are correlated."""
     scores, E, p = given.scores, given.residuals, len(given.scores.Z)
-    degrees = max(scores.n - 3 - len(given.factors) - 2 * given.strengths.nnz / p, scores.n / 3)
     suspected = csr_array(suspected + suspected.T)
-    spread = _null_spread(E, suspected, degrees)
+    spread, degrees = null_spread(given, suspected), given.degrees
     pairs = p * (p - 1) / 2
     likely = -ndtri(fdr * min(max(2 * p, suspected.nnz / 2), pairs) / pairs / 2)
     rows = cols = np.zeros(0, np.int64)
@@ -58,16 +57,24 @@ def _round(given: Conditioning, suspected: csr_array, fdr: float) -> PairTests:
     listed = triu(suspected, 1, "coo")
     keys = np.union1d(rows * p + cols, listed.row.astype(np.int64) * p + listed.col)
     rows, cols = np.divmod(keys, p)
+    return tests_of(given, rows, cols, spread)
+
+
+def tests_of(given: Conditioning, rows: Ints, cols: Ints, spread: float) -> PairTests:
+    scores, E = given.scores, given.residuals
     r, regressors, fourth = given.partial_correlations(rows, cols)
     widened = np.maximum(inflation(scores, E, rows, cols, r, fourth), spread**2)
     return PairTests(rows, cols, r, scores.n - 2 - regressors, widened)
 
 
-def _null_spread(E: Floats, suspected: csr_array, degrees: float) -> float:
+def null_spread(given: Conditioning, suspected: csr_array) -> float:
     """How much wider the other pairs' statistics are spread than they should be (Efron, 2004).
 
     Nearly all of them are no edges, so this takes in whatever dependence the model has missed.
     """
+    if given.scores.noise is not None:  # What the categories add is allowed for pair by pair.
+        given = given.of(given.scores.plain)
+    E, degrees = given.residuals, given.degrees
     step = -(-len(E) // 1000)
     others = np.triu(suspected[::step, ::step].toarray() == 0, 1)
     if (count := others.sum()) < 30:

@@ -1,6 +1,6 @@
 """Each variable's likely neighbours, and the number of common factors that go with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,17 @@ class Conditioning:
 
     def with_neighbours(self, strengths: csr_array) -> "Conditioning":
         return Conditioning(self.scores, self.factors, strengths)
+
+    def of(self, scores: Scores) -> "Conditioning":
+        """The same neighbours and factors, for other scores of the same variables."""
+        factors = replace(self.factors, F=self.factors.V.T @ scores.Z)
+        return Conditioning(scores, factors, self.strengths)
+
+    @property
+    def degrees(self) -> float:
+        """Those of a typical pair's test."""
+        n, neighbours = self.scores.n, 2 * self.strengths.nnz / len(self.scores.Z)
+        return max(n - 3 - len(self.factors) - neighbours, n / 3)
 
     @cached_property
     def _arguments(self) -> tuple[Floats, Floats, Floats, Ints, Ints]:
@@ -73,6 +84,10 @@ def find_neighbourhoods(
     A large component may be a common factor, or just a well-connected part of the graph. So unless
     `factors` gives their number, a few numbers are tried, and the extended BIC decides.
     """
+    if scores.noise is not None:
+        # Polychoric correlations are noisy enough to feign both neighbours and factors.
+        found, fit = find_neighbourhoods(scores.plain, factors, tol)
+        return found.of(scores), fit
     components = leading_components(scores.Z, scores.n, factors)
     counts = {len(components)}
     sizes = components.eigenvalues
@@ -80,11 +95,11 @@ def find_neighbourhoods(
     if factors is None and not (certain and len(scores.Z) > 2000):  # There, one fit is dear enough.
         gaps = sizes / np.append(sizes[1:], components.noise)
         counts |= {max(count, certain) for count in (0, *(np.argsort(-gaps)[:2] + 1))}
-    tried = [_regress(scores, components.first(count), tol) for count in sorted(counts)]
+    tried = [regress(scores, components.first(count), tol) for count in sorted(counts)]
     return tried[0] if len(tried) == 1 else min(tried, key=lambda each: each[0].extended_bic())
 
 
-def _regress(scores: Scores, factors: Factors, tol: float) -> tuple[Conditioning, Fit]:
+def regress(scores: Scores, factors: Factors, tol: float) -> tuple[Conditioning, Fit]:
     settings = Settings.parse("nodewise", {"tol": tol, "symmetrize": False})
     problem = settings.problem(Covariance.from_factor(unit_rows(factors.removed_from(scores.Z))))
     (fit,) = solve_path(problem, settings, np.array([universal_lambda(scores.n, len(scores.Z))]))

@@ -8,10 +8,15 @@ from scipy.linalg import solve_toeplitz
 
 from covlab.solvers._numerics.arrays import Floats, Mask
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.covariates import check_left, residuals
 from covlab.solvers.inputs.margins import CORRELATIONS
-from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.ordinal import NormalScale, is_ordinal, repairs
+from covlab.solvers.inputs.preparation import Preparation, shared_rows
 from covlab.solvers.inputs.rank import normal_scores
 
+from .ordinal import OrdinalNoise
+
+LEAST_EIGENVALUE = 1e-9  # It keeps a polychoric matrix's factor invertible.
 LONGEST_FILTER = 5
 SAMPLED = 2000  # Variables from which a property of the rows is estimated.
 
@@ -31,6 +36,57 @@ class Scores:
     """The variables that have one value in most rows."""
     least_p: float = 0.0
     """Two variables' ranks agree by chance this often, so no p-value can be smaller."""
+    noise: OrdinalNoise | None = None
+    """What the categories of ordinal variables add to a correlation's error."""
+
+    @property
+    def plain(self) -> "Scores":
+        """Those whose Pearson correlations stand in for polychoric ones, or else these."""
+        return self if self.noise is None else Scores(unit_rows(self.noise.scores), self.n, False)
+
+    @classmethod
+    def of(
+        cls,
+        data: Floats | Covariance,
+        correlation: str,
+        names: list[str] | None = None,
+        covariates: Floats | None = None,
+    ) -> "Scores":
+        """Samples may hold NaN, and each pair then uses the rows that it has."""
+        if isinstance(data, Covariance):
+            Preparation().check(False, covariates is not None)
+            return cls.of_covariance(data)
+        Preparation(correlation=correlation).check(True, covariates is not None)
+        if covariates is not None:
+            check_left(residuals(data, covariates, False)[0], names)
+        if correlation == "polychoric":
+            shared_rows(data, names)  # It raises if a pair has too few.
+            return cls.of_ordinal(data, covariates)
+        if np.isnan(data).any():
+            return cls.of_gaps(data, correlation, names, covariates)
+        return cls.of_samples(data, correlation != "pearson", covariates)
+
+    @classmethod
+    def of_ordinal(
+        cls, X: Floats, covariates: Floats | None, kinds: Mask | None = None
+    ) -> "Scores":
+        """`kinds` says which variables are ordinal, where other rows have shown that."""
+        scale = NormalScale.fit(X, is_ordinal(X) if kinds is None else kinds, covariates)
+        intervals = scale.intervals(X, covariates)
+        R, bounded = intervals.correlation()
+        values, vectors = np.linalg.eigh(R)
+        Z = unit_rows(vectors * np.sqrt(np.maximum(values, LEAST_EIGENVALUE)))
+        noise = OrdinalNoise.of(intervals, Z)
+        findings = {}
+        if intervals.ordinal.any():
+            findings["ordinal"] = (
+                f"A typical variable's values keep {noise.reliability:.0%} of the variance of the "
+                "scale behind them, and each pair's error allows for what is lost."
+            )
+        findings |= repairs(values[0], bounded)
+        return cls(
+            Z, len(X) - (scale.basis.rank if scale.basis else 0), False, findings, noise=noise
+        )
 
     @classmethod
     def of_covariance(cls, covariance: Covariance) -> "Scores":
@@ -41,17 +97,26 @@ class Scores:
         return cls(Z, covariance.n, False, {"gaussian": note})
 
     @classmethod
-    def of_gaps(cls, X: Floats, correlation: str, names: list[str] | None) -> "Scores":
+    def of_gaps(
+        cls, X: Floats, correlation: str, names: list[str] | None, covariates: Floats | None = None
+    ) -> "Scores":
         preparation = Preparation(correlation=correlation)
-        covariance, _ = preparation.pairwise(X, names or [str(j) for j in range(X.shape[1])])
+        names = names or [str(j) for j in range(X.shape[1])]
+        covariance, _ = preparation.pairwise(X, names, covariates)
         present, Z = 1.0 * ~np.isnan(X), covariance.repaired().standardized().factor
         note = "Each pair's error is that of its own rows, which are taken as independent."
         counts = present.T @ present * CORRELATIONS[correlation].efficiency
         return cls(Z, covariance.n or len(X), False, {"missing": note}, counts)
 
     @classmethod
-    def of_samples(cls, X: Floats, ranks: bool = True) -> "Scores":
-        findings, scores = (_margins(X), normal_scores(X)) if ranks else ({}, X)
+    def of_samples(
+        cls, X: Floats, ranks: bool = True, covariates: Floats | None = None
+    ) -> "Scores":
+        findings, lost = _margins(X) if ranks else {}, 0
+        if covariates is None:
+            scores = normal_scores(X) if ranks else X
+        else:
+            scores, lost = residuals(X, covariates, ranks)
         scores = unit_rows(scores.T - scores.mean(axis=0)[:, None])
         if len(weights := _filter(scores)):
             findings["autocorrelation"] = (
@@ -67,7 +132,7 @@ class Scores:
             scores = unit_rows((scores - centres[:, None]) * np.sqrt(row_weights))
         sparse = np.mean(np.median(X, axis=0) == X, axis=0) > 0.5
         least_p = 2 * exp(-lgamma(len(X) + 1)) if ranks else 0.0
-        return cls(scores, scores.shape[1], True, findings, sparse=sparse, least_p=least_p)
+        return cls(scores, scores.shape[1] - lost, True, findings, sparse=sparse, least_p=least_p)
 
 
 def unit_rows(Z: Floats) -> Floats:

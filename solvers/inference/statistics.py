@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 
 from .rare import equivalent_z
-from .scores import Scores
+from .scores import Scores, unit_rows
 
 LARGEST = 1 - 1e-12  # Of a correlation, so that identical variables still give finite figures.
 
@@ -73,6 +73,13 @@ def inflation(
     n = scores.n
     if scores.counts is not None:
         return np.maximum(1, n / scores.counts[rows, cols])
+    if scores.noise is not None:
+        series, between = residuals @ scores.noise.to_series, (residuals @ residuals.T)[rows, cols]
+        overlap = np.where(between * r < 0, -between, 0).clip(-0.99, 0.99)
+        widened = scores.noise.inflation(series, rows, cols, overlap)
+        # The noise does not shrink as r grows, though the error of Pearson's correlation does.
+        widened = 1 + (widened - 1) / (1 - np.minimum(r**2, 0.99))
+        return widened * _serial(unit_rows(series), rows, cols, r, n)
     if not scores.has_samples:
         return np.ones(len(rows))
     tails = fourth / (1 + 2 * r**2) - np.sqrt(8 / n)
@@ -83,9 +90,13 @@ def inflation(
         if len(rare):
             z = np.minimum(equivalent_z(scores.Z, rows[rare], cols[rare], r[rare]), 30)
             tails[rare] = np.maximum(tails[rare], nominal[rare] / stdtrit(n, ndtr(-z)) ** 2)
+    return np.maximum(tails, 1) * _serial(residuals, rows, cols, r, n)
+
+
+def _serial(residuals: Floats, rows: Ints, cols: Ints, r: Floats, n: int) -> Floats:
     lags = int(np.sqrt(n))
     serial = 1 - 2 * np.sqrt(lags) / n - 2 * r**2 * lags / n
     for lag in range(1, lags + 1):
         own = np.einsum("ij,ij->i", residuals[:, lag:], residuals[:, :-lag])
         serial += 2 * own[rows] * own[cols]
-    return np.maximum(tails, 1) * np.maximum(serial, 1)
+    return np.maximum(serial, 1)

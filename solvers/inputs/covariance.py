@@ -280,6 +280,12 @@ class CovarianceSet:
             )
         self.tasks, self.p = tasks, sum(task.p for task in tasks)
 
+    @property
+    def names(self) -> list[str] | None:
+        """Of all the blocks' variables, each with the number of its block."""
+        own = self.tasks[0].names
+        return own and [f"{name} ({k + 1})" for k in range(len(self.tasks)) for name in own]
+
     def indefinite(self) -> ValueError | None:
         return next(filter(None, (task.indefinite() for task in self.tasks)), None)
 

@@ -21,6 +21,18 @@ def normal_scores(X: Floats) -> Floats:
     return ndtri(ranks(X) / (np.sum(~np.isnan(X), axis=0) + 1))
 
 
+def scores_among(sorted_rows: Floats, X: Floats) -> Floats:
+    """The normal scores of X's ranks among other rows, which are sorted for each variable."""
+    from scipy.special import ndtri
+
+    places = np.empty(X.shape)
+    for j, column in enumerate(sorted_rows):
+        below, up_to = (column.searchsorted(X[:, j], side) for side in ("left", "right"))
+        places[:, j] = (below + up_to + 1) / 2
+    shares = places / (np.sum(~np.isnan(sorted_rows), axis=1) + 1)
+    return ndtri(np.where(np.isnan(X), np.nan, shares))
+
+
 def latent_correlation(X: Floats, kind: str) -> Floats:
     """Each pair uses the rows that have both, so the matrix may be indefinite."""
     if kind == "kendall":

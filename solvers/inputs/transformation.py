@@ -61,6 +61,19 @@ class Transformation:
             X = np.log(X)
         return np.diff(X, axis=0) if self.lost_rows else X
 
+    def within(
+        self, classes: np.ndarray | None, X: Floats, names: Sequence[str] | None = None
+    ) -> tuple[Floats, Mask]:
+        """`over_time` within each class, and the rows that it gives values for."""
+        later = np.arange(len(X)) >= self.lost_rows
+        if classes is None or not self.lost_rows:
+            return self.over_time(X, names), later
+        steps = np.empty(X.shape)
+        for label in dict.fromkeys(classes):
+            first, *rest = rows = np.flatnonzero(classes == label)
+            steps[rest], later[first] = self.over_time(X[rows], names), False
+        return steps[later], later
+
     def present(self, X: Floats) -> Mask:
         if self.min_present is None:
             return np.ones(X.shape[1], bool)

@@ -1,17 +1,19 @@
-"""How often each edge is found again in bootstrap samples."""
+"""The edges that are found again in bootstrap samples."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers.core.result import Status
 
-from .criteria import edge_frequencies
+from .result import edge_weights
 from .runner import Runner
 from .splits import Resample
 
 
-def bootstrap(runner: Runner, lam: float, count: int) -> tuple[csr_array, list[str]]:
-    """Refit `count` bootstrap samples at one lambda. Returns the frequencies, and any warning."""
+def bootstrap(
+    runner: Runner, lam: float, count: int, estimates: str
+) -> tuple[list[csr_array], list[str]]:
+    """Refit `count` bootstrap samples at one lambda. Returns their edges, and any warning."""
     resamples = [Resample("bootstrap", index, count) for index in range(count)]
     fits = [path[0] for path, _ in runner(resamples, np.array([lam]))]
     converged = [fit for fit in fits if fit.status == Status.CONVERGED]
@@ -21,4 +23,5 @@ def bootstrap(runner: Runner, lam: float, count: int) -> tuple[csr_array, list[s
         f"Only {len(converged)} of {count} bootstrap samples converged, "
         "and the frequencies are among those."
     )
-    return edge_frequencies(converged), [warning] if len(converged) < count else []
+    weights = [edge_weights(fit.matrix, estimates) for fit in converged]
+    return weights, [warning] if len(converged) < count else []

@@ -1,21 +1,23 @@
 """From data to the edges that pass their tests. `EdgeTests` and `covlab fit` both start here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, triu
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.sparse import scale_both_sides
 from covlab.solvers.core.result import Fit, Status
+from covlab.solvers.inference.differences import Differences, find_differences
 from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS, TestedEdges, find_edges
 from covlab.solvers.inference.refit import SWEEPS, refit
 from covlab.solvers.inference.scores import Scores, unit_rows
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.ordinal import is_ordinal
 from covlab.solvers.inputs.preparation import Preparation, require_samples
 
-from .result import Network, Selection
+from .result import Network, Selection, edge_frequencies, edge_weights
 from .splits import Resample
 
 
@@ -33,24 +35,30 @@ class TestRequest:
 
 
 def find_tested_network(
-    data: Floats | Covariance, request: TestRequest, names: list[str] | None = None
+    data: Floats | Covariance,
+    request: TestRequest,
+    names: list[str] | None = None,
+    covariates: Floats | None = None,
 ) -> Network:
     """Samples may hold NaN, and each pair then uses the rows that it has."""
     preparation, margins = Preparation(correlation=request.correlation), None
     if isinstance(data, Covariance):
-        scores, deviations = Scores.of_covariance(data), np.sqrt(data.variances)
-    elif np.isnan(data).any():
-        scores, deviations = Scores.of_gaps(data, request.correlation, names), np.nanstd(data, 0)
+        deviations = np.sqrt(data.variances)
     else:
-        deviations = np.sqrt(Covariance.from_samples(data, names=names).variances)
-        scores = Scores.of_samples(data, ranks=request.correlation != "pearson")
-        margins = preparation.margins(data)
+        if complete := not np.isnan(data).any():
+            Covariance.from_samples(data, names=names)  # It raises for a column that is of no use.
+        deviations = preparation.deviations(data, covariates)
+    scores = Scores.of(data, request.correlation, names, covariates)
+    if isinstance(data, np.ndarray) and (complete or preparation.takes_gaps):
+        margins = preparation.margins(data, covariates=covariates)
     tested = find_edges(scores, request.fdr, request.factors, request.tol)
     fit, warnings = _refitted(scores, tested, request)
-    frequencies = None
-    if validation.integer("bootstrap", request.bootstrap, 0):
-        require_samples(scores.has_samples, "The bootstrap")
-        frequencies = _bootstrap(scores, request, len(tested.factors))
+    resampled = []
+    for index in range(validation.integer("bootstrap", request.bootstrap, 0)):
+        require_samples(margins is not None, "The bootstrap")
+        drawn = _resampled(np.asarray(data), covariates, scores, index, request)
+        found = find_edges(drawn, request.fdr, len(tested.factors), request.tol)
+        resampled.append(edge_weights(_refitted(drawn, found, request)[0].matrix, "precision"))
     cautions = []
     if scores.n < FEW_SAMPLES:
         weak = f"an edge weaker than {tested.detectable:.2f}"
@@ -59,10 +67,18 @@ def find_tested_network(
             f"{weak if tested.detectable < POWERLESS else 'even the strongest edge'} will mostly "
             "be missed."
         )
-    selection = Selection([fit], 0)
-    return Network(
-        selection, "precision", deviations, frequencies, warnings, margins, tuple(cautions), tested
-    )
+    found_in = Selection([fit], 0), "precision", deviations, edge_frequencies(resampled)
+    return Network(*found_in, warnings, margins, tuple(cautions), tested, tuple(resampled))
+
+
+def find_differing_edges(
+    classes: Sequence[tuple[Floats | Covariance, Floats | None]],
+    request: TestRequest,
+    names: list[str] | None = None,
+) -> Differences:
+    """Each of the two classes is its samples, with their covariates."""
+    first, second = (Scores.of(X, request.correlation, names, given) for X, given in classes)
+    return find_differences((first, second), request.fdr, request.factors, request.tol)
 
 
 def _refitted(scores: Scores, tested: TestedEdges, request: TestRequest) -> tuple[Fit, list[str]]:
@@ -84,16 +100,20 @@ def _refitted(scores: Scores, tested: TestedEdges, request: TestRequest) -> tupl
     return fit, [] if fit.status == Status.CONVERGED else unfinished
 
 
-def _bootstrap(scores: Scores, request: TestRequest, factors: int) -> csr_array:
+def _resampled(
+    X: Floats, covariates: Floats | None, scores: Scores, index: int, request: TestRequest
+) -> Scores:
     """The rows are drawn after their filter, where they are about independent."""
-    p, counts = len(scores.Z), []
-    for index in range(request.bootstrap):
-        resample = Resample("bootstrap", index, request.bootstrap)
-        Z = scores.Z[:, resample.rows(scores.n, resample.rng(request.seed))[0]]
-        Z -= Z.mean(axis=1, keepdims=True)
-        # A variable that is constant in this sample gets noise, and so no edges.
-        constant = np.ptp(Z, axis=1) < 1e-12
-        Z[constant] = resample.rng(request.seed).standard_normal((constant.sum(), scores.n))
-        edges = find_edges(replace(scores, Z=unit_rows(Z)), request.fdr, factors, request.tol).edges
-        counts.append(triu(edges.strengths(p) != 0, 1, "csr").astype(float))
-    return csr_array(sum(counts) / len(counts))
+    resample = Resample("bootstrap", index, request.bootstrap)
+    n = scores.Z.shape[1] if scores.has_samples else len(X)
+    rows = resample.rows(n, resample.rng(request.seed))[0]
+    if not scores.has_samples:
+        return Scores.of_ordinal(
+            X[rows], None if covariates is None else covariates[rows], is_ordinal(X)
+        )
+    Z = scores.Z[:, rows]
+    Z -= Z.mean(axis=1, keepdims=True)
+    # A variable that is constant in this sample gets noise, and so no edges.
+    constant = np.ptp(Z, axis=1) < 1e-12
+    Z[constant] = resample.rng(request.seed).standard_normal((constant.sum(), n))
+    return replace(scores, Z=unit_rows(Z))

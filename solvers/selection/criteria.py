@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array, triu
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
@@ -19,7 +18,7 @@ from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
 from covlab.solvers.inputs.preparation import require_samples
 
-from .result import Score, Selection
+from .result import Score, Selection, edge_frequencies
 from .splits import SPLITS, Resample, Rows, serial_dependence
 
 Trial = tuple[Sequence[Fit], Floats]
@@ -84,6 +83,10 @@ class Criterion(ABC):
 
     def choose(self, fits: Sequence[Fit], scores: Sequence[Score]) -> Selection:
         return Selection(list(fits), self.best(scores), list(scores))
+
+    def merit(self, problem: Problem, selection: Selection) -> float:
+        """The score that compares the paths of a second tuning value."""
+        return selection.scores[self.best(selection.scores)].value
 
     def has_turned(self, scores: Sequence[Score]) -> bool:
         """Whether the best value lies behind: two are worse, or one by a standard error."""
@@ -200,14 +203,17 @@ class InformationCriterion(Criterion):
     @abstractmethod
     def price(self, n: int, p: int) -> float: ...
 
-    def value(self, deviance: float, edges: float, n: int | None, p: int) -> float:
-        return deviance + edges * self.price(n or 0, p)
+    def value(
+        self, deviance: float, edges: float, n: int | None, p: int, others: float = 0
+    ) -> float:
+        """The `others` are parameters that were not searched for, and so do not pay for p."""
+        return deviance + edges * self.price(n or 0, p) + others * self.price(n or 0, 1)
 
     def score_one(
         self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
     ) -> Score:
-        n, p = problem.covariance.n, problem.covariance.p
-        return Score(self.value(problem.deviance(fit), problem.degrees_of_freedom(fit), n, p))
+        edges, others = problem.degrees_of_freedom(fit), problem.other_parameters(fit)
+        return Score(self.value(problem.deviance(fit), edges, *problem.size, others))
 
 
 @dataclass(frozen=True)
@@ -260,8 +266,13 @@ class Stars(Criterion):
     def score_one(
         self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
     ) -> Score:
-        shares, p = edge_frequencies(refits).data, problem.covariance.p
-        return Score(float(np.sum(2 * shares * (1 - shares)) / (p * (p - 1) / 2)))
+        shares = edge_frequencies([each.matrix for each in refits]).data
+        pairs = sum(task.p * (task.p - 1) / 2 for task in problem.covariance.tasks)
+        return Score(float(np.sum(2 * shares * (1 - shares)) / pairs))
+
+    def merit(self, problem: Problem, selection: Selection) -> float:
+        """Every path's choice is about as stable, so EBIC decides among them."""
+        return Ebic().score_one(problem, selection.fit, [], []).value
 
     def best(self, scores: Sequence[Score]) -> int:
         """The last value before the instability first passes its bound, or else the first."""
@@ -281,12 +292,6 @@ class Stars(Criterion):
         if (best == 0 and not edges[0]) or scores[best].value > self.instability:
             return ["No estimate is stable enough for StARS, which needs many variables."]
         return super().doubts(lams, edges, scores, p)
-
-
-def edge_frequencies(fits: Sequence[Fit]) -> csr_array:
-    """For each pair above the diagonal, the share of the fits in which it is an edge."""
-    counts = sum(triu(fit.matrix != 0, 1, "csr").astype(float) for fit in fits)
-    return csr_array(counts / len(fits))
 
 
 CRITERIA: dict[str, type[Criterion]] = {

@@ -1,10 +1,13 @@
-"""A network as a table of edges, or as a graph."""
+"""A network as a table of its edges or of its variables, or as a graph."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from covlab.solvers.inference.differences import Differences
+
+from .nodes import NONE
 from .result import Network
 
 
@@ -16,6 +19,32 @@ def to_pandas(network: Network, names: Sequence[Any]) -> Any:
     if network.frequencies is not None:
         table["frequency"] = network.frequencies[rows, cols] if len(rows) else weights
     return table
+
+
+def nodes(network: Network, names: Sequence[Any]) -> Any:
+    """A row for each variable. Communities count from 1, and a variable without edges has none."""
+    import pandas as pd
+
+    found = network.nodes
+    community = pd.Series(found.community + 1, dtype="Int64").where(found.community != NONE)
+    columns = {"name": np.fromiter(names, object), **found.centralities, "community": community}
+    for name, (low, high) in found.intervals.items():
+        columns |= {f"{name}_low": low, f"{name}_high": high}
+    if found.stability is not None:
+        columns["community_stability"] = found.stability
+    return pd.DataFrame(columns)
+
+
+def differences(found: Differences, names: Sequence[Any]) -> Any:
+    """A row for each pair whose partial correlations in the `first` and `second` class differ."""
+    import pandas as pd
+
+    first, second, labels = found.first, found.second, np.fromiter(names, object)
+    low, high = found.intervals()
+    ends = {"source": labels[first.rows], "target": labels[first.cols]}
+    sizes = {"first": first.r, "second": second.r, "difference": first.r - second.r}
+    tests = {"low": low, "high": high, "p": found.p_values, "q": found.q_values}
+    return pd.DataFrame(ends | sizes | tests)
 
 
 def edge_tests(network: Network, names: Sequence[Any]) -> Any:

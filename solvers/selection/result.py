@@ -1,8 +1,9 @@
 """What a selection finds: each value's score, the chosen fit, and the network that it implies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import csr_array, triu
@@ -12,6 +13,8 @@ from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers._numerics.sparse import scale_both_sides, smallest_eigenvalue
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.margins import Pearson
+
+from .nodes import Nodes
 
 if TYPE_CHECKING:
     from covlab.solvers.inference.edges import TestedEdges
@@ -37,6 +40,10 @@ class Selection:
     index: int
     scores: list[Score] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    second: float | None = None
+    """The second tuning value, for a method that has one."""
+    second_scores: tuple[tuple[float, float], ...] = ()
+    """If that was selected too: each candidate, with its score."""
 
     @property
     def fit(self) -> Fit:
@@ -61,6 +68,8 @@ class Network:
     """Assumptions that the data plainly break."""
     tests: "TestedEdges | None" = None
     """Set if the edges were chosen by their tests."""
+    resampled: tuple[csr_array, ...] = ()
+    """Each bootstrap sample's edges, as `weights` has this network's."""
 
     @property
     def fit(self) -> Fit:
@@ -95,11 +104,45 @@ class Network:
         return smallest_eigenvalue(self.solved)
 
     @cached_property
+    def weights(self) -> csr_array:
+        return edge_weights(self.solved, self.estimates)
+
+    @cached_property
     def edges(self) -> tuple[Ints, Ints, Floats]:
         """Each edge's two ends, and its partial correlation or correlation, strongest first."""
-        diagonal = np.abs(self.solved.diagonal())
-        scaled = scale_both_sides(self.solved, np.where(diagonal > 0, diagonal, 1) ** -0.5)
-        upper = triu(scaled, 1, "coo")
+        upper = self.weights.tocoo()
         order = np.argsort(-np.abs(upper.data), kind="stable")
-        sign = -1 if self.estimates == "precision" else 1
-        return upper.row[order], upper.col[order], sign * upper.data[order]
+        return upper.row[order], upper.col[order], upper.data[order]
+
+    @cached_property
+    def bootstrap_intervals(self) -> Floats:
+        """For each of `edges`, the ends between which its weight lies in 95% of the resamples."""
+        rows, cols, _ = self.edges
+        if not len(rows):
+            return np.zeros((2, 0))
+        return np.quantile([each[rows, cols] for each in self.resampled], [0.025, 0.975], axis=0)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return Nodes.of(self.weights, self.resampled)
+
+    @property
+    def loadings(self) -> Floats | None:
+        """The factor of a latent model's low-rank part, in the data's units."""
+        solved = self.fit.components.get("loadings")
+        return None if solved is None else solved / self.scales[:, None]
+
+
+def edge_weights(matrix: Any, estimates: str) -> csr_array:
+    """The partial correlations of a precision or the correlations, above the diagonal."""
+    diagonal = np.abs(matrix.diagonal())
+    upper = triu(scale_both_sides(matrix, np.where(diagonal > 0, diagonal, 1) ** -0.5), 1, "csr")
+    return csr_array(-upper if estimates == "precision" else upper)
+
+
+def edge_frequencies(matrices: Sequence[Any]) -> Any:
+    """For each pair above the diagonal, the share of the matrices in which it is an edge."""
+    if not matrices:
+        return None
+    counts = sum(triu(matrix != 0, 1, "csr").astype(float) for matrix in matrices)
+    return csr_array(counts / len(matrices))

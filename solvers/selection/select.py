@@ -1,6 +1,6 @@
 """From data to one chosen network. The estimators and `covlab fit` both start here."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from time import perf_counter
@@ -13,8 +13,11 @@ from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
-from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.covariance import Covariance, CovarianceSet
+from covlab.solvers.inputs.covariates import residuals
+from covlab.solvers.inputs.ordinal import ordinal_cautions
 from covlab.solvers.inputs.preparation import Preparation, require_samples
+from covlab.solvers.inputs.sample_info import NO_INFO, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates, refuse_entrywise
 from covlab.solvers.path import WarmPath, checked_grid
 from covlab.solvers.registry import GRID_SIZE
@@ -22,7 +25,7 @@ from covlab.solvers.settings import Settings
 
 from .bootstrap import bootstrap
 from .criteria import Criterion, CrossValidation
-from .result import Network, Score, Selection
+from .result import Network, Score, Selection, edge_frequencies
 from .runner import LocalRunner, Runner
 from .target_edges import edges_of, search_edges
 
@@ -50,6 +53,7 @@ class Request:
     seed: int = 0
     candidates: Candidates | None = None
     """The samples before a transformation that each fold must fit for itself."""
+    info: SampleInfo = NO_INFO
 
     def __post_init__(self) -> None:
         validation.integer("bootstrap", self.bootstrap, 0)
@@ -72,41 +76,105 @@ class Request:
 
 
 def find_network(
-    data: Floats | Covariance,
+    data: Floats | Covariance | CovarianceSet,
     request: Request,
     names: list[str] | None = None,
     callback: Callable[[Fit], None] = lambda fit: None,
     runner: Runner | None = None,
 ) -> Network:
-    """`callback` is called after each fit. A given `runner` fits the resamples elsewhere."""
+    """`callback` is called after each fit. A given `runner` fits the resamples elsewhere.
+
+    With classes the estimate is block diagonal, and `classes.by_class` takes it apart.
+    """
     settings, preparation = Settings.parse(request.method, request.options), request.preparation
-    _check(request, settings, has_samples=not isinstance(data, Covariance))
-    margins, cautions = None, []
-    if isinstance(data, Covariance):
-        data = copy(data)
-        data.names = names or data.names
-        covariance, deviations = preparation.whole(data), np.sqrt(data.variances)
+    _check(request, settings, has_samples=isinstance(data, np.ndarray))
+    margins, info = None, request.info
+    cautions: list[str] = []
+    if isinstance(data, np.ndarray):
+        covariance = preparation.whole(data, names, info)
+        deviations, cautions = _of_samples(data, request)
+        if info.classes is None:
+            margins = preparation.margins(data, covariates=info.covariates)
+        resampling = request.groups, preparation, settings, request.seed, callback
+        runner = runner or LocalRunner(data, *resampling, request.candidates, info)
     else:
-        covariance = preparation.whole(data, names)
-        margins, deviations = preparation.margins(data), data.std(axis=0, ddof=preparation.ddof)
-        cautions = request.criterion.cautions(data) if request.selects else []
-        runner = runner or LocalRunner(
-            data, request.groups, preparation, settings, request.seed, callback, request.candidates
-        )
-    selection = _choose(WarmPath(covariance, settings, callback), request, runner)
-    fit, warnings, frequencies = selection.fit, list(selection.warnings), None
+        if isinstance(data := copy(data), Covariance):
+            data.names = names or data.names
+        covariance = preparation.whole(data, info=info)
+        deviations = np.sqrt(np.concatenate([task.variances for task in data.tasks]))
+    selection, runner = _choose_both(WarmPath(covariance, settings, callback), request, runner)
+    fit, warnings, estimates = selection.fit, list(selection.warnings), settings.method.estimates
     if fit.matrix is None:
         raise covariance.indefinite() or ValueError(
             f"There is no estimate at {fit.tuning:g}: {fit.message}."
         )
     if fit.status != Status.CONVERGED:
         warnings.append(f"The fit did not converge ({fit.status}): {fit.message}.")
+    resampled: list[csr_array] = []
     if request.bootstrap and runner:
-        frequencies, lost = bootstrap(runner, fit.tuning, request.bootstrap)
+        resampled, lost = bootstrap(runner, fit.tuning, request.bootstrap, estimates)
         warnings += lost
     scales = deviations if preparation.standardize else np.ones_like(deviations)
-    estimates = settings.method.estimates
-    return Network(selection, estimates, scales, frequencies, warnings, margins, tuple(cautions))
+    found = selection, estimates, scales, edge_frequencies(resampled), warnings
+    return Network(*found, margins, tuple(cautions), resampled=tuple(resampled))
+
+
+def _of_samples(X: Floats, request: Request) -> tuple[Floats, list[str]]:
+    """The standard deviations of each class in turn, and the assumptions that the rows break."""
+
+    def describe(rows: Any, own: SampleInfo) -> tuple[Floats, list[str]]:
+        preparation, covariates = request.preparation, own.covariates
+        left = X[rows] if covariates is None else residuals(X[rows], covariates, False)[0]
+        cautions = request.criterion.cautions(left) if request.selects else []
+        cautions += ordinal_cautions(X[rows], covariates) if preparation.takes_gaps else []
+        return preparation.deviations(X[rows], covariates), cautions
+
+    parts = request.info.map(describe) or [describe(slice(None), request.info)]
+    cautions = dict.fromkeys(each for _, own in parts for each in own)
+    return np.concatenate([deviations for deviations, _ in parts]), list(cautions)
+
+
+def _choose_both(
+    path: WarmPath, request: Request, runner: Runner | None
+) -> tuple[Selection, Runner | None]:
+    """Select lambda, and a second tuning value too unless that is given or there is none.
+
+    Also returns the runner that has the chosen value.
+    """
+    problem, name = path.problem, path.problem.second_tuning
+    if name is None:
+        return _choose(path, request, runner), runner
+    tried: dict[float, tuple[float, Selection]] = {}
+
+    def runner_at(value: float | None) -> Runner | None:
+        return runner and runner.using({**request.options, name: value})
+
+    def merit(value: float) -> float:
+        settings = Settings.parse(request.method, {**request.options, name: value})
+        own = WarmPath(problem.covariance, settings, path.callback)
+        selection = _choose(own, request, runner_at(value))
+        tried[value] = request.criterion.merit(own.problem, selection), selection
+        return tried[value][0]
+
+    if not request.selects or request.options.get(name) is not None:
+        # The default may depend on the data, and every resample must use that of the whole.
+        own = runner_at(problem.second_value)
+        return replace(_choose(path, request, own), second=problem.second_value), own
+    best = _descend(problem.second_grid(), merit)
+    scores = tuple((value, tried[value][0]) for value in sorted(tried))
+    return replace(tried[best][1], second=best, second_scores=scores), runner_at(best)
+
+
+def _descend(values: Sequence[float], score: Callable[[float], float]) -> float:
+    """Walk from the middle of the values, in either direction, for as long as the score falls."""
+    middle = place = len(values) // 2
+    least = score(values[place])
+    for step in (-1, 1):
+        while 0 <= place + step < len(values) and (found := score(values[place + step])) < least:
+            place, least = place + step, found
+        if place != middle:
+            break
+    return values[place]
 
 
 def _check(request: Request, settings: Settings, has_samples: bool) -> None:
@@ -171,7 +239,8 @@ def select(
     """
     problem, p = path.problem, path.problem.covariance.p
     values = np.array(problem.ordered(problem.default_grid(GRID_SIZE) if grid is None else grid))
-    stepwise = grid is None and p > WHOLE_GRID and criterion.stops_early
+    costly = p > WHOLE_GRID or problem.second_tuning is not None
+    stepwise = grid is None and costly and criterion.stops_early
     stage = values[:3] if stepwise else values
     fits: list[Fit] = []
     scores: list[Score] = []

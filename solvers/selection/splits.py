@@ -33,9 +33,17 @@ class Resample:
     def rng(self, seed: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=self.stream))
 
-    def rows(self, n: int, rng: np.random.Generator, groups: Any = None) -> Rows:
+    def rows(
+        self, n: int, rng: np.random.Generator, groups: Any = None, classes: Ints | None = None
+    ) -> Rows:
+        """With `classes`, each is resampled by itself, unless whole groups are held out."""
         if self.given is not None:
             return self.given
+        if classes is not None and not (self.kind == "fold" and self.split == "grouped"):
+            members = [np.flatnonzero(classes == each) for each in np.unique(classes)]
+            drawn = [[own[part] for part in self.rows(len(own), rng)] for own in members]
+            train, test = map(np.concatenate, zip(*drawn, strict=True))
+            return train, test
         none = np.zeros(0, np.int64)
         if self.kind == "bootstrap":
             return rng.integers(n, size=n), none
@@ -105,7 +113,7 @@ def _checked(train: Any, test: Any, n: int) -> Rows:
 def serial_dependence(X: Floats) -> float | None:
     """The variables' mean correlation between consecutive rows, if it is plainly not zero."""
     centred = X[:, :: max(1, X.shape[1] // 500)]
-    centred = centred - centred.mean(axis=0)
+    centred = np.nan_to_num(centred - np.nanmean(centred, axis=0))
     squares = np.maximum(np.sum(centred**2, axis=0), np.finfo(float).tiny)
     mean = float(np.mean(np.sum(centred[1:] * centred[:-1], axis=0) / squares))
     # Independent rows give a standard deviation of at most 1 / sqrt(n).

@@ -19,6 +19,9 @@ def reference(name):
     arrays = dict(np.load(REFERENCE / f"{name}.npz"))
     meta = json.loads(str(arrays.pop("meta")))
     X, solution = arrays.pop("X"), arrays.pop("solution")
+    arrays.pop("low_rank", None)
+    if "sizes" in arrays:
+        X = np.split(X, np.cumsum(arrays.pop("sizes"))[:-1])
     if meta["family"] in ("column", "clime"):
         arrays["symmetrize"] = False
     return X, meta["lambda"], {**meta["options"], **arrays}, meta["objective"], solution

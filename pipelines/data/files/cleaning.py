@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from covlab.pipelines.data.finding import Finding
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, Mask
-from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.covariance import CovarianceSet
+from covlab.solvers.inputs.preparation import Preparation, shared_rows
+from covlab.solvers.inputs.sample_info import NO_INFO, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates, Transformation, varies
 
 from .header import pick
@@ -35,7 +38,7 @@ STEPS = {
 
 @dataclass(frozen=True)
 class Cleaned:
-    data: Floats | Covariance
+    data: Floats | Covariance | CovarianceSet
     names: list[str]
     n: int | None
     left_out: dict[str, str]
@@ -45,6 +48,12 @@ class Cleaned:
     with_gaps: Floats | None = None
     """The samples behind a pairwise covariance."""
     candidates: Candidates | None = None
+    info: SampleInfo = NO_INFO
+
+    @property
+    def samples(self) -> Any:
+        """The samples, which may have NaN; or the covariance, if the file held one."""
+        return self.data if self.with_gaps is None else self.with_gaps
 
     @property
     def pairwise(self) -> bool:
@@ -56,7 +65,7 @@ def by_group(table: Table) -> Iterator[tuple[str | None, Table]]:
         yield None, table
         return
     for label in dict.fromkeys(table.groups):
-        yield label, _rows_of(table, table.groups == label)
+        yield label, replace(_rows_of(table, table.groups == label), groups=None)
 
 
 def clean(
@@ -66,7 +75,13 @@ def clean(
     transformation: Transformation | None = None,
     skipped_checks: Collection[str] = (),
 ) -> Cleaned:
-    """With pairwise deletion the result is a covariance, already of the kind `correlation`."""
+    """With pairwise deletion the result is a covariance, already of the kind `correlation`.
+
+    A polychoric correlation takes the samples with their gaps. The table's groups, if it still has
+    any, are classes, which get the same variables.
+    """
+    preparation = Preparation(correlation=correlation)
+    missing = missing or ("pairwise" if preparation.takes_gaps else None)
     transformation = transformation or Transformation()
     skipped = [validation.choice("check", name, CHECKS) for name in skipped_checks]
     if table.covariance:
@@ -78,14 +93,22 @@ def clean(
     X, kept = fitted.apply(table.values), np.isin(np.arange(len(table.names)), fitted.columns)
     table = replace(_without(table, ~kept, "less variable"), values=X)
     notes = [*table.notes, *filter(None, [STEPS.get(transformation.kind or "")])]
-    cleaned = Cleaned(X, table.names, len(X), table.left_out, notes, table.findings)
+    info = SampleInfo(table.covariates)
+    info = info if table.groups is None else info.with_classes(table.groups)
+    found = table.left_out, notes, table.findings, table.fold_groups
+    cleaned = Cleaned(X, table.names, len(X), *found, info=info)
     if not np.isnan(X).any():
-        return replace(cleaned, fold_groups=table.fold_groups, candidates=candidates)
-    covariance, least = Preparation(correlation=correlation).pairwise(X, table.names)
-    notes.append(
-        f"Each pair uses its own samples: n = {covariance.n} on average, {least} at least."
-    )
-    return replace(cleaned, data=covariance, n=covariance.n, with_gaps=X)
+        return replace(cleaned, candidates=candidates)
+    n, least = shared_rows(X, table.names)
+    notes.append(f"Each pair uses its own samples: n = {n} on average, {least} at least.")
+    if preparation.takes_gaps:
+        return cleaned
+
+    def pairwise(rows: Any, own: SampleInfo) -> Covariance:
+        return preparation.pairwise(X[rows], table.names, own.covariates)[0]
+
+    data = CovarianceSet(info.map(pairwise)) if info.labels else pairwise(slice(None), info)
+    return replace(cleaned, data=data, n=n, with_gaps=X, fold_groups=None)
 
 
 def _checked(
@@ -99,14 +122,17 @@ def _checked(
     _require_rows(table)
     warnings = (check(table) for check in WARNING if check.__name__ not in skipped)
     warning = next(filter(None, warnings), None)
-    later = np.arange(len(table.values)) >= transformation.lost_rows
-    table = _rows_of(table, later, transformation.over_time(table.values, table.names))
+    steps, later = transformation.within(table.groups, table.values, table.names)
+    table = _with_covariates(_rows_of(table, later, steps), missing)
     # A rare variable must not cost the others their rows. Folds may still choose a complete one.
     gappy = np.isnan(table.values).any(axis=0)
     table = _without(table, gappy & ~transformation.present(table.values), "rarely present")
     table = _without_gaps(table, missing, warning)
     _require_rows(table)
     table = _without(table, ~varies(table.values), "constant")
+    if table.groups is not None:
+        varying = [varies(table.values[table.groups == label]) for label in set(table.groups)]
+        table = _without(table, ~np.logical_and.reduce(varying), "constant in a group")
     for check in (*MENDING, composition):  # Without their total, shares may show their sum.
         if check.__name__ in skipped or not (finding := check(table)):
             continue
@@ -128,6 +154,19 @@ def _cleaned_covariance(table: Table, transformation: Transformation) -> Cleaned
     table = _without(table, ~kept, "constant")
     covariance = Covariance(table.values[kept], table.n)
     return Cleaned(covariance, table.names, table.n, table.left_out, table.notes, table.findings)
+
+
+def _with_covariates(table: Table, missing: str | None) -> Table:
+    """A sample that lacks a covariate cannot be adjusted."""
+    if table.covariates is None or not (lacking := np.isnan(table.covariates).any(axis=1)).any():
+        return table
+    if missing is None:
+        raise ValueError(
+            f"Samples that lack a covariate: {lacking.sum()}. The first is at "
+            f"{table.places[int(lacking.argmax())]}. Use --missing drop to leave them out."
+        )
+    note = f"Dropped {lacking.sum()} samples that lack a covariate."
+    return replace(_rows_of(table, np.logical_not(lacking)), notes=[*table.notes, note])
 
 
 def _without_gaps(table: Table, missing: str | None, warning: Finding | None) -> Table:
@@ -165,7 +204,9 @@ def _rows_of(table: Table, kept: Mask, values: Floats | None = None) -> Table:
         table,
         values=table.values[kept] if values is None else values,
         places=pick(table.places, kept),
+        groups=None if table.groups is None else table.groups[kept],
         fold_groups=None if table.fold_groups is None else table.fold_groups[kept],
+        covariates=None if table.covariates is None else table.covariates[kept],
     )
 
 

@@ -29,11 +29,7 @@ FEWEST_ROWS = 10  # In fewer, counts can increase by chance.
 def counts_rows(body: ParsedCells, options: ReadOptions) -> bool:
     """Whether the first column is 1, 2, 3 and so on, or distinct whole numbers called an ID."""
     column = body.numbers[:, 0]
-    if (
-        len(column) < 4
-        or body.header[0] in (options.group_by, options.split_by)
-        or not np.isfinite(column).all()
-    ):
+    if len(column) < 4 or body.header[0] in options.describing or not np.isfinite(column).all():
         return False
     codes = (column % 1 == 0).all() and len(set(column)) == len(column)
     called_so = re.fullmatch(r"(\w*[ _.])?id|index", body.header[0].lower())

@@ -38,7 +38,7 @@ def numbered(body: ParsedCells, cells: Cells, options: ReadOptions) -> ParsedCel
     scales = [_scale(value) for value in options.levels]
     numbers, words, names = body.numbers.copy(), body.words.copy(), distinct(body.header)
     unused = dict(enumerate(options.levels))
-    spared = {*options.exclude, options.group_by, options.split_by, options.names}
+    spared = {*options.exclude, *options.describing, options.names}
     for j, name in enumerate(names):
         if name in spared or not (body.words[:, j].any() or name in cells.set_aside):
             continue

@@ -54,8 +54,8 @@ def pivoted(body: ParsedCells, cells: Cells, options: ReadOptions) -> ParsedCell
     source = source[order]
     cells.labels = {
         name: _per_row(name, body, cells, i, len(rows))[order]
-        for name in (options.group_by, options.split_by)
-        if name in names
+        for name in options.describing
+        if name is not None and name in names
     }
     cells.set_aside = {}
     unused = [name for name in names if name not in (*items, *cells.labels)]
@@ -190,7 +190,9 @@ def _keys(body: ParsedCells, cells: Cells, options: ReadOptions) -> tuple[int, i
         return None
     keys, dated = {}, {}
     for j, wordy in enumerate(body.wordy):
-        if names[j] != options.group_by and (wordy or is_whole(body.numbers[:, j])):
+        if names[j] not in (options.group_by, *options.covariates) and (
+            wordy or is_whole(body.numbers[:, j])
+        ):
             places, labels = _key(body, cells, j)
             if 2 <= len(labels) <= n / 1.5:
                 keys[j] = places, len(labels)

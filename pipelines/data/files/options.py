@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+AS_LABELS = ":labels"  # After a covariate's name, it says that its numbers are labels.
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -29,6 +31,16 @@ class ReadOptions:
     table: int | None = None
     pivot: str | None = None
     levels: Sequence[str] = ()
+    adjust: Sequence[str] = ()
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys(name.removesuffix(AS_LABELS) for name in self.adjust))
+
+    @property
+    def describing(self) -> list[str | None]:
+        """The columns that describe the samples, and so are no variables."""
+        return [self.group_by, self.split_by, *self.covariates]
 
 
 class NeedsOptions(ValueError):

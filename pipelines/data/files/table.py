@@ -10,7 +10,7 @@ from covlab.pipelines.data.finding import Finding
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 
-from . import codes, identifiers, levels, long_tables, stacked
+from . import codes, covariates, identifiers, levels, long_tables, stacked
 from .annotations import annotation_columns, names_the_variables
 from .cells import Cells, Sheet, from_rows
 from .formats import read_cells
@@ -45,6 +45,8 @@ class Table:
     """Whether the user or the format has said which way round the table is."""
     row_names: list[str] = field(default_factory=list)
     """As the file gives them, where it is read as it stands."""
+    covariates: Floats | None = None
+    """Those of --adjust, as columns of numbers with NaN where one is missing."""
 
 
 def read_table(path: Path, options: ReadOptions) -> Table:
@@ -226,6 +228,8 @@ def _as_covariance(
         )
     if options.group_by is not None:
         raise ValueError("--group-by needs samples, and this table is a covariance.")
+    if options.adjust:
+        raise ValueError("--adjust needs samples, and this table is a covariance.")
     if codes.numeric(options.na):
         raise ValueError("--na is for samples, and this table is a covariance.")
     names = distinct(body.header if any(body.header) or not row_names else row_names)
@@ -252,7 +256,8 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     kept = _not_excluded(names, options)
     groups = _labels("--group-by", options.group_by, body, cells)
     fold_groups = _labels("--split-by", options.split_by, body, cells)
-    kept &= np.array([name not in (options.group_by, options.split_by) for name in names], bool)
+    kept &= np.array([name not in options.describing for name in names], bool)
+    adjusting = covariates.numeric_columns(body, cells, options)
     reasons = dict.fromkeys(pick(names, body.wordy), "text") | cells.set_aside
     if not options.transpose and options.pivot is None:
         candidates = kept & np.array([name not in reasons for name in names], bool)
@@ -263,11 +268,11 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     worded = kept & body.wordy
     kept &= np.array([name not in reasons for name in names], bool)
     cells.notes += levels.hints(body, worded, int(kept.sum()))
-    body = codes.without_numbers(body, kept, cells, options.na)
+    body = codes.without_numbers(body, kept | adjusting, cells, options.na)
     empty = np.isnan(body.numbers).all(axis=0) & ~body.words.any(axis=0)
     left_out |= dict.fromkeys(pick(names, empty & kept), "empty")
     kept &= ~empty
-    faults = (body.words | np.isinf(body.numbers)) & kept
+    faults = (body.words | np.isinf(body.numbers)) & (kept | adjusting)
     if faults.any():
         i, j = np.argwhere(faults)[0]
         place = ", ".join((body.rows[i], body.columns[j])[:: -1 if options.transpose else 1])
@@ -280,6 +285,7 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     values = np.ascontiguousarray(body.keep(kept).numbers)
     _refuse_totals(values, body.rows)
     codes.check(values, pick(names, kept), cells, options.na)
+    codes.check(body.numbers[:, adjusting], pick(names, adjusting), cells, options.na)
     return Table(
         values,
         pick(names, kept),
@@ -287,6 +293,7 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
         groups=groups,
         fold_groups=fold_groups,
         left_out=left_out,
+        covariates=covariates.coded(body, adjusting, cells, options) if options.adjust else None,
     )
 
 

@@ -1,103 +1,170 @@
-// The network: a canvas, a search box, and a list of matches or of one variable's edges.
+// The network: its picture, a search box, and a list of communities, matches or one variable's edges.
 {
+  const PALETTE = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#aa3377", "#66ccee", "#ee7733",
+    "#332288", "#44aa99", "#8c564b", "#99cc33", "#cc99dd"];
+  const GREY = "#a8b0ba", POSITIVE = "#0072B2", NEGATIVE = "#D55E00", LISTED = 200;
   const $ = (id) => document.getElementById(id);
-  const canvas = $("network"), pen = canvas.getContext("2d"), side = $("side");
-  const { names, points, edges } = data;
-  const links = names.map(() => []);
-  for (const [a, b, weight] of edges) {
-    links[a].push([b, weight]);
-    links[b].push([a, weight]);
+  const canvas = $("network"), side = $("side");
+  const { names, points, edges, communities, measures } = data;
+  const small = names.length <= 60, weightOf = measures.strength ?? measures.degree;
+  const links = names.map(() => []), members = new Map();
+  for (const [a, b, ...sizes] of edges) {
+    links[a].push([b, ...sizes]);
+    links[b].push([a, ...sizes]);
   }
-  const byDegree = names.map((_, i) => i).sort((a, b) => links[b].length - links[a].length);
-  const strongest = edges.length ? Math.abs(edges[0][2]) || 1 : 1;
-  let view = { x: 0, y: 0, zoom: 1 }, selected = -1, matches = [], pending = false;
+  const central = names.map((_, i) => i).sort((a, b) => weightOf[b] - weightOf[a]);
+  for (const i of central.filter((i) => communities[i] >= 0)) {
+    if (!members.has(communities[i])) members.set(communities[i], []);
+    members.get(communities[i]).push(i);
+  }
+  // In a large network, a lone pair is hardly a community.
+  const colours = communities.map((c) =>
+    c < 0 || (!small && members.get(c).length < 3) ? GREY : PALETTE[c % PALETTE.length]);
+  // Each community's most central variable is named first.
+  const labelOrder = [...new Set([...[...members].sort((a, b) => a[0] - b[0]).map((each) => each[1][0]).slice(0, 25), ...central])];
+  const strongest = edges.length ? Math.abs(edges[0][2]) || 1 : 1, heaviest = weightOf[central[0]] || 1;
+  const reach = [0, 1].map((k) => points.reduce((most, p) => Math.max(most, Math.abs(p[k])), 0.3));
+  const WHOLE = { x: 0, y: 0, zoom: 1 };
+  let view = WHOLE, selected = -1, matches = [], pending = false;
 
-  const unit = () => 0.46 * view.zoom * Math.min(canvas.clientWidth, canvas.clientHeight);
+  // Pixels for one unit across and one up. The picture is stretched a little, to fill the frame.
+  function units() {
+    const across = (0.5 * canvas.clientWidth - (small ? 60 : 20)) / reach[0];
+    const up = (0.5 * canvas.clientHeight - 25) / reach[1];
+    return [Math.min(across, 1.5 * up) * view.zoom, Math.min(up, 1.5 * across) * view.zoom];
+  }
   function placed() {
-    const scale = unit(), x = canvas.clientWidth / 2, y = canvas.clientHeight / 2;
-    return points.map((p) => [x + (p[0] - view.x) * scale, y - (p[1] - view.y) * scale]);
+    const [across, up] = units(), x = canvas.clientWidth / 2, y = canvas.clientHeight / 2;
+    return points.map((p) => [x + (p[0] - view.x) * across, y - (p[1] - view.y) * up]);
   }
 
-  function draw() {
-    pending = false;
+  function scene() {
     const width = canvas.clientWidth, height = canvas.clientHeight, at = placed();
-    canvas.width = width * devicePixelRatio;
-    canvas.height = height * devicePixelRatio;
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    const size = Math.min(6, Math.max(1, 45 * Math.sqrt(view.zoom / (names.length + 1))));
+    const size = Math.min(9, Math.max(1.5, (80 * view.zoom ** 0.7) / Math.sqrt(names.length + 1)));
+    const radius = (i) => size * (0.65 + 0.6 * Math.sqrt(weightOf[i] / heaviest));
+    const near = selected < 0 ? [] : links[selected];
+    const marked = new Set(selected < 0 ? matches : [selected, ...near.map((link) => link[0])]);
     const line = (a, b, weight, fade) => {
       const share = Math.abs(weight) / strongest;
-      pen.strokeStyle = weight > 0 ? "#0072B2" : "#D55E00";
-      pen.globalAlpha = Math.min(1, fade * (0.35 + 0.65 * share));
-      pen.lineWidth = 0.6 + size * 0.7 * share;
-      pen.beginPath();
-      pen.moveTo(...at[a]);
-      pen.lineTo(...at[b]);
-      pen.stroke();
+      const opacity = Math.min(1, fade * (0.35 + 0.65 * share));
+      const thickness = Math.min(0.7, size / 4) + 0.55 * size * share + (fade > 1 ? 0.7 : 0);
+      return { from: at[a], to: at[b], colour: weight > 0 ? POSITIVE : NEGATIVE, opacity, thickness };
     };
-    const count = Number($("count").value);
-    for (let k = count - 1; k >= 0; k--) line(...edges[k], selected < 0 ? 1 : 0.2);
-    const near = selected < 0 ? [] : links[selected];
-    for (const [other, weight] of near) line(selected, other, weight, 1.5);
-    const marked = new Set(selected < 0 ? matches : [selected, ...near.map((link) => link[0])]);
-    at.forEach(([x, y], i) => {
-      pen.globalAlpha = marked.size && !marked.has(i) ? 0.3 : 1;
-      pen.fillStyle = marked.has(i) ? "#b0004e" : "#1c2430";
-      pen.beginPath();
-      pen.arc(x, y, size + (marked.has(i) ? 1.5 : 0), 0, 7);
-      pen.fill();
-    });
-    label(marked.size ? [...marked] : byDegree, at, size, width, height);
-    $("shown").textContent = `the strongest ${count} of ${data.total} edges`;
+    // In a large network the long edges between communities would cover everything.
+    const apart = small ? 0.8 : Math.max(0.1, Math.min(0.5, 200 / names.length));
+    const fade = (a, b) => {
+      if (marked.size) return selected < 0 && marked.has(a) && marked.has(b) ? 1 : 0.2 * apart;
+      return communities[a] === communities[b] ? (small ? 1 : 0.7) : apart;
+    };
+    const shown = edges.slice(0, Number($("count").value)).reverse();
+    const lines = shown.map(([a, b, weight]) => line(a, b, weight, fade(a, b)));
+    for (const [other, weight] of near) lines.push(line(selected, other, weight, 2));
+    const order = [...names.keys()].sort((a, b) => marked.has(a) - marked.has(b));
+    const dots = order.map((i) => ({
+      at: at[i], radius: radius(i) + (i === selected ? 2 : 0), colour: colours[i], name: names[i],
+      opacity: marked.size && !marked.has(i) ? 0.25 : 1, outline: small || (marked.has(i) && size > 2) || i === selected,
+    }));
+    const named = !marked.size ? labelOrder : small ? new Set([...marked, ...labelOrder]) : marked;
+    return { width, height, lines, dots, labels: labels(named, at, radius, width, height) };
   }
 
   // Only labels that cover no other, so that zooming in brings more of them.
-  function label(order, at, size, width, height) {
-    const boxes = [], most = names.length <= 60 ? 60 : Math.min(200, 30 * view.zoom);
-    Object.assign(pen, { globalAlpha: 1, font: "12px system-ui, sans-serif", lineJoin: "round" });
-    Object.assign(pen, { lineWidth: 3, strokeStyle: "white", fillStyle: "#1c2430" });
+  function labels(order, at, radius, width, height) {
+    const pen = canvas.getContext("2d"), found = [], most = small ? 60 : Math.min(200, 35 * view.zoom);
+    pen.font = FONT;
     for (const i of order) {
-      let [x, y] = at[i];
+      const [x, y] = at[i], gap = radius(i) + 3;
       if (x < 0 || y < 0 || x > width || y > height) continue;
       const text = names[i].length > 28 ? names[i].slice(0, 27) + "…" : names[i];
       const span = pen.measureText(text).width;
-      x = x + size + 3 + span > width ? x - size - 3 - span : x + size + 3;
-      const covers = (b) => x < b[0] + b[2] + 4 && b[0] < x + span + 4 && Math.abs(y - b[1]) < 15;
-      if (boxes.some(covers)) continue;
-      pen.strokeText(text, x, y + 4);
-      pen.fillText(text, x, y + 4);
-      if (boxes.push([x, y, span]) >= most) break;
+      const covers = ([left, base]) => left < 0 || left + span > width || found.some((other) =>
+        left < other.at[0] + other.span + 4 && other.at[0] < left + span + 4 && Math.abs(base - other.at[1]) < 14);
+      const spots = [[x + gap, y + 4], [x - gap - span, y + 4], [x - span / 2, y - gap], [x - span / 2, y + gap + 9]];
+      const spot = spots.slice(0, small ? 4 : 2).find((each) => !covers(each));
+      if (spot && found.push({ at: spot, span, text }) >= most) break;
     }
+    return found;
   }
 
   function redraw() {
-    if (!pending) requestAnimationFrame(draw);
+    if (pending) return;
     pending = true;
+    requestAnimationFrame(() => {
+      pending = false;
+      paintScene(canvas, scene());
+      $("shown").textContent = `the strongest ${$("count").value} of ${data.total} edges`;
+    });
   }
 
   // Names go in as text, never as markup.
-  const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
-  function list(title, rows) {
-    side.replaceChildren(element("strong", title), ...rows.slice(0, 200).map(([node, ...texts]) => {
-      const button = element("button", "");
-      button.append(...texts.map((text) => element("span", text)));
-      button.disabled = node < 0;
-      button.onclick = () => select(node, true);
-      return button;
-    }));
+  const element = (tag, textContent, className = "") =>
+    Object.assign(document.createElement(tag), { textContent, className });
+  function row(colour, onclick, name, figure, interval) {
+    const button = Object.assign(element("button", "", "coloured"), { onclick, disabled: !onclick });
+    button.style.setProperty("--colour", colour);
+    button.append(element("span", name), element("span", figure));
+    if (interval) button.append(element("span", interval, "interval"));
+    return button;
   }
-  const withDegree = (i) => [i, names[i], links[i].length];
+  const nodeRow = (i, figure = measures.degree[i], interval = "") =>
+    row(colours[i], () => select(i, true), names[i], figure, interval);
+  const nodeRows = (nodes) => nodes.slice(0, LISTED).map((i) => nodeRow(i));
+  const between = (low, high, digits = 2) => `${low.toFixed(digits)} to ${high.toFixed(digits)}`;
+
+  function describe(node) {
+    const lines = Object.entries({ degree: 0, strength: 2, expected_influence: 2 })
+      .filter(([key]) => key in measures)
+      .map(([key, digits]) => {
+        const [low, high] = [measures[key + "_low"]?.[node], measures[key + "_high"]?.[node]];
+        const interval = low === undefined ? "" : ` (${between(low, high, digits)})`;
+        return `${key.replace("_", " ")} ${measures[key][node].toFixed(digits)}${interval}`;
+      });
+    if (communities[node] >= 0) {
+      const stays = measures.community_stability?.[node];
+      const share = stays === undefined ? "" : `, in ${Math.round(100 * stays)}% of the resamples`;
+      lines.push(`community ${communities[node] + 1}${share}`);
+    }
+    return lines.map((text) => element("p", text));
+  }
 
   function select(node, centre) {
     selected = node;
     if (node < 0) return search();
-    if (centre && names.length > 60) {
+    if (centre && !small) {
       const zoom = Math.max(view.zoom, Math.sqrt(names.length) / 12);
       view = { x: points[node][0], y: points[node][1], zoom };
     }
-    const rows = links[node].map(([other, weight]) => [other, names[other], weight.toFixed(3)]);
-    list(`Edges of ${names[node]}`, rows);
+    const rows = links[node].slice(0, LISTED).map(([other, weight, low, high]) =>
+      nodeRow(other, weight.toFixed(3), data.interval && between(low, high)));
+    const notes = data.interval ? [`Beside each weight: ${data.interval}.`] : ["--bootstrap gives these edges intervals."];
+    if (rows.length < measures.degree[node]) notes.push(`These are the strongest ${rows.length}.`);
+    side.replaceChildren(element("strong", names[node]), ...describe(node), element("strong", `Edges of ${names[node]}`),
+      ...rows, ...notes.map((text) => element("p", text, "note")));
+    side.scrollTop = 0;
     redraw();
+  }
+
+  function showCommunity(number) {
+    matches = members.get(number);
+    if (!small) {
+      const [xs, ys] = [0, 1].map((k) => matches.map((i) => points[i][k]));
+      const middle = (values) => (Math.min(...values) + Math.max(...values)) / 2;
+      view = { x: middle(xs), y: middle(ys), zoom: Math.min(15, 1.6 / (Math.max(...ys) - Math.min(...ys) + 0.05)) };
+    }
+    side.replaceChildren(element("strong", `Community ${number + 1}, and each variable's edges`), ...nodeRows(matches));
+    side.scrollTop = 0;
+    redraw();
+  }
+
+  function overview() {
+    const rows = [...members].sort((a, b) => a[0] - b[0]).slice(0, 40).map(([number, nodes]) => {
+      const first = nodes.slice(0, small ? 6 : 3).map((i) => names[i]);
+      const text = `${number + 1}: ${first.join(", ")}${nodes.length > first.length ? ", …" : ""}`;
+      return row(colours[nodes[0]], () => showCommunity(number), text, nodes.length);
+    });
+    const title = rows.length < members.size ? `The largest ${rows.length} of ${members.size} communities` : "Communities";
+    const first = rows.length ? [element("strong", `${title}, and their sizes`), ...rows] : [];
+    side.replaceChildren(...first, element("strong", "Variables, and their numbers of edges"), ...nodeRows(central));
   }
 
   function search() {
@@ -105,11 +172,19 @@
     const has = (name) => name.toLowerCase().includes(text);
     const exact = (i) => names[i].toLowerCase() === text;
     selected = -1;
-    matches = text ? byDegree.filter((i) => has(names[i])).sort((a, b) => exact(b) - exact(a)) : [];
-    const others = text ? data.others.filter(has).map((name) => [-1, name, "not drawn"]) : [];
-    if (text) list(`Found: ${matches.length + others.length}`, [...matches.map(withDegree), ...others]);
-    else list("Variables, by their number of edges", byDegree.map(withDegree));
+    matches = text ? central.filter((i) => has(names[i])).sort((a, b) => exact(b) - exact(a)) : [];
+    if (text) {
+      const others = data.others.filter(has);
+      side.replaceChildren(element("strong", `Found: ${matches.length + others.length}`), ...nodeRows(matches),
+        ...others.slice(0, LISTED).map((name) => row(GREY, null, name, "not drawn")));
+    } else overview();
     redraw();
+  }
+
+  function nodeAt({ offsetX, offsetY }) {
+    const apart = placed().map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
+    const nearest = apart.reduce((best, value, i) => (value < apart[best] ? i : best), 0);
+    return apart[nearest] < 14 ? nearest : -1;
   }
 
   let drag = null;
@@ -118,26 +193,23 @@
     canvas.setPointerCapture(event.pointerId);
   };
   canvas.onpointermove = (event) => {
-    if (!drag) return;
-    const dx = (event.clientX - drag.x) / unit(), dy = (event.clientY - drag.y) / unit();
-    view = { ...drag.from, x: drag.from.x - dx, y: drag.from.y + dy };
+    if (!drag) return void (canvas.title = names[nodeAt(event)] ?? "");
+    const [across, up] = units(), { from } = drag;
+    view = { ...from, x: from.x - (event.clientX - drag.x) / across, y: from.y + (event.clientY - drag.y) / up };
     redraw();
   };
   canvas.onpointerup = (event) => {
-    if (drag && Math.hypot(event.clientX - drag.x, event.clientY - drag.y) < 4) {
-      const apart = placed().map(([x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY));
-      const nearest = apart.reduce((best, value, i) => (value < apart[best] ? i : best), 0);
-      select(apart[nearest] < 14 ? nearest : -1, false);
-    }
+    if (drag && Math.hypot(event.clientX - drag.x, event.clientY - drag.y) < 4) select(nodeAt(event), false);
     drag = null;
   };
   canvas.onwheel = (event) => {
     event.preventDefault();
     const dx = event.offsetX - canvas.clientWidth / 2, dy = event.offsetY - canvas.clientHeight / 2;
-    const before = unit();
+    const before = units();
     view = { ...view, zoom: Math.min(200, Math.max(0.5, view.zoom * Math.exp(-event.deltaY / 400))) };
-    view.x += dx / before - dx / unit();
-    view.y -= dy / before - dy / unit();
+    const after = units();
+    view.x += dx / before[0] - dx / after[0];
+    view.y -= dy / before[1] - dy / after[1];
     redraw();
   };
   Object.assign($("count"), { max: edges.length, value: data.shown, oninput: redraw });
@@ -146,9 +218,14 @@
     if (event.key === "Enter" && matches.length) select(matches[0], true);
   };
   $("reset").onclick = () => {
-    view = { x: 0, y: 0, zoom: 1 };
+    view = WHOLE;
     $("search").value = "";
     search();
+  };
+  $("save").onclick = () => {
+    const href = URL.createObjectURL(new Blob([sceneAsSvg(scene())], { type: "image/svg+xml" }));
+    Object.assign(document.createElement("a"), { href, download: "network.svg" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
   };
   addEventListener("resize", redraw);
   search();

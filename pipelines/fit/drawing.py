@@ -1,0 +1,78 @@
+"""What a report's script needs to draw a network: its nodes with their places, and its edges."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from covlab.pipelines.report.graph_layout import place_communities
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.selection.nodes import NONE, communities
+from covlab.solvers.selection.result import Network
+
+from .comparison import Comparison
+from .summary import Summary
+
+DRAWN = 20_000  # The most edges in the picture.
+ALL_DRAWN = 60  # Up to this many variables, those without edges are drawn too.
+
+
+def draw_network(summary: Summary, network: Network, variables: pd.DataFrame) -> dict[str, Any]:
+    """A tested edge is shown as it was tested, since that is what its interval belongs to."""
+    (rows, cols, weights), ends, interval = network.edges, None, ""
+    if network.tests is not None:
+        edges, interval = network.tests.edges, "95% interval"
+        rows, cols, weights, ends = edges.rows, edges.cols, edges.r, np.array(edges.intervals())
+    elif network.resampled:
+        ends, interval = network.bootstrap_intervals, "95% of the resamples"
+    drawn, drawing = _drawing(summary.names, network.nodes.community, rows, cols, weights, ends)
+    measures = variables.drop(columns=["name", "community"]).iloc[drawn].fillna(0).round(3)
+    return drawing | {
+        "measures": measures.to_dict("list"),
+        "interval": interval,
+        "path": summary.path,
+        "chosen": summary.lam,
+        "score": summary.score_name,
+        "tuning": summary.tuning_name.replace("lambda", "λ"),
+    }
+
+
+def draw_differences(comparison: Comparison) -> dict[str, Any]:
+    """The differing edges are laid out by their own communities, which are not coloured."""
+    found, p = comparison.differences, len(comparison.names)
+    weights = found.first.r - found.second.r
+    order = np.argsort(-np.abs(weights), kind="stable")
+    rows, cols, weights = found.first.rows[order], found.first.cols[order], weights[order]
+    community = communities(csr_array((weights, (rows, cols)), shape=(p, p)))
+    ends = np.array(found.intervals())[:, order]
+    drawn, drawing = _drawing(comparison.names, community, rows, cols, weights, ends)
+    degrees = np.bincount(np.append(rows, cols), minlength=p)[drawn].tolist()
+    plain = {"communities": [NONE] * len(drawn), "measures": {"degree": degrees}}
+    return drawing | plain | {"interval": "95% interval"}
+
+
+def _drawing(
+    names: Sequence[str], community: Ints, rows: Ints, cols: Ints, weights: Floats, ends: Any
+) -> tuple[Ints, dict[str, Any]]:
+    """The variables that are drawn, and the drawing. The edges come strongest first."""
+    total, rows, cols = len(rows), rows[:DRAWN], cols[:DRAWN]
+    drawn = np.arange(len(names)) if len(names) <= ALL_DRAWN else np.union1d(rows, cols)
+    rows, cols, community = drawn.searchsorted(rows), drawn.searchsorted(cols), community[drawn]
+    # The weakest edges of a dense network would hide the others.
+    shown = min(len(rows), max(200, 3 * len(drawn)))
+    points = np.zeros((0, 2))
+    if len(drawn):  # Variables without edges share the last disc.
+        discs = np.unique(np.where(community == NONE, len(names), community), return_inverse=True)
+        points = place_communities(discs[1], rows[:shown], cols[:shown])
+    sizes = np.vstack([weights, *([] if ends is None else ends)])[:, :DRAWN].round(4).tolist()
+    return drawn, {
+        "names": [names[i] for i in drawn],
+        "others": [names[i] for i in np.setdiff1d(np.arange(len(names)), drawn)],
+        "points": points.round(4).tolist(),
+        "communities": community.tolist(),
+        "edges": list(zip(rows.tolist(), cols.tolist(), *sizes, strict=True)),
+        "shown": shown,
+        "total": total,
+    }

@@ -1,0 +1,278 @@
+"""The estimator for several classes of samples."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import block_diag, csr_array
+from sklearn.utils.validation import check_is_fitted
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.core.result import Fit
+from covlab.solvers.inference.differences import FEWEST
+from covlab.solvers.inference.edges import check_rate
+from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.sample_info import SampleInfo, is_missing
+from covlab.solvers.selection import export
+from covlab.solvers.selection.by_tests import TestRequest, find_differing_edges
+from covlab.solvers.selection.classes import by_class
+from covlab.solvers.selection.result import Network
+
+from ._data import Prepared
+from ._docstrings import with_shared_sections
+from .base import PenalisedEstimator, shared_parameters
+from .network import NetworkEstimator
+
+
+class ClassNetwork(NetworkEstimator):
+    """One class's part of a fitted `JointGraphicalLasso`."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        raise ValueError("A class's network cannot be fitted alone. Fit the joint estimator.")
+
+
+@with_shared_sections
+class JointGraphicalLasso(PenalisedEstimator):
+    """A network for each class of samples, such as patients and controls, fitted together.
+
+    It minimises the classes' tr(SM) - logdet M, weighted by their sizes, plus alpha times the sum
+    of all |M_ij| and of `similarity` times a coupling. With `method="joint"`, the default, that is
+    the norm of each entry over the classes, so they tend to have the same edges. With "fused" it is
+    the differences between classes, so their edges also tend to be equal.
+
+    Parameters
+    ----------
+    {parameters}
+    similarity : float, optional
+        The weight of the coupling, as a multiple of `alpha`. 0 fits the classes separately. By
+        default it is selected along with `alpha`. If that is not selected, it is 0.5.
+    fdr : float, default=0.05
+        The false discovery rate of `differences_`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (K,)
+        The labels, in the order of their first samples.
+    networks_ : dict
+        Each class's own network, with all that a fitted `GraphicalLasso` says of its estimate.
+    precision_, covariance_, partial_correlation_ : ndarray of shape (K, p, p)
+        Each class's matrix, in the data's units.
+    matrix_ : scipy.sparse.csr_array of shape (Kp, Kp)
+        The precision matrices, as the blocks on its diagonal.
+    differences_ : pandas.DataFrame
+        With two classes, a row for each pair whose partial correlations differ by a test: `source`,
+        `target`, its `first` and `second` value, their `difference` with its 95% interval from
+        `low` to `high`, `p` and `q`. The tests do not depend on the penalised fit.
+    nodes_ : pandas.DataFrame
+        Each variable's centralities and community, in each `group`.
+    alpha_, similarity_ : float
+        The tuning values that were used.
+    fit_, path_, alphas_, scores_, cv_results_, n_iter_
+        As for `GraphicalLasso`, of all the classes together.
+
+    References
+    ----------
+    Danaher, Wang and Witten (2014). The joint graphical lasso for inverse covariance estimation
+    across multiple classes. Journal of the Royal Statistical Society, Series B.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((400, 4))
+    >>> X[:, 1] += X[:, 0]
+    >>> X[200:, 3] += X[200:, 2]
+    >>> model = JointGraphicalLasso(0.2).fit(X, ["control"] * 200 + ["patient"] * 200)
+    >>> model.to_pandas()[["group", "source", "target"]].to_numpy().tolist()
+    [['control', 0, 1], ['patient', 2, 3], ['patient', 0, 1]]
+    >>> model.differences_[["source", "target"]].to_numpy().tolist()
+    [[2, 3]]
+    """
+
+    _families = ("joint", "fused")
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        similarity: float | None = None,
+        fdr: float = 0.05,
+        n_edges: int | None = None,
+        select: str | None = None,
+        alphas: ArrayLike | None = None,
+        cv: Any = 5,
+        gamma: float = 0.5,
+        standardize: bool = True,
+        correlation: str = "pearson",
+        missing: str | None = None,
+        constant: str = "error",
+        transformation: str | None = None,
+        min_present: float | None = None,
+        top_variance: int | None = None,
+        adjust: Any = None,
+        bootstrap: int = 0,
+        method: str | None = None,
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.similarity, self.fdr = similarity, fdr
+        super().__init__(**shared_parameters(locals()))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Estimate the classes' matrices, and select the tuning values unless they are given.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or list of such
+            The samples; or without `y`, a table of samples for each class.
+        y : array_like of shape (n,), optional
+            Each sample's class.
+        groups : array_like of shape (n,), optional
+            A label for each sample. Samples with one label stay together in cross-validation.
+        """
+        check_rate(self.fdr, None)
+        X, y = _labelled(X, y)
+        return self._fit(self._prepare(X, y), y, groups)
+
+    def _options(self) -> dict[str, Any]:
+        return self._with_option("similarity", self.similarity)
+
+    def _keep(self, network: Network, prepared: Prepared) -> None:
+        X, info = np.asarray(prepared.data), prepared.info
+        classes = info.map(lambda rows, own: (X[rows], own.covariates))
+        parts = zip(info.labels, by_class(network), classes, strict=True)
+        self.networks_ = {label: self._view(own, rows, prepared) for label, own, rows in parts}
+        self.classes_, self.similarity_ = np.array(info.labels), network.selection.second
+        self.location_ = np.array([each.location_ for each in self.networks_.values()])
+        self.isolated_ = np.setdiff1d(np.arange(self.n_features_in_), prepared.columns)
+        self._keep_choice(network)
+        self._differences = None
+        if len(classes) == 2 and min(len(own) for own, _ in classes) >= FEWEST:
+            request = TestRequest(self.fdr, correlation=self.correlation)
+            self._differences = find_differing_edges(classes, request, prepared.names)
+
+    def _view(
+        self, network: Network, samples: tuple[Floats, Floats | None], prepared: Prepared
+    ) -> NetworkEstimator:
+        (X, covariates), view = samples, ClassNetwork()
+        for name, value in vars(self).items():  # They say how the columns were prepared.
+            setattr(view, name, value)
+        preparation, location = (
+            Preparation(self.standardize, 0, self.correlation),
+            prepared.location,
+        )
+        if preparation.takes_gaps or not np.isnan(X).any():
+            network = replace(network, margins=preparation.margins(X, covariates=covariates))
+        location = location.copy()
+        location[prepared.columns] = np.nanmean(X, axis=0)
+        own = replace(prepared, data=X, location=location, info=SampleInfo(covariates))
+        view._keep(replace(network, warnings=[], cautions=()), own)
+        return view
+
+    def _widened_fit(self, fit: Fit) -> Fit:
+        if self._columns is None or fit.matrix is None:
+            return fit
+        blocks = {place: self._widened(block) for place, block in fit.components.items()}
+        return replace(fit, matrix=csr_array(block_diag([*blocks.values()])), components=blocks)
+
+    @property
+    def _fitted(self) -> Network:
+        check_is_fitted(self, "fit_")
+        raise ValueError("Each class has its own network. Ask one of `networks_` for this.")
+
+    def _each(self, name: str) -> list[Any]:
+        check_is_fitted(self, "fit_")
+        return [getattr(network, name) for network in self.networks_.values()]
+
+    @property
+    def matrix_(self) -> csr_array:
+        return csr_array(block_diag(self._each("matrix_")))
+
+    @property
+    def precision_(self) -> Floats:
+        return np.array(self._each("precision_"))
+
+    @property
+    def covariance_(self) -> Floats:
+        return np.array(self._each("covariance_"))
+
+    @property
+    def partial_correlation_(self) -> Floats:
+        return np.array(self._each("partial_correlation_"))
+
+    @property
+    def nodes_(self) -> Any:
+        return self._stacked(self._each("nodes_"))
+
+    @property
+    def differences_(self) -> Any:
+        check_is_fitted(self, "fit_")
+        if self._differences is None:
+            raise AttributeError(f"differences_ needs two classes, of {FEWEST} samples or more.")
+        return export.differences(self._differences, self._names())
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean Gaussian log-likelihood, of each sample under its own class's estimate.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or list of such
+            The samples to score, as in `fit`.
+        y : array_like of shape (n,), optional
+            Each sample's class.
+        """
+        check_is_fitted(self, "fit_")
+        X, y = _labelled(X, y, fewest=1)
+        if unknown := [label for label in y if label not in self.networks_]:
+            raise ValueError(f"The class {unknown[0]!r} was not there in `fit`.")
+        X = X if hasattr(X, "columns") else np.asarray(X)
+        parts = ((network, y == label) for label, network in self.networks_.items())
+        return float(sum(rows.mean() * own.score(X[rows]) for own, rows in parts if rows.any()))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of each class's edges, strongest first, with its label under `group`."""
+        return self._stacked([method() for method in self._each("to_pandas")])
+
+    def to_networkx(self) -> Any:
+        """A NetworkX multigraph, in which an edge's key is the label of the class that has it."""
+        import networkx
+
+        graph = networkx.MultiGraph()
+        for method, label in zip(self._each("to_networkx"), self.networks_, strict=True):
+            graph.add_nodes_from(own := method())
+            graph.add_edges_from((*ends, label, data) for *ends, data in own.edges(data=True))
+        return graph
+
+    def _stacked(self, tables: list[Any]) -> Any:
+        import pandas as pd
+
+        for table, label in zip(tables, self.networks_, strict=True):
+            table.insert(0, "group", [label] * len(table))
+        return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
+
+
+def _labelled(X: Any, y: Any, fewest: int = 2) -> tuple[Any, np.ndarray]:
+    """One table, and a label for each of its rows."""
+    if y is None:
+        if not isinstance(X, list | tuple) or any(np.ndim(each) != 2 for each in X):
+            raise ValueError("Give each sample's class as y, or X as a list of tables of samples.")
+        import pandas as pd
+
+        tables = [pd.DataFrame(each) for each in X]
+        if any(set(each.columns) != set(tables[0].columns) for each in tables):
+            raise ValueError("The tables must have the same columns.")
+        y = np.repeat(np.arange(len(X)), [len(each) for each in X])
+        X = pd.concat(tables, ignore_index=True)
+    labels = np.asarray(y, object)
+    if labels.shape != np.shape(X)[:1] or is_missing(labels).any():
+        raise ValueError("y must have a label for each row of X.")
+    if len(set(labels)) < fewest:
+        raise ValueError("There is only one class. GraphicalLasso fits that.")
+    return X, labels

@@ -1,0 +1,114 @@
+"""The estimator with hidden variables."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.selection.result import Network, Selection
+
+from ._docstrings import with_shared_sections
+from .base import PenalisedEstimator, shared_parameters
+
+
+@with_shared_sections
+class LatentGraphicalLasso(PenalisedEstimator):
+    """A sparse network among variables that hidden factors also act on.
+
+    It minimises tr(S(A - L)) - logdet(A - L) + alpha sum |A_ij| + trace_weight tr(L), over a sparse
+    A and a semidefinite L. `matrix_`, `partial_correlation_` and the edges are those of A, which
+    holds the factors fixed. `precision_`, `covariance_` and `score` are those of A - L, which
+    describes the variables as they are observed.
+
+    Parameters
+    ----------
+    {parameters}
+    trace_weight : float, optional
+        The price of the low-rank part. A larger one gives fewer factors. By default it is selected
+        along with `alpha`. If that is not selected, it is 2 sqrt(p / n) + p / n.
+
+    Attributes
+    ----------
+    {attributes}
+    trace_weight_ : float
+        The value that was used.
+    low_rank_ : ndarray of shape (p, p)
+        L, in the data's units.
+    n_factors_ : int
+        Its rank.
+
+    References
+    ----------
+    Chandrasekaran, Parrilo and Willsky (2012). Latent variable graphical model selection via convex
+    optimization. Annals of Statistics.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((500, 20)) + rng.standard_normal((500, 1))
+    >>> X[:, 1] += X[:, 0]
+    >>> model = LatentGraphicalLasso(select="ebic").fit(X)
+    >>> model.n_factors_, model.to_pandas()[["source", "target"]].to_numpy().tolist()
+    (1, [[0, 1]])
+    """
+
+    _families = ("latent",)
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        trace_weight: float | None = None,
+        n_edges: int | None = None,
+        select: str | None = None,
+        alphas: ArrayLike | None = None,
+        cv: Any = 5,
+        gamma: float = 0.5,
+        standardize: bool = True,
+        correlation: str = "pearson",
+        missing: str | None = None,
+        constant: str = "error",
+        transformation: str | None = None,
+        min_present: float | None = None,
+        top_variance: int | None = None,
+        adjust: Any = None,
+        bootstrap: int = 0,
+        method: str | None = None,
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.trace_weight = trace_weight
+        super().__init__(**shared_parameters(locals()))
+
+    def _options(self) -> dict[str, Any]:
+        return self._with_option("trace_weight", self.trace_weight)
+
+    @property
+    def trace_weight_(self) -> float | None:
+        return self._fitted.selection.second
+
+    @property
+    def n_factors_(self) -> int:
+        return int(self._fitted.fit.details["rank"])
+
+    @property
+    def low_rank_(self) -> Floats:
+        loadings = self._fitted.loadings
+        assert loadings is not None
+        return np.asarray(self._widened(loadings @ loadings.T))
+
+    @property
+    def partial_correlation_(self) -> Floats:
+        return self._partial_correlations(self.matrix_.toarray())
+
+    @property
+    def _distribution(self) -> Network:
+        network = self._fitted
+        observed = csr_array(network.solved - network.fit.components["low_rank"])
+        return replace(network, selection=Selection([replace(network.fit, matrix=observed)], 0))

@@ -1,0 +1,1 @@
+"""The fused and the group graphical lasso, for several classes of samples."""

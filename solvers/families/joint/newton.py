@@ -1,0 +1,126 @@
+"""Proximal Newton steps for the classes' weighted likelihoods plus a `ClassPenalty`.
+
+A step minimises the quadratic model over the free entries by block coordinate descent, as QUIC
+does for one class (Hsieh, Sustik, Dhillon and Ravikumar, 2014). It needs no eigendecomposition.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import inverse
+from covlab.solvers.core.result import NoSolution
+from covlab.solvers.families.likelihood.subproblem import RUNAWAY, UNBOUNDED
+
+from . import _kernels as kernels
+from .penalty import ClassPenalty
+
+SWEEPS = 30  # The most in the first step. Later steps get more, and a stricter end.
+ENOUGH = 0.005  # The sweeps end when one changes this share of what the first did, in squares.
+ROUNDED = 1e3  # Up to this size of M on the correlation scale, float32 is enough for a direction.
+
+
+@dataclass(frozen=True)
+class Point:
+    """A stack of positive definite matrices."""
+
+    M: Floats
+    factors: tuple[Floats, ...]
+    logdets: Floats
+
+    @classmethod
+    def at(cls, M: Floats) -> "Point | None":
+        factors, logdets = [], []
+        for matrix in M:
+            factor, logdet = cholesky(matrix)
+            if np.isinf(logdet):
+                return None
+            factors.append(factor)
+            logdets.append(logdet)
+        return cls(M, tuple(factors), np.array(logdets))
+
+    @classmethod
+    def diagonal(cls, S: Floats) -> "Point":
+        point = cls.at(np.array([np.diag(1 / matrix.diagonal()) for matrix in S]))
+        assert point is not None
+        return point
+
+    @cached_property
+    def W(self) -> Floats:
+        """The inverses."""
+        return np.array([inverse(factor.copy(order="F")) for factor in self.factors])
+
+
+class Model:
+    """The objective near a point: its value, a dual point, and the Newton step."""
+
+    def __init__(self, S: Floats, weights: Floats, penalty: ClassPenalty, point: Point) -> None:
+        self.weights, self.penalty, self.point = weights, penalty, point
+        self.Z = np.empty_like(S)
+        """The upper triangles of a dual point. It is feasible if it is positive definite."""
+        self.rows, self.cols = kernels.scan(
+            S, weights, point.M, point.W, penalty.levels, penalty.fused, self.Z
+        )
+        self.covariances, self.values = self._free(S), self._free(point.M)
+        self.counts = np.where(self.rows == self.cols, 1.0, 2.0)[:, None]
+        linear = self._linear_part(self.values)
+        self.primal = linear - float(weights @ point.logdets)
+        self.size = float(np.max(np.einsum("kii,kii->ki", point.M, point.W)))
+        # The objective is unbounded below along a positive definite ray with no linear growth.
+        self.is_unbounded = linear <= 0 or not self.size <= RUNAWAY
+
+    def _free(self, stack: Floats) -> Floats:
+        return np.ascontiguousarray(stack[:, self.rows, self.cols].T)
+
+    def _linear_part(self, values: Floats) -> float:
+        traces = np.sum(self.counts * self.covariances * values, axis=0)
+        return float(traces @ self.weights) + self.penalty.value(values, self.rows, self.cols)
+
+    def dual(self) -> float:
+        logdets = np.array([cholesky(matrix)[1] for matrix in self.Z])
+        return float(self.weights @ (logdets + self.Z.shape[-1]))
+
+    def check_bounded(self) -> None:
+        if self.is_unbounded:
+            raise NoSolution(UNBOUNDED)
+
+    def step(self, number: int) -> Point:
+        """Go along the Newton direction as far as pays. `number` counts the steps, from 1."""
+        slopes = self.weights * self._free(self.point.W)
+        target = self._direction(self.weights * self.covariances - slopes, min(number, 30))
+        move = target - self.values
+        linear = self._linear_part(self.values)
+        promised = self._linear_part(target) - linear - np.sum(self.counts * slopes * move)
+        rounding = 1e-13 * (abs(linear) + float(self.weights @ np.abs(self.point.logdets)))
+        for length in 0.5 ** np.arange(30):
+            values = target if length == 1 else self.values + length * move
+            if (point := Point.at(_symmetric(values, self.rows, self.cols))) is None:
+                continue
+            primal = self._linear_part(values) - self.weights @ point.logdets
+            if primal <= self.primal + 1e-3 * length * promised + rounding:
+                return point
+        return self.point
+
+    def _direction(self, gradient: Floats, effort: int) -> Floats:
+        """The free entries of M + D, for the step D that about minimises the quadratic model."""
+        W, penalty = self.point.W, self.penalty
+        variances = np.einsum("kii->ki", W)
+        if self.size < ROUNDED and variances.min() > 1e-12 and variances.max() < 1e12:
+            W = kernels.rounded(W)
+        values, U, first = self.values.copy(), np.zeros_like(W), 0.0
+        fixed = W, self.weights, gradient, self.rows, self.cols, penalty.levels, penalty.fused
+        for _ in range(SWEEPS * effort):
+            change = kernels.sweep(*fixed, values, U)
+            first = first or change
+            if change <= ENOUGH * first / effort**2:
+                break
+        return values
+
+
+def _symmetric(values: Floats, rows: Ints, cols: Ints) -> Floats:
+    stack = np.zeros((values.shape[1], rows[-1] + 1, rows[-1] + 1))
+    stack[:, rows, cols] = stack[:, cols, rows] = values.T
+    return stack

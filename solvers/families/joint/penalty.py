@@ -1,0 +1,52 @@
+"""The l1 norm of each class's entries, plus a term that couples the classes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covlab.solvers._numerics.arrays import Floats, Ints
+
+from . import _kernels as kernels
+
+
+@dataclass(frozen=True)
+class ClassPenalty:
+    """lambda (sum |M| + similarity sum coupling), where each sum runs over the ordered pairs."""
+
+    similarity: float = 0.0
+    fused: bool = False
+    """The coupling is the sum of the differences between classes, and not the norm over them."""
+    penalize_diagonal: bool = False
+    couple_diagonal: bool = False
+    lam: float = 1.0
+
+    def at(self, lam: float) -> "ClassPenalty":
+        return replace(self, lam=lam)
+
+    @property
+    def levels(self) -> Floats:
+        """The weights of the two terms, off the diagonal and then on it."""
+        on_diagonal = [self.penalize_diagonal, self.similarity * self.couple_diagonal]
+        return self.lam * np.array([[1.0, self.similarity], on_diagonal])
+
+    def value(self, values: Floats, rows: Ints, cols: Ints) -> float:
+        """Of the matrices with these entries on or above the diagonal, in a column for each."""
+        return kernels.penalty_value(values, rows, cols, self.levels, self.fused)
+
+    def entering_lambdas(self, gradient: Floats) -> Floats:
+        """For each column of the classes' gradients at zero, the lambda below which it is an edge.
+
+        That is the penalty's dual norm.
+        """
+        count, ratio = len(gradient), self.similarity
+        sizes = np.arange(1, count + 1)[:, None]
+        if self.fused:  # Some set of classes leaves zero together, upwards or downwards.
+            ordered = np.sort(gradient, axis=0)
+            sums = np.maximum(-ordered.cumsum(axis=0), ordered[::-1].cumsum(axis=0))
+            return np.max(sums / (sizes * (1 + ratio * (count - sizes))), axis=0)
+        # Solve sum (|g| - lambda)^2 = (ratio lambda)^2 over the gradients that exceed lambda.
+        ordered = np.sort(np.abs(gradient), axis=0)[::-1]
+        sums, squares = ordered.cumsum(axis=0), (ordered**2).cumsum(axis=0)
+        spread = np.sqrt(np.maximum(sums**2 - (sizes - ratio**2) * squares, 0))
+        roots = squares / np.maximum(sums + spread, np.finfo(float).tiny)
+        return np.max(np.where(roots <= ordered * (1 + 1e-12), roots, 0), axis=0)

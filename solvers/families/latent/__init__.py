@@ -1,0 +1,1 @@
+"""The graphical lasso with hidden variables: a sparse matrix minus one of low rank."""

@@ -1,0 +1,46 @@
+"""The best low-rank part for a given sparse one, and the duality gap of the two.
+
+For the sparse part A = C C', let C'(S - mu I)C have the eigenvalues s > 1, with eigenvectors U.
+Then L = C U diag(1 - 1/s) U'C' is optimal, and it lowers the objective by sum(s - 1 - log s).
+"""
+
+import numpy as np
+from scipy.linalg import eigh, eigvalsh, solve_triangular
+from scipy.linalg.lapack import dsygst
+
+from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.cholesky import cholesky
+from covlab.solvers._numerics.dense import symmetrise
+from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.families.joint.newton import Model, Point
+from covlab.solvers.families.joint.penalty import ClassPenalty
+
+
+def low_rank_part(S: Floats, mu: float, C: Floats) -> tuple[Floats, Floats, Floats]:
+    """The eigenvalues s; G with L = G G'; and the covariance that L adds, inv(A - L) - inv(A)."""
+    whitened = dsygst((S - mu * np.eye(len(S))).T, C, itype=2, lower=True, overwrite_a=True)[0]
+    s, U = eigh(whitened, subset_by_value=(1, np.inf), overwrite_a=True, check_finite=False)
+    s, U = s[::-1], U[:, ::-1]
+    F = solve_triangular(C, U * np.sqrt(s - 1), trans="T", lower=True, check_finite=False)
+    return s, np.tril(C) @ (U * np.sqrt(1 - 1 / s)), F @ F.T
+
+
+class Split:
+    """A sparse part, with the low-rank part that is optimal for it."""
+
+    def __init__(self, S: Floats, mu: float, penalty: ClassPenalty, point: Point) -> None:
+        self.S, self.mu, self.point = S, mu, point
+        s, self.loadings, self.explained = low_rank_part(S, mu, point.factors[0])
+        self.model = Model((S - self.explained)[None], np.ones(1), penalty, point)
+        """The graphical lasso of what they leave. It has the whole problem's gradient in A."""
+        self.primal = self.model.primal + float(np.log(s).sum())
+
+    def certificate(self, feasible: bool = True) -> Certificate:
+        """A dual point is S + Y, with |Y| <= lambda entrywise and Y + mu I semidefinite.
+
+        Without `feasible` the second condition is left out, for a quick guess at the gap.
+        """
+        Y = symmetrise(self.model.Z[0] - self.S + self.explained, 0.0, 1.0)
+        if feasible:
+            Y *= self.mu / max(self.mu, -eigvalsh(Y, subset_by_index=(0, 0))[0])
+        return Certificate(self.primal, cholesky(self.S + Y, overwrite=True)[1] + len(Y))
