@@ -3,6 +3,7 @@ name: edge_recovery
 description: How many of each rule's edges are right, on clean data and on spoiled data
 replicates: ${scale:1,100,100}
 data: {standardize: true, replicates: "${scale:1,10,50}"}
+selection: {name: refit}
 cases:
   clean: {name: weighted_graph, p: 30, vary: {n: "${scale:[200],[200,2000],[200,2000]}", form: [clean], graph: &five [band, hubs, scale_free, random, clusters]}}
   clean_wide: {name: weighted_graph, p: 200, replicates: &large "${scale:0,10,50}", vary: {n: [100, 500], form: [clean], graph: *five}}
@@ -14,6 +15,15 @@ cases:
   independent: {name: weighted_graph, p: 20, n: 250, replicates: 100, params: {graph: empty}, vary: {form: &nulls [clean, heavy_tailed, autocorrelated]}}
   independent_wide: {name: weighted_graph, p: 200, n: 100, replicates: &many "${scale:0,100,100}", params: {graph: empty}, vary: {form: *nulls}}
   shuffled: {name: shuffled_table, optional: true, replicates: *many, params: {variables: 300}, vary: {dataset: [colon, prostate, sachs, stockdata]}}
+  # Data for the other models. The cases confounded and adjusted have the same samples.
+  items: {name: weighted_graph, p: 30, params: {form: skewed_items}, replicates: &few "${scale:0,4,50}", vary: {n: [500, 2000], correlation: [pearson, polychoric], graph: *five}}
+  no_items: {name: weighted_graph, p: 20, n: 250, params: {form: skewed_items, graph: empty}, replicates: *many, correlation: polychoric}
+  confounded: &confounded {name: confounded_graph, label: as they are, p: 30, n: 200, replicates: *few, vary: {graph: *five}}
+  adjusted: {<<: *confounded, label: adjusted, adjust: [age, batch]}
+  hidden: {name: weighted_graph, p: 100, n: 500, replicates: *few, vary: {form: [one_factor, three_factors], graph: *five}}
+  classes: {name: related_graph, p: 50, replicates: *few, vary: {n: [100, 400], graph: *five}}
+  alike: {name: related_graph, p: 30, n: 200, params: {lost: 0}, replicates: &twenty "${scale:0,20,100}", vary: {form: [clean, heavy_tailed, ordinal, one_factor], graph: *five}}
+  alike_wide: {name: related_graph, p: 200, n: 100, params: {lost: 0}, replicates: *twenty, vary: {form: [clean], graph: *five}}
 # The rivals take far longer, so they run on fewer cases. Two replicates of five graphs are ten draws.
 solvers:
   edge_tests: {}
@@ -23,6 +33,12 @@ solvers:
   GraphicalLassoCV_few: {_target_: sklearn.covariance.GraphicalLassoCV, label: GraphicalLassoCV, replicates: &two "${scale:0,2,50}", only: {entry: [clean_wide, spoiled]}}
   huge: {name: r_huge_stars, replicates: *ten, only: {entry: [clean, clean_wide, independent]}}
   huge_few: {name: r_huge_stars, label: huge, replicates: *two, only: {entry: [spoiled]}}
+  # The other models, each beside the graphical lasso under the same rule.
+  glasso: {only: {entry: [items, confounded, adjusted, hidden]}}
+  separate: {name: joint, label: glasso, options: {similarity: 0}, only: {entry: [classes]}}
+  latent: {_target_: covlab.solvers.estimators.LatentGraphicalLasso, options: {select: refit}, only: {entry: [hidden]}}
+  joint: {_target_: &joint covlab.solvers.estimators.JointGraphicalLasso, options: {select: refit}, only: {entry: [classes]}}
+  fused: {_target_: *joint, options: {select: refit, method: fused}, only: {entry: [classes]}}
 tables:
   clean:
     title: F1, and the share of the reported edges that are false, on Gaussian samples
@@ -57,7 +73,49 @@ tables:
     where: {entry: [shuffled]}
     rows: [dataset, solver]
     values: [empty, pairs]
+  items:
+    title: Skewed items of two to four categories
+    where: {entry: [items]}
+    rows: [n, solver, correlation]
+    pool: [graph]
+    values: [f1, fdr]
+    selected: true
+  no_items:
+    title: Independent skewed items, by polychoric correlations
+    where: {entry: [no_items]}
+    rows: [solver]
+    values: [empty, pairs]
+  covariates:
+    title: Samples that depend on age and batch
+    where: {entry: [confounded, adjusted]}
+    rows: [solver, data]
+    pool: [graph]
+    values: [f1, fdr]
+    selected: true
+  hidden:
+    title: Hidden factors
+    where: {entry: [hidden]}
+    rows: [form, solver]
+    pool: [graph]
+    values: [f1, fdr]
+    selected: true
+  classes:
+    title: Two classes, each of which has lost a tenth of one graph's edges
+    where: {entry: [classes]}
+    rows: [n, solver]
+    pool: [graph]
+    values: [f1, fdr, differing_tpr, differing_fdr]
+    selected: true
+  alike:
+    title: "Two classes from one distribution: the share of runs with no differing edge, and their mean number"
+    where: {entry: [alike, alike_wide]}
+    rows: [p, n, form]
+    pool: [graph]
+    values: [none_differ, differing]
 notes:
+  - >-
+    glasso, latent, joint and fused all take the rule refit. On two classes, glasso fits each by
+    itself, at one lambda.
   - >-
     cv1se and ebic are covlab's graphical lasso with those rules. huge is R's, by neighbourhoods
     and StARS at 0.05. coverage is the share of the true edges that were found whose 95% interval

@@ -6,6 +6,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from covlab.pipelines import peers
 from covlab.solvers import ConvergenceWarning, Covariance, Fit, Status, evaluate, fit_path
@@ -25,10 +26,7 @@ TOLERANCES: dict[str, list[float | None]] = {
     "r_glasso": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
     "r_glassofast": [1e-1, 1e-2, 1e-3, 1e-4, 1e-6],
     "r_huge": [None],
-    **{
-        f"gglasso_{name}": [1e-4, 5e-5, 3e-5, 2e-5, 1e-5, 5e-6, 3e-6, 1e-6, 1e-7]
-        for name in SECOND_VALUES
-    },
+    **{f"gglasso_{name}": [1e-5, 5e-6, 3e-6, 2e-6, 1e-6, 5e-7, 1e-7] for name in SECOND_VALUES},
 }
 RUNS = 3  # Where there are peers, covlab and each of them get the best of so many.
 
@@ -74,26 +72,30 @@ def time_peer(name: str, peer: str, limit: float) -> Iterator[Timing | Clock | N
     diagonal = {"penalize_diagonal": works[0].options.get("penalize_diagonal", False)}
     config.options = SECOND_VALUES.get(method, diagonal)
 
-    def run() -> Generator[Clock | None, None, list[list[Fit]]]:
+    # At small p, GGLasso's many short calls of BLAS can be quicker on one thread than on all.
+    limits = [1, None, 1] if method in SECOND_VALUES else [None] * RUNS
+
+    def run(threads: int | None) -> Generator[Clock | None, None, list[list[Fit]]]:
         solver = solver_for(peer, config)
         solver.warm_up()
         problems = [solver.problem(covariance) for covariance in covariances]
         yield Clock(peer, limit)
-        paths = [
-            solver.fit(problem, np.array(work.grid), np.inf)
-            for problem, work in zip(problems, works, strict=True)
-        ]
+        with threadpool_limits(threads):
+            paths = [
+                solver.fit(problem, np.array(work.grid), np.inf)
+                for problem, work in zip(problems, works, strict=True)
+            ]
         yield None
         return paths
 
     for config.tol in TOLERANCES[peer]:
-        paths = yield from run()
+        paths = yield from run(limits[0])
         residual = (_excess if method in SECOND_VALUES else _residual)(works, paths, method)
         if residual <= works[0].options.get("tol", COMMON["tol"]):
             break
     times = []
-    for _ in range(RUNS):
-        fits = [fit for path in (yield from run()) for fit in path]
+    for threads in limits:
+        fits = [fit for path in (yield from run(threads)) for fit in path]
         times.append(sum(fit.seconds for fit in fits))
     megabytes = max(fit.details.get("megabytes") or peak_megabytes() for fit in fits)
     yield Timing(peer, min(times), residual, megabytes)

@@ -89,7 +89,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add(
         "--select",
         metavar="RULE",
-        help="fdr (the default: a test of each edge), cv, cv1se, ebic, bic, aic or stars",
+        help="fdr (the default: a test of each edge), cv, cv1se, ebic, bic, aic, refit or stars",
     )
     add = choosing.add_argument
     add("--fdr", type=float, metavar="Q", help="the share of false edges to allow (default: 0.05)")

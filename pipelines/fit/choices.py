@@ -70,6 +70,9 @@ def penalised_request(args: Namespace, cleaned: Cleaned, correlation: str) -> tu
     else:
         method, reason = "dtrace", f"which suits more than {LIKELIHOOD_UP_TO} variables"
     rule = args.select or ("cv1se" if has_samples else "ebic")
+    asks_for_rule = args.select or args.folds or args.split or args.split_by
+    if find_method(method).problem_class.second_tuning and not asks_for_rule:
+        rule = "refit"
     criterion = make_criterion(
         validation.choice("rule for --select", rule, ["fdr", *CRITERIA]),
         folds=min(5, max(2, cleaned.n or 5)) if args.folds is None else args.folds,

@@ -1,7 +1,8 @@
 """The two things that a family of estimators implements: its problem, and solvers for it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -15,6 +16,9 @@ from .losses import LOSSES, deviance
 from .penalties.l1 import L1
 from .result import Fit, Solution
 from .stopping import Stopping
+
+Refit = Callable[[Floats, csr_array], csr_array]
+"""From a covariance's factor and a matrix, the likeliest precision with that matrix's edges."""
 
 
 class Problem(ABC):
@@ -88,6 +92,10 @@ class Problem(ABC):
     def deviance(self, fit: Fit) -> float:
         """Minus twice the Gaussian log-likelihood of the data that was fitted."""
         return deviance(fit.matrix, self.covariance, self.estimates)
+
+    def refitted(self, fit: Fit, refit: Refit) -> Fit:
+        """The estimate on the same edges, with no penalty."""
+        return replace(fit, matrix=refit(self.covariance.root, fit.matrix))
 
     def held_out_loss(self, fit: Fit, held_out: Floats, loss: str | None = None) -> float:
         """The loss on other samples, which are given as the factor of their covariance."""

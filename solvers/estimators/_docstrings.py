@@ -27,9 +27,11 @@ PARAMETERS = f"""alpha : float, optional
         The tuning value, on the scale that is solved. Without it or `n_edges`, one is selected.
     n_edges : int, optional
         Search for the tuning value that gives this many edges.
-    select : {"cv", "cv1se", "ebic", "bic", "aic", "stars"}, optional
+    select : {"cv", "cv1se", "ebic", "bic", "aic", "refit", "stars"}, optional
         The rule that selects the tuning value. The default is "cv", or "ebic" for a `Covariance`
-        and for pairwise deletion.
+        and for pairwise deletion. The latent and the joint estimator take "refit", the EBIC of each
+        graph's unpenalised refit, unless folds are given. It finds better edges, and "cv" predicts
+        better.
     alphas : int or array_like of shape (m,), optional
         The values to select from, or their number. By default they run down from the one that
         gives no edge.

@@ -30,6 +30,8 @@ ENTRYWISE = ("weights", "groups", "zeros", "linear_term")  # Options that may be
 class PenalisedEstimator(NetworkEstimator):
     _families: ClassVar[tuple[str, ...]]
     """The families whose methods it takes. The first one's first method is the default."""
+    _rule: ClassVar[str | None] = None
+    """The default of `select`, if that is not cross-validation."""
 
     def __init__(
         self,
@@ -127,6 +129,9 @@ class PenalisedEstimator(NetworkEstimator):
         return request
 
     def _criterion(self, prepared: Prepared, y: Any, groups: Any) -> Criterion:
+        asks_for_folds = groups is not None or not isinstance(self.cv, Integral | None)
+        if self._rule and not (self.select or asks_for_folds or self.cv not in (None, 5)):
+            return make_criterion(self._rule, gamma=self.gamma)
         if prepared.rows is None or self._is_pairwise(prepared):
             return make_criterion(self.select or "ebic", gamma=self.gamma)
         cv = 5 if self.cv is None else self.cv

@@ -90,6 +90,7 @@ class JointGraphicalLasso(PenalisedEstimator):
     """
 
     _families = ("joint", "fused")
+    _rule = "refit"
 
     def __init__(
         self,

@@ -51,12 +51,13 @@ class LatentGraphicalLasso(PenalisedEstimator):
     >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((500, 20)) + rng.standard_normal((500, 1))
     >>> X[:, 1] += X[:, 0]
-    >>> model = LatentGraphicalLasso(select="ebic").fit(X)
+    >>> model = LatentGraphicalLasso().fit(X)
     >>> model.n_factors_, model.to_pandas()[["source", "target"]].to_numpy().tolist()
     (1, [[0, 1]])
     """
 
     _families = ("latent",)
+    _rule = "refit"
 
     def __init__(
         self,

@@ -10,12 +10,15 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse import csr_array, triu
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.sparse import scale_both_sides
 from covlab.solvers.core.losses import LOSSES
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
+from covlab.solvers.inference.refit import refit
 from covlab.solvers.inputs.preparation import require_samples
 
 from .result import Score, Selection, edge_frequencies
@@ -35,6 +38,8 @@ class Criterion(ABC):
     score_name: ClassVar[str]
     stops_early: ClassVar[bool] = True
     """Whether a search may leave out the dense end of the grid once the scores have turned."""
+    is_costly: ClassVar[bool] = False
+    """Whether it should do so even for few variables."""
 
     @property
     def resamples(self) -> list[Resample]:
@@ -66,7 +71,7 @@ class Criterion(ABC):
                 continue
             score = self.score_one(problem, fit, refits, [held_out for _, held_out in trials])
             finite = np.isfinite(score.value)
-            scores.append(score if finite else Score(fault="not positive definite"))
+            scores.append(score if finite or score.fault else Score(fault="not positive definite"))
         return scores
 
     @abstractmethod
@@ -156,7 +161,7 @@ class CrossValidation(Criterion):
         self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
     ) -> Score:
         pairs = zip(refits, held_out, strict=True)
-        losses = tuple(problem.held_out_loss(refit, rows, self.loss) for refit, rows in pairs)
+        losses = tuple(problem.held_out_loss(fitted, rows, self.loss) for fitted, rows in pairs)
         if not np.isfinite(losses).all():
             return Score()
         return Score(float(np.mean(losses)), _standard_error(losses), losses=losses)
@@ -248,6 +253,37 @@ class Ebic(InformationCriterion):
 
 
 @dataclass(frozen=True)
+class RefittedEbic(Ebic):
+    """Scores each graph by the EBIC of its maximum likelihood estimate.
+
+    A penalised estimate gains from a smaller lambda even if all the new edges are false, since the
+    true ones are shrunk less. Its refit does not.
+    """
+
+    name, title = "refit", "the EBIC of each graph's refit"
+    stops_early = is_costly = True
+
+    def check(self, problem_class: type[Problem], has_samples: bool) -> None:
+        if problem_class.estimates != "precision":
+            raise ValueError("The rule refit is for estimates of a precision matrix.")
+
+    def score_one(
+        self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
+    ) -> Score:
+        assert fit.matrix is not None
+        fewest = min(task.n or np.inf for task in problem.covariance.tasks)
+        if np.diff(fit.matrix.indptr).max() > fewest - 1:
+            return Score(fault="too dense to refit from so few samples")
+        return super().score_one(problem, problem.refitted(fit, _likeliest), refits, held_out)
+
+
+def _likeliest(root: Floats, matrix: csr_array) -> csr_array:
+    deviations, upper = np.linalg.norm(root, axis=1), triu(abs(matrix), 1, "csr")
+    found = refit(root / deviations[:, None], csr_array(upper + upper.T), 1e-4)
+    return scale_both_sides(found.matrix, 1 / deviations)
+
+
+@dataclass(frozen=True)
 class Stars(Criterion):
     """Chooses the densest estimate that is stable over subsamples (Liu and others, 2010)."""
 
@@ -295,7 +331,8 @@ class Stars(Criterion):
 
 
 CRITERIA: dict[str, type[Criterion]] = {
-    each.name: each for each in (CrossValidation, OneStandardError, Ebic, Bic, Aic, Stars)
+    each.name: each
+    for each in (CrossValidation, OneStandardError, Ebic, Bic, Aic, RefittedEbic, Stars)
 }
 
 

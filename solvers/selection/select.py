@@ -239,7 +239,7 @@ def select(
     """
     problem, p = path.problem, path.problem.covariance.p
     values = np.array(problem.ordered(problem.default_grid(GRID_SIZE) if grid is None else grid))
-    costly = p > WHOLE_GRID or problem.second_tuning is not None
+    costly = p > WHOLE_GRID or criterion.is_costly or problem.second_tuning is not None
     stepwise = grid is None and costly and criterion.stops_early
     stage = values[:3] if stepwise else values
     fits: list[Fit] = []

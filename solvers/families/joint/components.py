@@ -24,6 +24,8 @@ class JointNewton:
     def __init__(self, problem: ClassesProblem) -> None:
         self.problem = problem
         self.M = np.array([np.diag(1 / task.variances) for task in problem.covariance.tasks])
+        self.points: dict[bytes, Point] = {}
+        """The last lambda's components by their variables, with their factors and inverses."""
 
     def solve(self, penalty: ClassPenalty, stopping: Stopping) -> Solution:
         problem, p = self.problem, self.problem.covariance.p
@@ -32,7 +34,7 @@ class JointNewton:
         linked = csr_array(problem.entering_lambdas > penalty.lam)
         members = batches(connected_components(linked, directed=False)[1])
         with thread_pool():  # BLAS's own threads only slow down factorisations of this size.
-            parts = [_Component(problem, penalty, index, self.M) for index in members]
+            parts = [_Component(problem, penalty, index, self._start(index)) for index in members]
             unfinished = parts  # The last lambda's estimate may pass, but has that lambda's graph.
             while True:
                 stopping.iterations += 1
@@ -43,19 +45,23 @@ class JointNewton:
                     break
                 gaps = np.array([np.subtract(*part.bounds) / len(part.index) for part in parts])
                 unfinished = [parts[i] for i in np.flatnonzero(gaps >= gaps.max() / 10)]
-        self.M[:] = 0
+        self.M[:], self.points = 0, {part.index.tobytes(): part.model.point for part in parts}
         for part in parts:
             self.M[:, part.index[:, None], part.index] = part.model.point.M
         return Solution(status, stack.joined(self.M), total.primal, total.residual(p))
 
+    def _start(self, index: Ints) -> Point:
+        """A principal submatrix of the last estimate is positive definite, but for rounding."""
+        same = self.points.get(index.tobytes()) or Point.at(_within(self.M, index).copy())
+        return same or Point.diagonal(_within(self.problem.S, index))
+
 
 class _Component:
     def __init__(
-        self, problem: ClassesProblem, penalty: ClassPenalty, index: Ints, start: Floats
+        self, problem: ClassesProblem, penalty: ClassPenalty, index: Ints, start: Point
     ) -> None:
         self.index, self.S = index, _within(problem.S, index)
-        point = Point.at(_within(start, index)) or Point.diagonal(self.S)
-        self.model = Model(self.S, problem.weights, penalty, point)
+        self.model = Model(self.S, problem.weights, penalty, start)
 
     def step(self, number: int) -> None:
         model = self.model

@@ -51,7 +51,11 @@ class Point:
     @cached_property
     def W(self) -> Floats:
         """The inverses."""
-        return np.array([inverse(factor.copy(order="F")) for factor in self.factors])
+        W = np.empty_like(self.M)
+        for own, factor in zip(W, self.factors, strict=True):
+            own.T[:] = factor
+            inverse(own.T)  # In place.
+        return W
 
 
 class Model:

@@ -9,13 +9,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import block_diag, csr_array, triu
 
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, row_blocks
 from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.core.losses import LOSSES
-from covlab.solvers.core.problem import Problem
+from covlab.solvers.core.problem import Problem, Refit
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
 
@@ -93,6 +93,10 @@ class ClassesProblem(Problem):
         values = np.sort(self._edge_values(fit), axis=0)
         distinct = (values != 0) & (np.diff(values, axis=0, prepend=-np.inf) != 0)
         return int(distinct.sum()) - values.shape[1]
+
+    def refitted(self, fit: Fit, refit: Refit) -> Fit:
+        parts = zip(self.covariance.tasks, self._blocks(fit), strict=True)
+        return replace(fit, matrix=csr_array(block_diag([refit(c.root, M) for c, M in parts])))
 
     def held_out_loss(self, fit: Fit, held_out: Floats, loss: str | None = None) -> float:
         """`held_out` has a factor for each class. One of zeros stands for no samples."""

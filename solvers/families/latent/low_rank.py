@@ -7,6 +7,7 @@ Then L = C U diag(1 - 1/s) U'C' is optimal, and it lowers the objective by sum(s
 import numpy as np
 from scipy.linalg import eigh, eigvalsh, solve_triangular
 from scipy.linalg.lapack import dsygst
+from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.cholesky import cholesky
@@ -23,6 +24,18 @@ def low_rank_part(S: Floats, mu: float, C: Floats) -> tuple[Floats, Floats, Floa
     s, U = s[::-1], U[:, ::-1]
     F = solve_triangular(C, U * np.sqrt(s - 1), trans="T", lower=True, check_finite=False)
     return s, np.tril(C) @ (U * np.sqrt(1 - 1 / s)), F @ F.T
+
+
+def without_factors(root: Floats, sparse: csr_array, rank: int) -> tuple[Floats, Floats]:
+    """For the likeliest L of this rank, with no penalty: the factor of what it leaves of S, and G."""
+    C = np.tril(cholesky(sparse.toarray())[0])
+    whitened, p = C.T @ root, len(C)
+    if not rank:
+        return root, np.zeros((p, 0))
+    s, U = eigh(whitened @ whitened.T, subset_by_index=(p - rank, p - 1))
+    s = np.maximum(s, 1)
+    whitened -= U * (1 - s**-0.5) @ (U.T @ whitened)
+    return solve_triangular(C, whitened, trans="T", lower=True), C @ (U * np.sqrt(1 - 1 / s))
 
 
 class Split:

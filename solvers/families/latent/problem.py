@@ -14,12 +14,14 @@ from scipy.sparse import csr_array
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.losses import LOSSES, deviance
-from covlab.solvers.core.problem import Problem
+from covlab.solvers.core.problem import Problem, Refit
 from covlab.solvers.core.result import Fit
 from covlab.solvers.families.joint.penalty import ClassPenalty
 from covlab.solvers.inputs.covariance import Covariance
 
-from .low_rank import low_rank_part
+from .low_rank import low_rank_part, without_factors
+
+TURNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,15 @@ class LatentProblem(Problem):
 
     def deviance(self, fit: Fit) -> float:
         return deviance(self._precision(fit), self.covariance, self.estimates)
+
+    def refitted(self, fit: Fit, refit: Refit) -> Fit:
+        """It keeps the rank too. The two parts are refitted in turn, a few times."""
+        root, rank, matrix = self.covariance.factor, self._loadings(fit).shape[1], fit.matrix
+        for _ in range(TURNS if rank else 1):
+            matrix = refit(without_factors(root, matrix, rank)[0], fit.matrix)
+        return replace(
+            fit, matrix=matrix, details={"loadings": without_factors(root, matrix, rank)[1]}
+        )
 
     def held_out_loss(self, fit: Fit, held_out: Floats, loss: str | None = None) -> float:
         return LOSSES[self.estimates][loss or self.default_loss](self._precision(fit), held_out)

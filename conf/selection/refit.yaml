@@ -1,0 +1,2 @@
+# The extended BIC of each graph's unpenalised refit.
+name: refit
