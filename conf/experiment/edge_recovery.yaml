@@ -1,9 +1,10 @@
 # @package _global_
+defaults:
+  - override /selection: refit
 name: edge_recovery
 description: How many of each rule's edges are right, on clean data and on spoiled data
 replicates: ${scale:1,100,100}
 data: {standardize: true, replicates: "${scale:1,10,50}"}
-selection: {name: refit}
 cases:
   clean: {name: weighted_graph, p: 30, vary: {n: "${scale:[200],[200,2000],[200,2000]}", form: [clean], graph: &five [band, hubs, scale_free, random, clusters]}}
   clean_wide: {name: weighted_graph, p: 200, replicates: &large "${scale:0,10,50}", vary: {n: [100, 500], form: [clean], graph: *five}}

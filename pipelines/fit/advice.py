@@ -31,7 +31,8 @@ def ordinal_notes(cleaned: Cleaned, correlation: str) -> list[str]:
     if not isinstance(X := cleaned.samples, np.ndarray):
         return []
     ordinal = is_ordinal(X)
-    few = f"{ordinal.sum()} of the {len(ordinal)} variables have at most {MOST_CATEGORIES} values"
+    count = "All" if ordinal.all() else f"{ordinal.sum()} of the"
+    few = f"{count} {len(ordinal)} variables have at most {MOST_CATEGORIES} values"
     if correlation != "polychoric":
         hint = f"{few}. If those are ordered categories, use --correlation polychoric."
         return [hint] if ordinal.mean() >= 0.5 else []

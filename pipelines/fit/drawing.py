@@ -65,7 +65,8 @@ def _drawing(
     points = np.zeros((0, 2))
     if len(drawn):  # Variables without edges share the last disc.
         discs = np.unique(np.where(community == NONE, len(names), community), return_inverse=True)
-        points = place_communities(discs[1], rows[:shown], cols[:shown])
+        gap = 2.0 if len(drawn) <= ALL_DRAWN else 1.2
+        points = place_communities(discs[1], rows[:shown], cols[:shown], gap, twist=0.7)
     sizes = np.vstack([weights, *([] if ends is None else ends)])[:, :DRAWN].round(4).tolist()
     return drawn, {
         "names": [names[i] for i in drawn],

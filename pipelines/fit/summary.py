@@ -218,10 +218,10 @@ class Summary:
         if not self.edges:
             return []
         count = "one community" if self.communities == 1 else f"{self.communities} communities"
-        lines = [f"The edges form {count}, which is a description and not a test."]
+        lines = [f"The edges form {count}. Any network has some, so they are not tested."]
         if stability := self.centrality_stability:
             each = ", ".join(f"{v:.2f} for {k.replace('_', ' ')}" for k, v in stability.items())
-            lines.append(f"A resample ranks the variables alike with a correlation of {each}.")
+            lines.append(f"Rank correlation of the centralities with a resample's: {each}.")
         return lines
 
     @property

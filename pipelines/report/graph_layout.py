@@ -46,20 +46,23 @@ def communities(count: int, sources: Ints, targets: Ints) -> Ints:
     return community
 
 
-def place_communities(community: Ints, sources: Ints, targets: Ints) -> Floats:
+def place_communities(
+    community: Ints, sources: Ints, targets: Ints, gap: float = 0.8, twist: float = 0.0
+) -> Floats:
     """Positions in the square from -1 to 1, with each community in a disc of its own.
 
-    Each disc takes the free spot nearest to the centre and to the discs that it has edges to.
+    Each disc takes the free spot nearest to the centre and to the discs that it has edges to. Each
+    is turned by `twist` radians more than the last, so that small ones do not line up.
     """
     radii = np.sqrt(np.bincount(community)) - 0.6
-    reach = 2 * np.linalg.norm(radii + 0.5) + 2 * radii.max()
+    reach = 2 * np.linalg.norm(radii + 0.1 + gap / 2) + 2 * radii.max()
     turns = np.arange(20_000)
     spiral = reach * np.sqrt(turns / len(turns)) * np.exp(1j * np.pi * (3 - 5**0.5) * turns)
     clearance, centres = np.full(len(spiral), np.inf), np.zeros(len(radii), complex)
     points = np.empty((len(community), 2))
     ends = community[np.array([sources, targets])]
     for number, radius in enumerate(radii):
-        free = spiral[clearance >= min(radius + 0.8, clearance.max())]
+        free = spiral[clearance >= min(radius + gap, clearance.max())]
         linked = ends.min(axis=0)[(ends.max(axis=0) == number) & (ends[0] != ends[1])]
         goal = centres[linked].mean() / 2 if len(linked) else 0
         centre = centres[number] = free[np.argmin(np.abs(free - goal))]
@@ -71,7 +74,8 @@ def place_communities(community: Ints, sources: Ints, targets: Ints) -> Floats:
             np.searchsorted(members, targets[inside]),
         )
         local *= radius / np.linalg.norm(local, axis=1).max()
-        points[members] = local + np.array([centre.real, centre.imag])
+        spots = centre + local @ [1, 1j] * np.exp(1j * twist * number)
+        points[members] = np.column_stack([spots.real, spots.imag])
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     return points / np.abs(points).max()
 

@@ -12,7 +12,7 @@ from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers._numerics.jit import kernel
 
 FAR = 9.0  # It stands for infinity: the normal tail beyond it is 1e-19.
-LIMIT = 0.9995  # The largest correlation that is given.
+LIMIT = 0.9999  # The largest correlation that is given.
 # Gauss and Legendre's rules on (0, 1), end to end. A larger correlation needs more nodes.
 _RULES = [np.polynomial.legendre.leggauss(count) for count in (6, 12, 24, 64)]
 NODES = np.concatenate([(nodes + 1) / 2 for nodes, _ in _RULES])
@@ -132,6 +132,6 @@ def correlations(ends: Floats, codes: Ints, rows: Ints, cols: Ints, starts: Floa
         cells = _cells(ends, codes, rows[pair], cols[pair])
         if _score(cells, 0.0)[1] > 0:
             found[0, pair] = _maximise(cells, starts[pair], 0.0)
-            if abs(found[0, pair]) > 0.995 or _score(cells, found[0, pair])[1] < 1:
+            if abs(found[0, pair]) > LIMIT - 1e-5 or _score(cells, found[0, pair])[1] < 1:
                 found[0, pair], found[1, pair] = _maximise(cells, starts[pair], 1.0), 1.0
     return found

@@ -23,7 +23,10 @@
   // Each community's most central variable is named first.
   const labelOrder = [...new Set([...[...members].sort((a, b) => a[0] - b[0]).map((each) => each[1][0]).slice(0, 25), ...central])];
   const strongest = edges.length ? Math.abs(edges[0][2]) || 1 : 1, heaviest = weightOf[central[0]] || 1;
-  const reach = [0, 1].map((k) => points.reduce((most, p) => Math.max(most, Math.abs(p[k])), 0.3));
+  // The first view frames the communities. Lone pairs lie around them, and may be thousands.
+  const coloured = points.filter((_, i) => colours[i] !== GREY);
+  const framed = names.length > 1000 && coloured.length > 100 ? coloured : points;
+  const reach = [0, 1].map((k) => framed.reduce((most, p) => Math.max(most, Math.abs(p[k])), 0.2));
   const WHOLE = { x: 0, y: 0, zoom: 1 };
   let view = WHOLE, selected = -1, matches = [], pending = false;
 
@@ -40,7 +43,7 @@
 
   function scene() {
     const width = canvas.clientWidth, height = canvas.clientHeight, at = placed();
-    const size = Math.min(9, Math.max(1.5, (80 * view.zoom ** 0.7) / Math.sqrt(names.length + 1)));
+    const size = Math.min(9, Math.max(1.5, (80 * view.zoom ** 0.7) / Math.sqrt(framed.length + 1)));
     const radius = (i) => size * (0.65 + 0.6 * Math.sqrt(weightOf[i] / heaviest));
     const near = selected < 0 ? [] : links[selected];
     const marked = new Set(selected < 0 ? matches : [selected, ...near.map((link) => link[0])]);
@@ -51,7 +54,7 @@
       return { from: at[a], to: at[b], colour: weight > 0 ? POSITIVE : NEGATIVE, opacity, thickness };
     };
     // In a large network the long edges between communities would cover everything.
-    const apart = small ? 0.8 : Math.max(0.1, Math.min(0.5, 200 / names.length));
+    const apart = small ? 0.6 : Math.max(0.1, Math.min(0.5, 200 / names.length));
     const fade = (a, b) => {
       if (marked.size) return selected < 0 && marked.has(a) && marked.has(b) ? 1 : 0.2 * apart;
       return communities[a] === communities[b] ? (small ? 1 : 0.7) : apart;
@@ -131,7 +134,7 @@
     selected = node;
     if (node < 0) return search();
     if (centre && !small) {
-      const zoom = Math.max(view.zoom, Math.sqrt(names.length) / 12);
+      const zoom = Math.max(view.zoom, Math.sqrt(framed.length) / 12);
       view = { x: points[node][0], y: points[node][1], zoom };
     }
     const rows = links[node].slice(0, LISTED).map(([other, weight, low, high]) =>
@@ -149,7 +152,7 @@
     if (!small) {
       const [xs, ys] = [0, 1].map((k) => matches.map((i) => points[i][k]));
       const middle = (values) => (Math.min(...values) + Math.max(...values)) / 2;
-      view = { x: middle(xs), y: middle(ys), zoom: Math.min(15, 1.6 / (Math.max(...ys) - Math.min(...ys) + 0.05)) };
+      view = { x: middle(xs), y: middle(ys), zoom: Math.min(15, (1.6 * reach[1]) / (Math.max(...ys) - Math.min(...ys) + 0.05)) };
     }
     side.replaceChildren(element("strong", `Community ${number + 1}, and each variable's edges`), ...nodeRows(matches));
     side.scrollTop = 0;
@@ -206,7 +209,7 @@
     event.preventDefault();
     const dx = event.offsetX - canvas.clientWidth / 2, dy = event.offsetY - canvas.clientHeight / 2;
     const before = units();
-    view = { ...view, zoom: Math.min(200, Math.max(0.5, view.zoom * Math.exp(-event.deltaY / 400))) };
+    view = { ...view, zoom: Math.min(200, Math.max(0.2, view.zoom * Math.exp(-event.deltaY / 400))) };
     const after = units();
     view.x += dx / before[0] - dx / after[0];
     view.y -= dy / before[1] - dy / after[1];

@@ -27,7 +27,7 @@ def low_rank_part(S: Floats, mu: float, C: Floats) -> tuple[Floats, Floats, Floa
 
 
 def without_factors(root: Floats, sparse: csr_array, rank: int) -> tuple[Floats, Floats]:
-    """For the likeliest L of this rank, with no penalty: the factor of what it leaves of S, and G."""
+    """For the likeliest unpenalised L of this rank: the factor of what it leaves of S, and G."""
     C = np.tril(cholesky(sparse.toarray())[0])
     whitened, p = C.T @ root, len(C)
     if not rank:
