@@ -100,11 +100,12 @@ FORMS: dict[str, Callable[[Rng, Floats], Floats]] = {
     "skewed": lambda rng, X: np.exp(X),
     "heavy_tailed": lambda rng, X: X / np.sqrt(rng.chisquare(4, (len(X), 1)) / 4),
     "ordinal": lambda rng, X: np.digitize(X, [-1.2, -0.4, 0.4, 1.2]) + 1.0,
-    "skewed_items": _skewed_items,
     "autocorrelated": _autocorrelated,
     "one_factor": lambda rng, X: _with_factors(rng, X, 1),
     "three_factors": lambda rng, X: _with_factors(rng, X, 3),
 }
+# Normal scores cannot undo this one. It needs the polychoric correlation.
+ALL_FORMS = FORMS | {"skewed_items": _skewed_items}
 
 
 def weighted_graph(rng: Rng, n: int, p: int, graph: str, form: str = "clean") -> Sample:
@@ -115,7 +116,7 @@ def weighted_graph(rng: Rng, n: int, p: int, graph: str, form: str = "clean") ->
     """
     weights = _weights(rng, p, graph)
     X, precision = _draw(rng, n, 0.9 * weights / (np.linalg.eigvalsh(weights)[-1] or 1.0))
-    return Sample(FORMS[validation.choice("form", form, FORMS)](rng, X), precision)
+    return Sample(ALL_FORMS[validation.choice("form", form, ALL_FORMS)](rng, X), precision)
 
 
 def confounded_graph(rng: Rng, n: int, p: int, graph: str) -> Sample:
@@ -134,7 +135,7 @@ def related_graph(
 
     The edges that classes share have equal partial correlations, so at `lost=0` nothing differs.
     """
-    shared, change = _weights(rng, p, graph), FORMS[validation.choice("form", form, FORMS)]
+    shared, change = _weights(rng, p, graph), ALL_FORMS[validation.choice("form", form, ALL_FORMS)]
     kept = np.triu(rng.random((validation.integer("classes", classes, 2), p, p)) >= lost)
     weights = shared * (kept | kept.mT)
     weights *= 0.9 / (np.linalg.eigvalsh(weights).max() or 1.0)

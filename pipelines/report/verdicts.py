@@ -5,6 +5,7 @@ from math import isnan, nan, sqrt
 
 VERDICTS = ("reproduces", "differs", "too few replicates", "not run")
 MARGINS = {"objective": 0.005}  # Otherwise 2%.
+FACTORS = {"residual": 10, "time": 2, "steps": 2}
 DECISIVE = 0.05  # The most that a pass may miss by, so that a figure 10% away cannot pass too.
 RULE = (
     "Each printed number gets one verdict, from the paper's own method. An estimate reproduces if "
@@ -38,14 +39,13 @@ def verdict(kind: str, ours: Figure, status: str, printed: Figure) -> str:
         return "not run"
     sd = ours.sd if isnan(printed.sd) else printed.sd
     slack = printed.rounding + (0.0 if isnan(sd) else 2 * sd)
-    if kind == "residual":
-        low, high = (printed.mean - slack) / 10, 10 * printed.mean + slack
-        if printed.mean <= printed.stopping_rule:
-            low, high = 0.0, min(high, printed.stopping_rule)
-    elif kind in ("time", "steps"):
-        low, high = (printed.mean - slack) / 2, 2 * printed.mean + slack
-    else:
+    if kind not in FACTORS:
         return _of_estimate(kind, ours, printed, sd)
+    low, high = (printed.mean - slack) / FACTORS[kind], FACTORS[kind] * printed.mean + slack
+    if kind == "residual" and printed.mean <= printed.stopping_rule:
+        low, high = 0.0, min(high, printed.stopping_rule)
+    elif low <= 0 and ours.mean < (printed.mean - printed.rounding) / FACTORS[kind]:
+        return "too few replicates"  # With so wide a deviation, any small figure would pass.
     return "reproduces" if low <= ours.mean <= high else "differs"
 
 

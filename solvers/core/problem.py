@@ -57,7 +57,7 @@ class Problem(ABC):
         return None
 
     def second_grid(self) -> Sequence[float]:
-        """Its candidates in rising order, with the likeliest in the middle."""
+        """Its candidates, from the model with the fewest parameters to that with the most."""
         return ()
 
     def default_grid(self, size: int) -> Floats:

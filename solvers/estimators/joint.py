@@ -84,7 +84,7 @@ class JointGraphicalLasso(PenalisedEstimator):
     >>> X[200:, 3] += X[200:, 2]
     >>> model = JointGraphicalLasso(0.2).fit(X, ["control"] * 200 + ["patient"] * 200)
     >>> model.to_pandas()[["group", "source", "target"]].to_numpy().tolist()
-    [['control', 0, 1], ['patient', 2, 3], ['patient', 0, 1]]
+    [['control', 0, 1], ['patient', 0, 1], ['patient', 2, 3]]
     >>> model.differences_[["source", "target"]].to_numpy().tolist()
     [[2, 3]]
     """

@@ -160,21 +160,19 @@ def _choose_both(
         # The default may depend on the data, and every resample must use that of the whole.
         own = runner_at(problem.second_value)
         return replace(_choose(path, request, own), second=problem.second_value), own
-    best = _descend(problem.second_grid(), merit)
+    best = _least(problem.second_grid(), merit)
     scores = tuple((value, tried[value][0]) for value in sorted(tried))
     return replace(tried[best][1], second=best, second_scores=scores), runner_at(best)
 
 
-def _descend(values: Sequence[float], score: Callable[[float], float]) -> float:
-    """Walk from the middle of the values, in either direction, for as long as the score falls."""
-    middle = place = len(values) // 2
-    least = score(values[place])
-    for step in (-1, 1):
-        while 0 <= place + step < len(values) and (found := score(values[place + step])) < least:
-            place, least = place + step, found
-        if place != middle:
+def _least(values: Sequence[float], score: Callable[[float], float]) -> float:
+    """Try the values in turn, until two in a row are worse than the best, beyond a fit's error."""
+    scores: list[float] = []
+    for value in values:
+        scores.append(score(value))
+        if len(scores) > 2 and min(scores[-2:]) > min(scores) + 1e-4 * abs(min(scores)):
             break
-    return values[place]
+    return values[int(np.argmin(scores))]
 
 
 def _check(request: Request, settings: Settings, has_samples: bool) -> None:

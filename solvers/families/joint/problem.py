@@ -69,7 +69,7 @@ class ClassesProblem(Problem):
         return self.penalty.similarity
 
     def second_grid(self) -> Sequence[float]:
-        return (0.03, 0.12, 0.5, 2.0, 8.0)
+        return (8.0, 2.0, 0.5, 0.12, 0.03)
 
     def postprocess(self, fit: Fit) -> Fit:
         if fit.matrix is None:

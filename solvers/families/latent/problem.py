@@ -76,7 +76,7 @@ class LatentProblem(Problem):
         return self.mu
 
     def second_grid(self) -> Sequence[float]:
-        return [float(f"{share * self._noise():.3g}") for share in 2.0 ** np.arange(-4, 3)]
+        return [float(f"{share * self._noise():.3g}") for share in 2.0 ** np.arange(3, -5, -1)]
 
     def penalty_at(self, lam: float) -> ClassPenalty:
         return self.penalty.at(lam)

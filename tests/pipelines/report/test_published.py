@@ -65,6 +65,7 @@ def test_means_are_compared_by_their_standard_errors():
 def test_a_printed_deviation_does_not_let_any_small_figure_pass():
     assert verdict("residual", Figure(4e-7), "", Figure(2e-4, 2e-5, 10)) == "differs"
     assert verdict("time", Figure(0.1), "", Figure(10.0, 2.5, 10)) == "differs"
+    assert verdict("residual", Figure(4e-7), "", Figure(2e-4, 2e-4, 10)) == "too few replicates"
 
 
 def test_a_residual_is_held_to_the_papers_stopping_rule():
