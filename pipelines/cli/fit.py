@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
 
+from covlab.pipelines.data.files.cleaning import labelled
 from covlab.pipelines.data.files.table import ReadOptions, read_table
 from covlab.pipelines.fit.comparison import Comparison, compare
 from covlab.pipelines.fit.outputs import check_free, folders_for, write_all
@@ -15,7 +16,7 @@ def main(args: Namespace) -> int:
     options = ReadOptions(**{each.name: getattr(args, each.name) for each in fields(ReadOptions)})
     out = args.out or Path(f"{args.file.resolve().name.partition('.')[0] or 'table'}_network")
     check_free(out, args.file, args.force)
-    table = read_table(args.file, options)
+    table = labelled(read_table(args.file, options))
     folders = folders_for([None] if table.groups is None else list(dict.fromkeys(table.groups)))
     for folder in folders.values():
         check_free(out / folder, args.file, args.force)
@@ -35,4 +36,6 @@ def main(args: Namespace) -> int:
         console().print(f"The comparison is {out / 'report.html'}, beside differences.csv.\n")
     elif comparison:
         console(stderr=True).print(f"warning: {comparison}", style="yellow")
+    elif len(found) > 2:
+        console().print("Differences between groups are tested only if there are two.")
     return int(any(each.summary.status != "converged" for each in found.values()))

@@ -79,7 +79,9 @@ class Sample:
             raise ValueError("transform, min_present and top_variance need samples.")
         refuse_entrywise(self.options, transformation)
         X, later = transformation.within(self.classes, np.asarray(self.X, float), self.names)
-        fitted = transformation.fit(X, transformation.present(X), self.names)
+        fitted = transformation.fit(
+            X, transformation.present(X), self.names, self.info.of_rows(later)
+        )
         kept = fitted.columns
         blocks = np.arange(len(self.info.labels) or 1)[:, None] * X.shape[1]
         places = (blocks + kept).ravel()

@@ -10,7 +10,7 @@ from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.inputs.sample_info import NO_INFO
 from covlab.solvers.inputs.transformation import Transformation
 
-from .files.cleaning import clean
+from .files.cleaning import clean, labelled
 from .files.table import ReadOptions, read_table
 from .sample import Sample
 
@@ -64,6 +64,7 @@ def load(
         group_by=group_by,
         split_by=split_by,
         adjust=texts(adjust),
+        missing=missing,
         na=texts(na),
         header_rows=header_rows,
         names=names,
@@ -72,7 +73,7 @@ def load(
         levels=[",".join(texts(levels))] if levels else [],
     )
     try:
-        found = read_table(Path(unquote(path)).expanduser(), options)
+        found = labelled(read_table(Path(unquote(path)).expanduser(), options))
         correlation = "polychoric" if keep_gaps else "pearson"
         cleaned = clean(found, missing, correlation, transformation, texts(skip_check))
         if isinstance(cleaned.data, CovarianceSet):

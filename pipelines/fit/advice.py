@@ -18,6 +18,11 @@ def advice(network: Network, n: int | None) -> list[str]:
         )
     if edges == 0:
         found.append(_empty(network))
+    elif network.fit.details.get("rank") and edges < p / 4:
+        found.append(
+            "The hidden factors explain nearly all the dependence, and leave few edges. A larger "
+            "--option trace_weight=X gives them less, and --select cv keeps weaker edges."
+        )
     elif p > 5 and edges == p * (p - 1) // 2:
         found.append(
             "Every pair is an edge. Either lambda is very small, or the variables are tied by a "

@@ -9,11 +9,17 @@ import pandas as pd
 
 from covlab.solvers.inference.differences import Differences
 from covlab.solvers.inference.edges import POWERLESS, check_rate
+from covlab.solvers.inputs.ordinal import is_ordinal
 from covlab.solvers.selection import export
 from covlab.solvers.selection.by_tests import find_differing_edges
 
 from .choices import request_for_tests
 from .workflow import Found, testing
+
+COARSE = (
+    "Most variables have few values, so a group that answers nearer the end of the scale can seem "
+    "to differ. --correlation polychoric allows for that."
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Comparison:
     unshared: int
     """How many only one of them has."""
     differences: Differences
+    coarse: bool
+    """Whether most variables are ordinal, and were not taken as such."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -51,6 +59,7 @@ class Comparison:
             f"false discovery rate of {found.fdr:g}.",
             f"{power}. An edge that only one network has need not differ.",
             *([unshared] if self.unshared else []),
+            *([COARSE] if self.coarse and self.count else []),
         ]
 
     def to_json(self) -> dict[str, Any]:
@@ -79,4 +88,7 @@ def compare(found: Mapping[str | None, Found], args: Namespace) -> Comparison | 
     except ValueError as error:  # The two networks stand without it.
         return f"The groups were not compared. {error}"
     labels, unshared = map(str, found), len(places[0].keys() ^ places[1].keys())
-    return Comparison(args.file.name, next(labels), next(labels), names, unshared, differences)
+    coarse = request.correlation != "polychoric" and is_ordinal(classes[0][0]).mean() >= 0.5
+    return Comparison(
+        args.file.name, next(labels), next(labels), names, unshared, differences, coarse
+    )

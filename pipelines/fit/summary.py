@@ -18,6 +18,7 @@ from covlab.solvers.selection.result import Network, Score, Selection
 
 from .advice import advice, ordinal_notes
 
+COST = "Degrees of freedom that the covariates cost"
 CHECK_KEYS = ("check", "action", "seen", "why", "option")
 
 
@@ -74,8 +75,8 @@ class Summary:
     allowed_for: dict[str, str]
     refit: str | None
     """These six are of the tests of edges, and empty without them."""
-    degrees_lost: int
-    """To the covariates."""
+    degrees_lost: int | None
+    """To the covariates, if there are any."""
     second_tuning: dict[str, float]
     """Its name and value, for a method that has one."""
     second_path: list[dict[str, float]]
@@ -127,7 +128,7 @@ class Summary:
             factors=len(tests.factors) if tests else None,
             allowed_for=tests.findings if tests else {},
             refit=network.fit.details["refit"] if tests else None,
-            degrees_lost=0 if covariates is None else Basis.fit(covariates).rank,
+            degrees_lost=None if covariates is None else Basis.fit(covariates).rank,
             second_tuning={second: selection.second}
             if second and selection.second is not None
             else {},
@@ -177,11 +178,7 @@ class Summary:
         return [
             f"Read {kind}{samples} of {self.variables} variables from {self.file}.",
             *self.notes,
-            *(
-                [f"The covariates cost {self.degrees_lost} degrees of freedom."]
-                if self.degrees_lost
-                else []
-            ),
+            *([] if self.degrees_lost is None else [f"{COST}: {self.degrees_lost}."]),
             *(f"Left out as {reason}: {listed(names)}." for reason, names in reasons.items()),
         ]
 
@@ -190,6 +187,8 @@ class Summary:
         if self.correlation != "pearson":
             scale += f", with {self.correlation} correlations"
         given = {"lambda": "as given", "edges": "for the number of edges"}
+        if self.fitted_with:
+            given["edges"] += " in all the groups together"
         chosen = given.get(self.selection) or f"chosen by {CRITERIA[self.selection].title}"
         return [
             f"{scale}. The method is {self.method}, {self.method_reason}.",

@@ -108,7 +108,7 @@ class FactorTask(Task):
             rng = self.rng(self.resample)
             train, test = self.resample.rows(len(X), rng, sample.groups, info.classes)
             if sample.candidates and self.resample.kind == "fold":
-                X = sample.candidates.in_fold(train)
+                X = sample.candidates.in_fold(train, info)
             covariance, arrays["held_out"] = self.preparation.split(X, train, test, info)
         facts: dict[str, Any] = {"names": sample.names}
         parts = info.map(lambda rows, _: train[rows[train]]) or [train]

@@ -63,7 +63,7 @@ def prepare(
     X, info = X if rows.all() else X[rows], info.of_rows(rows)
     usable = info.map(lambda own, _: _usable_columns(X[own], present, labels, constant))
     usable = usable or [_usable_columns(X, present, labels, constant)]
-    fitted = transformation.fit(X, np.logical_and.reduce(usable), named)
+    fitted = transformation.fit(X, np.logical_and.reduce(usable), named, info)
     data, columns = fitted.apply(X), fitted.columns
     location = np.zeros(p) if transformation.kind else _means(X)
     location[columns] = _means(data)

@@ -20,7 +20,7 @@ CLEANING = """missing : {None, "drop", "pairwise"}, default=None
         applies both filters for itself, and the variables that they leave out are isolated.
     adjust : list of column labels or positions, optional
         Columns of X, such as age or batch, whose effects are removed from the others within each
-        fold. They are no part of the network. Text, categories and up to 12 different whole numbers
+        fold. They are no part of the network. Text, categories and up to 12 different numbers
         are labels, and other numbers have a linear effect."""
 
 PARAMETERS = f"""alpha : float, optional

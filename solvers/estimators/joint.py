@@ -272,8 +272,10 @@ def _labelled(X: Any, y: Any, fewest: int = 2) -> tuple[Any, np.ndarray]:
         y = np.repeat(np.arange(len(X)), [len(each) for each in X])
         X = pd.concat(tables, ignore_index=True)
     labels = np.asarray(y, object)
-    if labels.shape != np.shape(X)[:1] or is_missing(labels).any():
+    if labels.shape != np.shape(X)[:1]:
         raise ValueError("y must have a label for each row of X.")
+    if (missing := is_missing(labels)).any():
+        raise ValueError(f"y is missing at row {missing.argmax()}. Leave such samples out.")
     if len(set(labels)) < fewest:
         raise ValueError("There is only one class. GraphicalLasso fits that.")
     return X, labels

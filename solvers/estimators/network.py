@@ -20,7 +20,7 @@ from covlab.solvers.inputs.transformation import Transformation, Transformed
 from covlab.solvers.selection import export
 from covlab.solvers.selection.result import Network
 
-from ._covariates import split_off
+from ._covariates import split_off, with_categories_numbered
 from ._data import Prepared, complete_rows, known_covariates, prepare
 from ._gaps import pairwise_margins
 from ._warnings import ConvergenceWarning, warn
@@ -72,7 +72,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
                 self.feature_names_in_ = np.array(X.names, object)
         else:
             limits = {"ensure_min_samples": 2, "ensure_min_features": 2, "ensure_all_finite": False}
-            X = validate_data(self, X, dtype=np.float64, order="C", **limits)
+            X = validate_data(self, self._numbered(X), dtype=np.float64, order="C", **limits)
         labels = getattr(self, "feature_names_in_", labels)
         self._labels = None if labels is None else list(labels)
         steps = Transformation(self.transformation, self.min_present, self.top_variance)
@@ -83,6 +83,9 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         for caution in prepared.cautions:  # Now, since they may explain why the fit fails.
             warn(caution)
         return prepared
+
+    def _numbered(self, X: Any) -> Any:
+        return with_categories_numbered(X) if self.correlation == "polychoric" else X
 
     def _seed(self) -> int:
         seed = self.random_state
@@ -242,7 +245,9 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         return samples, complete & known, np.nan_to_num(covariates)
 
     def _variables(self, X: Any) -> tuple[Floats, Mask]:
-        samples = validate_data(self, X, dtype=np.float64, reset=False, ensure_all_finite=False)
+        samples = validate_data(
+            self, self._numbered(X), dtype=np.float64, reset=False, ensure_all_finite=False
+        )
         # scikit-learn compares the labels only if they are strings.
         unchecked = self._labels and not hasattr(self, "feature_names_in_")
         if unchecked and hasattr(X, "columns") and list(X.columns) != self._labels:

@@ -4,7 +4,7 @@ Both classes hold the same variables fixed for a pair: its neighbours in either,
 the pooled samples. So if the classes have one distribution, both estimate the same number.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, triu
@@ -54,6 +54,7 @@ def find_differences(
     likely = -ndtri(fdr * min(1.0, 4 / p) / 2)  # Of a threshold that 2p differences would pass.
     rows, cols = _candidates(given, suspected, (likely - SLACK) * error)
     first, second = (tests_of(each, rows, cols, s) for each, s in zip(given, spreads, strict=True))
+    first, second = _unlowered(first), _unlowered(second)
     z = np.subtract(*(np.arctanh(np.clip(each.r, -LARGEST, LARGEST)) for each in (first, second)))
     errors = np.hypot(first.errors, second.errors)
     p_values = 2 * ndtr(-np.abs(z) / errors)
@@ -64,6 +65,13 @@ def find_differences(
     return Differences(
         first.select(passed), second.select(passed), p_values[passed], q[passed], fdr, detectable
     )
+
+
+def _unlowered(tests: PairTests) -> PairTests:
+    """An edge's widening is lowered by its own error. Where there is any, that is put back, since
+    few pairs differ, and so each is judged far out in the tail."""
+    error = np.sqrt(8 / np.maximum(tests.degrees, 1))
+    return replace(tests, inflation=tests.inflation * np.where(tests.inflation > 1, 1 + error, 1))
 
 
 def _shared_conditioning(

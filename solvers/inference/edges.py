@@ -90,7 +90,7 @@ def _findings(scores: Scores, factors: Factors, tests: PairTests) -> dict[str, s
         causes = "heavy tails, autocorrelation or weak factors"
         findings["inflation"] = (
             f"The statistics vary {typical:.1f} times as much as for independent Gaussian rows "
-            f"(through {'few categories, ' if scores.noise else ''}{causes}), so their errors "
+            f"(through {'categories or gaps, ' if scores.noise else ''}{causes}), so their errors "
             "were widened."
         )
     return findings

@@ -18,7 +18,7 @@ SAMPLES, SAMPLES_WITH_FACTORS = 20, 5
 
 def suits(scores: Scores, factors: Factors) -> bool:
     p, needed = len(scores.Z), SAMPLES_WITH_FACTORS if len(factors) else SAMPLES
-    worth = scores.noise.reliability**2 if scores.noise else 1  # Of one sample.
+    worth = scores.noise.worth if scores.noise else 1  # Of one sample.
     if p > LARGEST_P or scores.n * worth < needed * p:
         return False
     return bool(np.isfinite(logdet(scores.Z @ scores.Z.T - 1e-8 * np.eye(p))))

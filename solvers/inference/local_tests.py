@@ -72,7 +72,7 @@ def null_spread(given: Conditioning, suspected: csr_array) -> float:
 
     Nearly all of them are no edges, so this takes in whatever dependence the model has missed.
     """
-    if given.scores.noise is not None:  # What the categories add is allowed for pair by pair.
+    if given.scores.noise is not None:  # That noise is allowed for pair by pair.
         given = given.of(given.scores.plain)
     E, degrees = given.residuals, given.degrees
     step = -(-len(E) // 1000)

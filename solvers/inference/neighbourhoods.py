@@ -84,10 +84,18 @@ def find_neighbourhoods(
     A large component may be a common factor, or just a well-connected part of the graph. So unless
     `factors` gives their number, a few numbers are tried, and the extended BIC decides.
     """
-    if scores.noise is not None:
-        # Polychoric correlations are noisy enough to feign both neighbours and factors.
-        found, fit = find_neighbourhoods(scores.plain, factors, tol)
-        return found.of(scores), fit
+    if scores.noise is None:
+        return _search(scores, factors, tol)
+    # Polychoric and pairwise correlations are noisy enough to feign neighbours and factors. The
+    # plain ones are steadier, but in them a hub that is poorly observed feigns a factor too.
+    found, fit = _search(scores.plain, factors, tol)
+    if factors is None and len(found.factors):
+        count = min(len(found.factors), len(_search(scores, None, tol)[0].factors))
+        found, fit = regress(scores.plain, found.factors.first(count), tol)
+    return found.of(scores), fit
+
+
+def _search(scores: Scores, factors: int | None, tol: float) -> tuple[Conditioning, Fit]:
     components = leading_components(scores.Z, scores.n, factors)
     counts = {len(components)}
     sizes = components.eigenvalues

@@ -14,9 +14,9 @@ from covlab.solvers.inputs.ordinal import NormalScale, is_ordinal, repairs
 from covlab.solvers.inputs.preparation import Preparation, shared_rows
 from covlab.solvers.inputs.rank import normal_scores
 
-from .ordinal import OrdinalNoise
+from .noise import Noise
 
-LEAST_EIGENVALUE = 1e-9  # It keeps a polychoric matrix's factor invertible.
+LEAST_EIGENVALUE = 1e-9
 LONGEST_FILTER = 5
 SAMPLED = 2000  # Variables from which a property of the rows is estimated.
 
@@ -30,18 +30,16 @@ class Scores:
     """Whether Z's columns are samples, in their order."""
     findings: dict[str, str] = field(default_factory=dict)
     """What was found in the data and allowed for, as a sentence under a short name."""
-    counts: Floats | None = None
-    """Where cells are missing, the number of Gaussian rows that each pair's own are worth."""
     sparse: Mask | None = None
     """The variables that have one value in most rows."""
     least_p: float = 0.0
     """Two variables' ranks agree by chance this often, so no p-value can be smaller."""
-    noise: OrdinalNoise | None = None
-    """What the categories of ordinal variables add to a correlation's error."""
+    noise: Noise | None = None
+    """What categories and missing cells add to a correlation's error."""
 
     @property
     def plain(self) -> "Scores":
-        """Those whose Pearson correlations stand in for polychoric ones, or else these."""
+        """Those whose Pearson correlations stand in for noisier ones, or else these."""
         return self if self.noise is None else Scores(unit_rows(self.noise.scores), self.n, False)
 
     @classmethod
@@ -74,16 +72,15 @@ class Scores:
         scale = NormalScale.fit(X, is_ordinal(X) if kinds is None else kinds, covariates)
         intervals = scale.intervals(X, covariates)
         R, bounded = intervals.correlation()
-        values, vectors = np.linalg.eigh(R)
-        Z = unit_rows(vectors * np.sqrt(np.maximum(values, LEAST_EIGENVALUE)))
-        noise = OrdinalNoise.of(intervals, Z)
+        Z, smallest = _invertible_factor(R)
+        noise = Noise.of(intervals.means, Z)
         findings = {}
         if intervals.ordinal.any():
             findings["ordinal"] = (
                 f"A typical variable's values keep {noise.reliability:.0%} of the variance of the "
                 "scale behind them, and each pair's error allows for what is lost."
             )
-        findings |= repairs(values[0], bounded)
+        findings |= repairs(smallest, bounded)
         return cls(
             Z, len(X) - (scale.basis.rank if scale.basis else 0), False, findings, noise=noise
         )
@@ -103,10 +100,16 @@ class Scores:
         preparation = Preparation(correlation=correlation)
         names = names or [str(j) for j in range(X.shape[1])]
         covariance, _ = preparation.pairwise(X, names, covariates)
-        present, Z = 1.0 * ~np.isnan(X), covariance.repaired().standardized().factor
-        note = "Each pair's error is that of its own rows, which are taken as independent."
-        counts = present.T @ present * CORRELATIONS[correlation].efficiency
-        return cls(Z, covariance.n or len(X), False, {"missing": note}, counts)
+        (Z, _), lost = _invertible_factor(covariance.standardized().matrix), 0
+        if covariates is not None:
+            X, lost = residuals(X, covariates, correlation != "pearson")
+        elif correlation != "pearson":
+            X = normal_scores(X)
+        # A less efficient kind of correlation is as if each variable kept less of its variance.
+        kept = CORRELATIONS[correlation].efficiency ** 0.25
+        means = (X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0) * kept
+        note = "Each pair's error allows for the cells that it and the variables held fixed lack."
+        return cls(Z, len(X) - lost, False, {"missing": note}, noise=Noise.of(means.T, Z))
 
     @classmethod
     def of_samples(
@@ -138,6 +141,12 @@ class Scores:
 def unit_rows(Z: Floats) -> Floats:
     lengths = np.sqrt(np.einsum("ij,ij->i", Z, Z))
     return np.divide(Z, np.where(lengths > 0, lengths, 1)[:, None], order="C")
+
+
+def _invertible_factor(R: Floats) -> tuple[Floats, float]:
+    """Of R without its negative eigenvalues; and R's smallest."""
+    values, vectors = np.linalg.eigh(R)
+    return unit_rows(vectors * np.sqrt(np.maximum(values, LEAST_EIGENVALUE))), float(values[0])
 
 
 def _some(Z: Floats) -> Floats:

@@ -71,8 +71,6 @@ def inflation(
     are noisy, so each is lowered by its standard error for Gaussian rows, and none is below 1.
     """
     n = scores.n
-    if scores.counts is not None:
-        return np.maximum(1, n / scores.counts[rows, cols])
     if scores.noise is not None:
         series, between = residuals @ scores.noise.to_series, (residuals @ residuals.T)[rows, cols]
         overlap = np.where(between * r < 0, -between, 0).clip(-0.99, 0.99)

@@ -9,7 +9,7 @@ import numpy as np
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 
 T = TypeVar("T")
-MOST_CODES = 12  # Up to so many whole numbers are taken as labels, as for batches 1, 2 and 3.
+MOST_CODES = 12  # Up to so many different numbers are taken as labels, as for batches 1, 2 and 3.
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,7 @@ class Coding:
             if len(distinct) < 2:
                 raise ValueError(f"The covariate {name!r} is constant, so it explains nothing.")
             is_number = column.dtype.kind in "fiu"
-            if is_number and len(distinct) <= min(MOST_CODES, len(column) / 3):
-                is_number = bool(np.nan_to_num(column % 1).any())
+            is_number &= len(distinct) > min(MOST_CODES, len(column) / 3)
             if not is_number and len(distinct) > len(column) / 2:
                 raise ValueError(
                     f"The covariate {name!r} has {len(distinct)} labels in {len(column)} samples, "

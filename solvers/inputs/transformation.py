@@ -10,6 +10,8 @@ from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 
 from .compositions import LogRatios
+from .covariates import residuals
+from .sample_info import NO_INFO, SampleInfo
 
 KINDS = ("log", "log1p", "clr", "returns", "diff")
 CENTRED = "centred"  # The kind for log-ratios that came already centred.
@@ -95,7 +97,13 @@ class Transformation:
         wanted = f"{self.kind} needs {needs.get(self.kind or '', 'values of 0 or more')}"
         _require(self.accepts(X) | ~usable, wanted, X, names)
 
-    def fit(self, X: Floats, usable: Mask, names: Sequence[str] | None = None) -> "Transformed":
+    def fit(
+        self,
+        X: Floats,
+        usable: Mask,
+        names: Sequence[str] | None = None,
+        info: SampleInfo = NO_INFO,
+    ) -> "Transformed":
         """Learn from these rows of the usable columns."""
         self.check_values(X, usable, names)
         inputs, ratios = np.flatnonzero(usable), None
@@ -106,7 +114,7 @@ class Transformation:
         fitted = Transformed(self.kind, inputs, np.arange(len(inputs)), ratios)
         if self.top_variance is None or self.top_variance >= len(inputs):
             return fitted
-        order = np.argsort(-np.nanvar(fitted.apply(X), axis=0), kind="stable")
+        order = np.argsort(-_variances(fitted.apply(X), info), kind="stable")
         return Transformed(self.kind, inputs, np.sort(order[: self.top_variance]), ratios)
 
 
@@ -162,10 +170,20 @@ class Candidates:
         usable = usable & transformation.accepts(X) & ~np.isnan(X).any(axis=0)
         return cls(np.ascontiguousarray(X[:, usable]), transformation)
 
-    def in_fold(self, train: Ints) -> Floats:
+    def in_fold(self, train: Ints, info: SampleInfo = NO_INFO) -> Floats:
         """All rows, as the training rows alone would have them transformed and filtered."""
         rows, transformation = self.X[train], self.transformation
-        return transformation.fit(rows, transformation.present(rows)).apply(self.X)
+        return transformation.fit(
+            rows, transformation.present(rows), None, info.of_rows(train)
+        ).apply(self.X)
+
+
+def _variances(X: Floats, info: SampleInfo) -> Floats:
+    """Of what the covariates and the classes' means leave, since the network is of that."""
+    parts = [] if info.covariates is None else [info.covariates]
+    if info.classes is not None:
+        parts.append(np.eye(len(info.labels))[info.classes])
+    return np.nanvar(residuals(X, np.hstack(parts), False)[0] if parts else X, axis=0)
 
 
 def refuse_entrywise(options: Mapping[str, Any], transformation: Transformation) -> None:

@@ -271,8 +271,9 @@ class RefittedEbic(Ebic):
         self, problem: Problem, fit: Fit, refits: list[Fit], held_out: list[Floats]
     ) -> Score:
         assert fit.matrix is not None
-        fewest = min(task.n or np.inf for task in problem.covariance.tasks)
-        if np.diff(fit.matrix.indptr).max() > fewest - 1:
+        # A tiny class must not hold the others back. The refit's ridge bounds what it can gain.
+        n = max(task.n or np.inf for task in problem.covariance.tasks)
+        if np.diff(fit.matrix.indptr).max() > n - 1:
             return Score(fault="too dense to refit from so few samples")
         return super().score_one(problem, problem.refitted(fit, _likeliest), refits, held_out)
 

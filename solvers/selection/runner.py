@@ -56,6 +56,6 @@ class LocalRunner:
         # Counts of edges over resamples need the same variables in all, and a fold's loss does not.
         own = self.candidates if resample.kind == "fold" else None
         covariance, held_out = self.preparation.split(
-            own.in_fold(rows[0]) if own else self.X, *rows, self.info
+            own.in_fold(rows[0], self.info) if own else self.X, *rows, self.info
         )
         return WarmPath(covariance, self.settings, self.callback), held_out

@@ -15,7 +15,7 @@ from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats, Mask
 from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.inputs.preparation import Preparation, shared_rows
-from covlab.solvers.inputs.sample_info import NO_INFO, SampleInfo
+from covlab.solvers.inputs.sample_info import NO_INFO, SampleInfo, is_missing
 from covlab.solvers.inputs.transformation import Candidates, Transformation, varies
 
 from .header import pick
@@ -60,6 +60,17 @@ class Cleaned:
         return self.with_gaps is not None
 
 
+def labelled(table: Table) -> Table:
+    """Without the samples that lack a label for --group-by or --split-by."""
+    columns = [labels for labels in (table.groups, table.fold_groups) if labels is not None]
+    if not (lacking := np.any([is_missing(labels) for labels in columns], axis=0)).any():
+        return table
+    note = f"Dropped {lacking.sum()} samples without a label."
+    table = replace(_rows_of(table, np.logical_not(lacking)), notes=[*table.notes, note])
+    _require_rows(table)
+    return table
+
+
 def by_group(table: Table) -> Iterator[tuple[str | None, Table]]:
     if table.groups is None:
         yield None, table
@@ -89,12 +100,12 @@ def clean(
     table, transformation = _checked(table, missing, transformation, skipped)
     candidates = Candidates.of(table.values, np.ones(len(table.names), bool), transformation)
     table = _without(table, ~transformation.present(table.values), "rarely present")
-    fitted = transformation.fit(table.values, np.ones(len(table.names), bool), table.names)
+    info = SampleInfo(table.covariates)
+    info = info if table.groups is None else info.with_classes(table.groups)
+    fitted = transformation.fit(table.values, np.ones(len(table.names), bool), table.names, info)
     X, kept = fitted.apply(table.values), np.isin(np.arange(len(table.names)), fitted.columns)
     table = replace(_without(table, ~kept, "less variable"), values=X)
     notes = [*table.notes, *filter(None, [STEPS.get(transformation.kind or "")])]
-    info = SampleInfo(table.covariates)
-    info = info if table.groups is None else info.with_classes(table.groups)
     found = table.left_out, notes, table.findings, table.fold_groups
     cleaned = Cleaned(X, table.names, len(X), *found, info=info)
     if not np.isnan(X).any():

@@ -104,7 +104,7 @@ def _per_row(name: str, body: ParsedCells, cells: Cells, i: np.ndarray, count: i
     return np.array(found, object)[chosen]
 
 
-def _as_dates(labels: list[str]) -> list[np.ndarray]:
+def as_dates(labels: list[str]) -> list[np.ndarray]:
     """Each way to read all the labels as dates."""
     if not re.search(r"\d.*[-/. A-Za-z].*\d|[A-Za-z]{3}.\d\d", labels[0]):
         return []
@@ -124,7 +124,7 @@ def _time_order(labels: list[str], findings: list[Finding]) -> np.ndarray:
     numbers = np.asarray(pd.to_numeric(np.array(labels, object), errors="coerce"), float)
     if not np.isnan(numbers).any():
         return np.argsort(numbers, kind="stable")
-    orders = [np.argsort(dates, kind="stable") for dates in _as_dates(labels)]
+    orders = [np.argsort(dates, kind="stable") for dates in as_dates(labels)]
     if orders and all(np.array_equal(orders[0], order) for order in orders):
         return orders[0]
     for order in orders:
@@ -197,7 +197,7 @@ def _keys(body: ParsedCells, cells: Cells, options: ReadOptions) -> tuple[int, i
             if 2 <= len(labels) <= n / 1.5:
                 keys[j] = places, len(labels)
                 dated[j] = bool(
-                    DATES.fullmatch(plain[j]) or is_yyyymm(body.numbers[:, j]) or _as_dates(labels)
+                    DATES.fullmatch(plain[j]) or is_yyyymm(body.numbers[:, j]) or as_dates(labels)
                 )
     found = []
     for row, column in permutations(keys, 2):

@@ -32,6 +32,7 @@ class ReadOptions:
     pivot: str | None = None
     levels: Sequence[str] = ()
     adjust: Sequence[str] = ()
+    missing: str | None = None
 
     @property
     def covariates(self) -> list[str]:

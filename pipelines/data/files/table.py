@@ -254,8 +254,8 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     names = distinct(body.header)
     left_out: dict[str, str] = {}
     kept = _not_excluded(names, options)
-    groups = _labels("--group-by", options.group_by, body, cells)
-    fold_groups = _labels("--split-by", options.split_by, body, cells)
+    groups = _labels("--group-by", options.group_by, body, cells, options)
+    fold_groups = _labels("--split-by", options.split_by, body, cells, options)
     kept &= np.array([name not in options.describing for name in names], bool)
     adjusting = covariates.numeric_columns(body, cells, options)
     reasons = dict.fromkeys(pick(names, body.wordy), "text") | cells.set_aside
@@ -293,19 +293,34 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
         groups=groups,
         fold_groups=fold_groups,
         left_out=left_out,
-        covariates=covariates.coded(body, adjusting, cells, options) if options.adjust else None,
+        covariates=covariates.coded(body, adjusting, values, cells, options)
+        if options.adjust
+        else None,
     )
 
 
-def _labels(flag: str, column: str | None, body: ParsedCells, cells: Cells) -> np.ndarray | None:
+def _labels(
+    flag: str, column: str | None, body: ParsedCells, cells: Cells, options: ReadOptions
+) -> np.ndarray | None:
+    """With None for a sample that has no label, which `cleaning` drops."""
     if column is None:
         return None
     names = distinct(body.header)
     validation.choice(f"column for {flag}", column, dict.fromkeys([*cells.labels, *names]))
     texts = cells.labels[column] if column in cells.labels else body.texts(names.index(column))
     labels = np.array(texts, object)
-    if unlabelled := pick(body.rows, np.isin(labels, ["", "NaN", "#N/A"])):
-        raise ValueError(f"the sample at {unlabelled[0]} has no label for {flag}.")
+    codes = [value.casefold() for value in options.na if value.lower() != "none"]
+    blank = np.isin(labels, ["", "NaN", "#N/A"]) | np.isin([*map(str.casefold, labels)], codes)
+    if blank.any() and options.missing is None:
+        raise ValueError(
+            f"the sample at {pick(body.rows, blank)[0]} has no label for {flag}. Use --missing "
+            "drop to leave such samples out."
+        )
+    labels[blank] = None
+    if "NA" in labels:
+        seen = f"Some samples have the label NA for {flag}, and were taken as a group."
+        option = "If it means that the label is missing, use --na NA --missing drop."
+        cells.findings.append(Finding("missing_label", seen, "", option))
     return labels
 
 

@@ -32,8 +32,10 @@ def test_covariates_are_removed_and_cost_their_degrees_of_freedom(fit):
     summary = fit(CONFOUNDED, *ADJUST, "--fdr", 0.01)
     assert (pairs(), summary["degrees_lost"], summary["names"]) == (CHAIN, 20, NAMES)
     assert "Adjusted for age (a number), batch (20 labels)." in summary["notes"]
-    notes = fit(CONFOUNDED, "--force", "--adjust", "batch")["notes"]
-    assert "If the numbers in batch are labels, write batch:labels." in notes
+    (check,) = fit(CONFOUNDED, "--force", "--adjust", "batch", "--adjust", "age")["checks"]
+    assert "--adjust batch:labels" in check["option"]
+    dated = CONFOUNDED.assign(age=pd.Timestamp("2020-01-01") + pd.to_timedelta(AGE, "D"))
+    assert (fit(dated, "--force", *ADJUST, "--fdr", 0.01)["degrees_lost"], pairs()) == (20, CHAIN)
     worded = CONFOUNDED.assign(batch=["None", *"BCDEFGHIJKLMNOPQRST"] * 20)
     assert fit(worded, "--force", "--adjust", "batch")["degrees_lost"] == 19
 
@@ -162,3 +164,30 @@ def test_a_cluster_fits_groups_and_covariates_as_one_process_does(fit):
         found.append(([step["score"] for step in summary["path"]], pd.read_csv("out/a/nodes.csv")))
     np.testing.assert_allclose(found[0][0], found[1][0], rtol=1e-4)
     pd.testing.assert_frame_equal(found[0][1], found[1][1], atol=1e-3)
+
+
+def test_a_missing_label_is_no_group(fit):
+    table = GROUPS.assign(arm=GROUPS["arm"].mask(np.arange(600) % 7 == 0, "NA"))
+    assert len(fit(table, "--group-by", "arm")["groups"]) == 3
+    assert "--na NA" in json.loads(Path("out/NA/summary.json").read_text())["warnings"][0]
+    words = ("--force", "--group-by", "arm", "--na", "NA")
+    assert "line 2 has no label" in fit(table, *words, status=2)
+    assert fit(table, *words, "--missing", "drop")["differences"]["edges"] == 1
+
+
+def test_the_most_variable_are_chosen_beyond_covariates_and_groups(fit):
+    table = GROUPS.assign(shift=50 * (GROUPS["arm"] == "<a>") + RNG.random(600))
+    assert fit(table, "--adjust", "arm", "--top-variance", 8)["names"] == NAMES
+    fit(
+        table,
+        "--force",
+        "--group-by",
+        "arm",
+        "--method",
+        "joint",
+        "--top-variance",
+        8,
+        "--folds",
+        2,
+    )
+    assert json.loads(Path("out/a/summary.json").read_text())["names"] == NAMES

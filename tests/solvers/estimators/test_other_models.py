@@ -193,3 +193,8 @@ def test_reversing_a_variable_changes_no_community():
         communities(csr_array(weights * np.outer(signs, signs))).tolist()
         == communities(weights).tolist()
     )
+
+
+def test_a_tiny_class_leaves_the_others_their_edges():
+    model = JointGraphicalLasso(method="fused").fit([samples(n, 10, n) for n in (400, 401, 3)])
+    assert (model.precision_[:2].diagonal(1, 1, 2) < 0).all()

@@ -170,3 +170,16 @@ def test_the_results_are_those_pinned_for_this_version():
 def test_bad_requests_name_their_cause(data, request_, words):
     with pytest.raises(ValueError, match=words):
         network_of(data, **request_)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.25])
+def test_gaps_keep_the_error_rate(share):
+    """Correlations from different rows do not cancel as they should in a partial correlation."""
+    false = found = 0
+    for seed in range(20):
+        X = samples(800, 12, seed, coupling=0.8)
+        X[np.random.default_rng(seed).random(X.shape) < share] = np.nan
+        edges = find_tested_network(X, TestRequest()).tests.edges
+        false, found = false + np.sum(edges.cols - edges.rows > 1), found + len(edges.r)
+    assert found - false == 20 * 11
+    assert false / found <= 0.06

@@ -73,6 +73,11 @@ def test_independent_variables_stay_so_on_any_scale(change):
     assert found <= 3
 
 
+def test_dates_are_numbers():
+    dated = FRAME.assign(age=pd.Timestamp("2020-01-01") + pd.to_timedelta(AGE, "D"))
+    assert pairs(EdgeTests(0.01, adjust=("age", "batch")).fit(dated)) == CHAIN
+
+
 def test_gaps_and_a_search():
     gappy = FRAME.mask(np.random.default_rng(1).random(FRAME.shape) < 0.03)
     for missing in ("drop", "pairwise"):
@@ -83,8 +88,13 @@ def test_gaps_and_a_search():
     assert search.fit(FRAME).best_params_ == {"alpha": 0.05}
 
 
-def test_few_whole_numbers_are_labels():
-    columns = {"age": AGE, "years": np.arange(N) % 50, "batch": BATCH, "site": BATCH.astype(str)}
+def test_few_numbers_are_labels():
+    columns = {
+        "age": AGE,
+        "years": np.arange(N) % 50,
+        "batch": BATCH / 7,
+        "site": BATCH.astype(str),
+    }
     assert (
         str(Coding.of(columns))
         == "age (a number), years (a number), batch (3 labels), site (3 labels)"

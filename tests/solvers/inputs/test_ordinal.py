@@ -7,6 +7,7 @@ by polychor and by polyserial's two-step estimate. `psych` is what psych 2.2.9 g
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -112,3 +113,12 @@ def test_shuffled_items_have_no_edges():
     assert (
         sum(len(EdgeTests(correlation="polychoric").fit(each.X).tests_) > 0 for each in draws) <= 4
     )
+
+
+def test_ordered_categories_count_in_their_order():
+    codes = np.digitize(samples(200, 3), [-0.5, 0.5])
+    words = {
+        j: pd.Categorical.from_codes(codes[:, j], ["low", "mid", "high"], True) for j in range(3)
+    }
+    models = [EdgeTests(correlation="polychoric").fit(X) for X in (pd.DataFrame(words), codes)]
+    np.testing.assert_allclose(models[0].precision_, models[1].precision_)
