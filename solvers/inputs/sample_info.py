@@ -60,7 +60,7 @@ class Coding:
         for name, column in columns.items():
             distinct = np.unique(_labels(column[~is_missing(column)]))
             if len(distinct) < 2:
-                raise ValueError(f"The covariate {name!r} is constant, so it explains nothing.")
+                raise ValueError(f"The covariate {name!r} is constant or empty.")
             is_number = column.dtype.kind in "fiu"
             is_number &= len(distinct) > min(MOST_CODES, len(column) / 3)
             if not is_number and len(distinct) > len(column) / 2:

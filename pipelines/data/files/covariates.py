@@ -1,5 +1,6 @@
 """The columns that --adjust names."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -51,7 +52,23 @@ def coded(
             why = "What is left of that can make false edges."
             option = f"If they are labels, such as batches, use --adjust {name}{AS_LABELS}."
             cells.findings.append(Finding("covariate_labels", seen, why, option))
+        if twins := _spelt_twice(levels or []):
+            seen = f"The covariate {name} has the labels {twins[0]!r} and {twins[1]!r}."
+            option = "If they are one, spell them alike."
+            cells.findings.append(
+                Finding("covariate_spelling", seen, "They were kept apart.", option)
+            )
     return coding(columns)
+
+
+def _spelt_twice(labels: Sequence[str]) -> tuple[str, str] | None:
+    """Two labels that differ only in case, spacing, a full stop or their encoding."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        plain = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        if seen.setdefault(plain, label) != label:
+            return seen[plain], label
+    return None
 
 
 def _read(texts: Iterable[str], na: Sequence[str], may_be_numbers: bool) -> np.ndarray:

@@ -51,7 +51,10 @@
       const share = Math.abs(weight) / strongest;
       const opacity = Math.min(1, fade * (0.35 + 0.65 * share));
       const thickness = Math.min(0.7, size / 4) + 0.55 * size * share + (fade > 1 ? 0.7 : 0);
-      return { from: at[a], to: at[b], colour: weight > 0 ? POSITIVE : NEGATIVE, opacity, thickness };
+      // An edge between communities bends, so that it does not seem to end at a variable on its way.
+      const [from, to] = [at[Math.min(a, b)], at[Math.max(a, b)]], bend = communities[a] === communities[b] ? 0 : 0.15;
+      const via = [(from[0] + to[0]) / 2 + bend * (to[1] - from[1]), (from[1] + to[1]) / 2 - bend * (to[0] - from[0])];
+      return { from, via, to, colour: weight > 0 ? POSITIVE : NEGATIVE, opacity, thickness };
     };
     // In a large network the long edges between communities would cover everything.
     const apart = small ? 0.6 : Math.max(0.1, Math.min(0.5, 200 / names.length));
@@ -82,7 +85,10 @@
       const span = pen.measureText(text).width;
       const covers = ([left, base]) => left < 0 || left + span > width || found.some((other) =>
         left < other.at[0] + other.span + 4 && other.at[0] < left + span + 4 && Math.abs(base - other.at[1]) < 14);
-      const spots = [[x + gap, y + 4], [x - gap - span, y + 4], [x - span / 2, y - gap], [x - span / 2, y + gap + 9]];
+      const sides = [[x + gap, y + 4], [x - gap - span, y + 4]];
+      const pull = links[i].reduce((sum, [other, weight]) => sum + Math.abs(weight) * Math.sign(at[other][0] - x), 0);
+      if (pull > 0) sides.reverse(); // Away from its edges.
+      const spots = [...sides, [x - span / 2, y - gap], [x - span / 2, y + gap + 9]];
       const spot = spots.slice(0, small ? 4 : 2).find((each) => !covers(each));
       if (spot && found.push({ at: spot, span, text }) >= most) break;
     }

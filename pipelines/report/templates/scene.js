@@ -6,11 +6,11 @@ function paintScene(canvas, { width, height, lines, dots, labels }) {
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
   pen.scale(devicePixelRatio, devicePixelRatio);
-  for (const { from, to, colour, opacity, thickness } of lines) {
+  for (const { from, via, to, colour, opacity, thickness } of lines) {
     Object.assign(pen, { strokeStyle: colour, globalAlpha: opacity, lineWidth: thickness });
     pen.beginPath();
     pen.moveTo(...from);
-    pen.lineTo(...to);
+    pen.quadraticCurveTo(...via, ...to);
     pen.stroke();
   }
   for (const { at, radius, colour, opacity, outline } of dots) {
@@ -42,8 +42,10 @@ function sceneAsSvg({ width, height, lines, dots, labels }) {
   make(svg, "rect", { width, height, fill: "white" });
   const [edges, nodes, halos, texts] = ["edges", "nodes", "halos", "labels"].map((id) =>
     make(svg, "g", { id, "font-family": "sans-serif", "font-size": 12 }));
-  for (const { from: [x1, y1], to: [x2, y2], colour, opacity, thickness } of lines) {
-    make(edges, "line", { x1, y1, x2, y2, stroke: colour, opacity, "stroke-width": thickness });
+  for (const { from, via, to, colour, opacity, thickness } of lines) {
+    const [start, ...rest] = [from, via, to].map((point) => point.map((value) => +value.toFixed(2)));
+    const d = `M${start}Q${rest.join(" ")}`;
+    make(edges, "path", { d, fill: "none", stroke: colour, opacity, "stroke-width": thickness });
   }
   for (const { at: [cx, cy], radius, colour, opacity, outline, name } of dots) {
     const stroke = outline ? INK : "none";

@@ -38,6 +38,8 @@ def test_covariates_are_removed_and_cost_their_degrees_of_freedom(fit):
     assert (fit(dated, "--force", *ADJUST, "--fdr", 0.01)["degrees_lost"], pairs()) == (20, CHAIN)
     worded = CONFOUNDED.assign(batch=["None", *"BCDEFGHIJKLMNOPQRST"] * 20)
     assert fit(worded, "--force", "--adjust", "batch")["degrees_lost"] == 19
+    misspelt = fit(worded.replace({"batch": {"C": "b."}}), "--force", "--adjust", "batch")
+    assert "the labels 'B' and 'b.'" in misspelt["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def click(page, name):
 def test_the_saved_picture_shows_the_communities(fit, report):
     fit(FRAME, "--fdr", 0.001)
     picture, nodes = saved(report()), pd.read_csv("out/nodes.csv", index_col=0)
-    assert len(list(picture.iter(f"{SVG}line"))) == 6
+    assert len(list(picture.iter(f"{SVG}path"))) == 6
     assert {each.text[:27] for each in picture.iter(f"{SVG}text")} == {name[:27] for name in NAMES}
     assert list(picture.iter(f"{SVG}script")) == []
     drawn = pd.DataFrame(circles(picture)).T.join(nodes["community"])
