@@ -21,6 +21,7 @@ from covlab.solvers.estimators import (
 )
 from covlab.solvers.selection.by_tests import TestRequest, find_differing_edges
 from covlab.solvers.selection.nodes import communities
+from covlab.solvers.selection.splits import Resample
 
 HIDDEN = weighted_graph(np.random.default_rng(0), 600, 30, "random", "one_factor")
 TWO = related_graph(np.random.default_rng(0), 150, 20, "random")
@@ -108,8 +109,16 @@ def test_each_class_has_its_own_units_and_names():
         model.mahalanobis(frame)
 
 
-def test_folds_hold_out_samples_of_every_class():
-    """Blocked folds of a table that is sorted by class must not take away a whole class."""
+def test_blocked_folds_of_a_sorted_table_take_from_every_class():
+    train, test = Resample("fold", 0, 2, "blocked").rows(300, None, classes=TWO.classes)
+    assert (
+        np.bincount(TWO.classes[train]).tolist()
+        == np.bincount(TWO.classes[test]).tolist()
+        == [75, 75]
+    )
+
+
+def test_cross_validation_agrees_with_a_grid_search():
     model = JointGraphicalLasso(cv=2, similarity=1).fit(TWO.X, LABELS)
     search = GridSearchCV(JointGraphicalLasso(similarity=1), {"alpha": model.alphas_[-6:]})
     search.set_params(cv=StratifiedKFold(2, shuffle=True, random_state=0)).fit(TWO.X, LABELS)
