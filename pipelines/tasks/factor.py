@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from covlab.pipelines.data.sample import Sample
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import Entry, Store
 from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
 from covlab.solvers import Covariance
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.inputs.preparation import Preparation, require_samples
 from covlab.solvers.selection.splits import Resample
@@ -92,11 +93,9 @@ class FactorTask(Task):
     def compute(self, store: Store) -> Entry:
         sample = self.source.draw(self.seed, self.replicate)
         arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
-        info, train = (
-            sample.info,
-            np.arange(0 if isinstance(sample.X, Covariance) else len(sample.X)),
-        )
+        info = sample.info
         if self.resample is None:
+            train = np.arange(0 if isinstance(sample.X, Covariance) else len(sample.X))
             covariance = self.preparation.whole(sample.X, info=info)
             for name in TRUTHS:
                 if (truth := getattr(sample, name)) is not None:
@@ -110,18 +109,26 @@ class FactorTask(Task):
             if sample.candidates and self.resample.kind == "fold":
                 X = sample.candidates.in_fold(train, info)
             covariance, arrays["held_out"] = self.preparation.split(X, train, test, info)
+        described = self._described(covariance, sample, train)
+        return self.signed(Entry({**described.arrays, **arrays}, described.attrs))
+
+    def _described(self, covariance: Any, sample: Sample, train: Ints) -> Entry:
+        """Each class's factor, and whatever that cannot tell of adjusted or ordinal samples."""
+        arrays: dict[str, Any] = {}
         facts: dict[str, Any] = {"names": sample.names}
+        info, whole = sample.info, {"samples": sample.X, "design": sample.design}
         parts = info.map(lambda rows, _: train[rows[train]]) or [train]
         for place, (task, rows) in enumerate(zip(covariance.tasks, parts, strict=True)):
             end = _ending(place)
             arrays[f"factor{end}"], facts[f"n{end}"] = task.root, task.n
-            if sample.design is not None or self.preparation.takes_gaps:
-                facts |= {f"rows{end}": len(rows), "correlation": self.preparation.correlation}
-                whole = {"samples": sample.X, "design": sample.design} if not self.resample else {}
+            if sample.design is None and not self.preparation.takes_gaps:
+                continue
+            facts |= {f"rows{end}": len(rows), "correlation": self.preparation.correlation}
+            if self.resample is None:
                 arrays |= {k + end: np.asarray(v)[rows] for k, v in whole.items() if v is not None}
         if info.labels:
             facts["classes"] = [str(label) for label in info.labels]
-        return self.signed(Entry(arrays, facts))
+        return Entry(arrays, facts)
 
     def load(self, store: Store) -> Prepared:
         return load_factor(store, self.address)

@@ -6,7 +6,7 @@ It uses only NumPy's BLAS, since the idle threads of SciPy's separate BLAS would
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import csr_array
 
 from .arrays import Floats
 from .dense import sparse, symmetrise
@@ -39,4 +39,8 @@ def padded(factors: Sequence[Floats]) -> Floats:
 
 
 def joined(stack: Floats) -> csr_array:
-    return csr_array(block_diag([sparse(matrix) for matrix in stack], format="csr"))
+    blocks, p = [sparse(matrix) for matrix in stack], stack.shape[-1]
+    values = np.concatenate([block.data for block in blocks])
+    columns = np.concatenate([block.indices + place * p for place, block in enumerate(blocks)])
+    ends = np.cumsum([np.diff(block.indptr) for block in blocks], dtype=np.int32)
+    return csr_array((values, columns, np.insert(ends, 0, 0)), shape=(len(stack) * p,) * 2)

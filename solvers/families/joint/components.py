@@ -31,9 +31,9 @@ class JointNewton:
         problem, p = self.problem, self.problem.covariance.p
         if penalty.lam == 0 and any(task.singular for task in problem.covariance.tasks):
             raise NoSolution(UNBOUNDED)
-        linked = csr_array(problem.entering_lambdas > penalty.lam)
-        members = batches(connected_components(linked, directed=False)[1])
         with thread_pool():  # BLAS's own threads only slow down factorisations of this size.
+            linked = csr_array(problem.entering_lambdas > penalty.lam)
+            members = batches(connected_components(linked, directed=False)[1])
             parts = [_Component(problem, penalty, index, self._start(index)) for index in members]
             unfinished = parts  # The last lambda's estimate may pass, but has that lambda's graph.
             while True:
@@ -47,7 +47,9 @@ class JointNewton:
                 unfinished = [parts[i] for i in np.flatnonzero(gaps >= gaps.max() / 10)]
         self.M[:], self.points = 0, {part.index.tobytes(): part.model.point for part in parts}
         for part in parts:
-            self.M[:, part.index[:, None], part.index] = part.model.point.M
+            model = part.model  # Its free entries hold all that are not zero.
+            rows, cols = part.index[model.rows], part.index[model.cols]
+            self.M[:, rows, cols] = self.M[:, cols, rows] = model.values.T
         return Solution(status, stack.joined(self.M), total.primal, total.residual(p))
 
     def _start(self, index: Ints) -> Point:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, triu
 
 from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, row_blocks
+from covlab.solvers._numerics.arrays import Floats, tiles
 from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.core.losses import LOSSES
 from covlab.solvers.core.problem import Problem, Refit
@@ -47,9 +47,10 @@ class ClassesProblem(Problem):
         """For each pair, the lambda below which its variables are in one connected component."""
         count, p = self.S.shape[:2]
         found = np.empty((p, p))
-        for rows in row_blocks(p):
-            gradient = self.weights[:, None] * self.S[:, rows].reshape(count, -1)
-            found[rows] = self.penalty.entering_lambdas(gradient).reshape(-1, p)
+        for rows, cols in tiles(p):
+            gradient = self.weights[:, None] * self.S[:, rows, cols].reshape(count, -1)
+            tile = self.penalty.entering_lambdas(gradient).reshape(rows.stop - rows.start, -1)
+            found[rows, cols], found[cols, rows] = tile, tile.T
         np.fill_diagonal(found, 0)
         return found
 

@@ -31,15 +31,19 @@ class LatentNewton:
 
     def __init__(self, problem: LatentProblem) -> None:
         self.problem = problem
-        self.point = Point.diagonal(problem.covariance.matrix[None])
+        self.last: Split | None = None
 
     def solve(self, penalty: ClassPenalty, stopping: Stopping) -> Solution:
         covariance, mu = self.problem.covariance, self.problem.mu
         if penalty.lam == 0 and covariance.singular:
             raise NoSolution(UNBOUNDED)
-        S, p = covariance.matrix, covariance.p
         with thread_pool():  # BLAS's own threads only slow down factorisations of this size.
-            split, history = Split(S, mu, penalty, self.point), deque[Step](maxlen=REMEMBERED)
+            S, p, history = covariance.matrix, covariance.p, deque[Step](maxlen=REMEMBERED)
+            split = (
+                self.last.at(penalty)
+                if self.last
+                else Split(S, mu, penalty, Point.diagonal(S[None]))
+            )
             while True:
                 stopping.iterations += 1
                 point = split.model.step(stopping.iterations)
@@ -54,7 +58,7 @@ class LatentNewton:
                     residual = split.certificate().residual(p)
                     if status := stopping.status(residual):
                         break
-        self.point = split.point
+        self.last = split
         details = {"rank": split.loadings.shape[1], "loadings": split.loadings}
         return Solution(status, sparse(split.point.M[0]), split.primal, residual, details)
 

@@ -4,8 +4,11 @@ For the sparse part A = C C', let C'(S - mu I)C have the eigenvalues s > 1, with
 Then L = C U diag(1 - 1/s) U'C' is optimal, and it lowers the objective by sum(s - 1 - log s).
 """
 
+from copy import copy
+
 import numpy as np
 from scipy.linalg import eigh, eigvalsh, solve_triangular
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dsygst
 from scipy.sparse import csr_array
 
@@ -19,11 +22,13 @@ from covlab.solvers.families.joint.penalty import ClassPenalty
 
 def low_rank_part(S: Floats, mu: float, C: Floats) -> tuple[Floats, Floats, Floats]:
     """The eigenvalues s; G with L = G G'; and the covariance that L adds, inv(A - L) - inv(A)."""
-    whitened = dsygst((S - mu * np.eye(len(S))).T, C, itype=2, lower=True, overwrite_a=True)[0]
+    shifted = S.copy()
+    shifted.flat[:: len(S) + 1] -= mu
+    whitened = dsygst(shifted.T, C, itype=2, lower=True, overwrite_a=True)[0]
     s, U = eigh(whitened, subset_by_value=(1, np.inf), overwrite_a=True, check_finite=False)
     s, U = s[::-1], U[:, ::-1]
     F = solve_triangular(C, U * np.sqrt(s - 1), trans="T", lower=True, check_finite=False)
-    return s, np.tril(C) @ (U * np.sqrt(1 - 1 / s)), F @ F.T
+    return s, dtrmm(1.0, C, U * np.sqrt(1 - 1 / s), lower=True), F @ F.T
 
 
 def without_factors(root: Floats, sparse: csr_array, rank: int) -> tuple[Floats, Floats]:
@@ -43,10 +48,19 @@ class Split:
 
     def __init__(self, S: Floats, mu: float, penalty: ClassPenalty, point: Point) -> None:
         self.S, self.mu, self.point = S, mu, point
-        s, self.loadings, self.explained = low_rank_part(S, mu, point.factors[0])
+        self.eigenvalues, self.loadings, self.explained = low_rank_part(S, mu, point.factors[0])
         self.model = Model((S - self.explained)[None], np.ones(1), penalty, point)
-        """The graphical lasso of what they leave. It has the whole problem's gradient in A."""
-        self.primal = self.model.primal + float(np.log(s).sum())
+        """The graphical lasso of what L leaves. It has the whole problem's gradient in A."""
+
+    def at(self, penalty: ClassPenalty) -> "Split":
+        """The same two parts under another lambda, on which the low-rank part does not depend."""
+        other = copy(self)
+        other.model = Model((self.S - self.explained)[None], np.ones(1), penalty, self.point)
+        return other
+
+    @property
+    def primal(self) -> float:
+        return self.model.primal + float(np.log(self.eigenvalues).sum())
 
     def certificate(self, feasible: bool = True) -> Certificate:
         """A dual point is S + Y, with |Y| <= lambda entrywise and Y + mu I semidefinite.
