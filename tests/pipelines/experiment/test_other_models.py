@@ -38,7 +38,8 @@ def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("models")
     (folder / "experiment").mkdir()
     (folder / "experiment/models.yaml").write_text(STUDY)
-    return run("models", ["cluster=serial"], config_dir=folder, results_dir=folder / "out")
+    with pytest.warns(UserWarning, match="beyond the grid"):
+        return run("models", ["cluster=serial"], config_dir=folder, results_dir=folder / "out")
 
 
 def drawn(name, **params):

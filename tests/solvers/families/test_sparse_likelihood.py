@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from problems import samples
 from threadpoolctl import threadpool_limits
@@ -61,6 +61,7 @@ def test_the_sparse_bound_is_no_less_than_the_true_gap(name):
 
 @settings(max_examples=12)
 @given(st.integers(0, 99), st.floats(0.3, 0.97), st.floats(0, 1), st.floats(0.3, 0.7))
+@example(0, 0.5, 1.0, 0.5)
 def test_any_chain_is_certified_whichever_way_it_goes(seed, ratio, weight, lam):
     X = with_factor(chain(150, ratio, 100, seed), weight)
     with pytest.MonkeyPatch.context() as patch:

@@ -189,7 +189,10 @@ class SparseComponent:
         )
         if not any(map(np.isfinite, proofs)):
             return np.nan
-        return kernels.incomplete_logdet(rows, self.W, self.drop, False, room)
+        # Its error goes as the square of what is dropped. The finer factor may not have room.
+        drops = self.drop / 10, self.drop
+        values = (kernels.incomplete_logdet(rows, self.W, drop, False, room) for drop in drops)
+        return next(filter(np.isfinite, values), np.nan)
 
 
 def _rows(matrix: Any) -> Rows:
