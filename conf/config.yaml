@@ -8,3 +8,8 @@ defaults:
   - experiment: quickstart
   - data: null
   - solver: null
+
+# The time limit of an experiment that sets none. It is not in the scales' own files, since what
+# those set replaces an experiment's value when the command line chooses them.
+scale:
+  max_seconds: ${time_limit:${scale.name}}

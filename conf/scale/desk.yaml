@@ -1,3 +1,2 @@
 # The paper's dimensions with fewer replicates: up to half an hour a study on two cores.
 name: desk
-max_seconds: 120

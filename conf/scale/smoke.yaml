@@ -1,3 +1,2 @@
 # Small dimensions: seconds, to see that an experiment runs.
 name: smoke
-max_seconds: 60

@@ -1,3 +1,2 @@
 # K-fold cross-validation.
 name: cv
-folds: 5

@@ -5,21 +5,12 @@ from pathlib import Path
 
 from dask.utils import parse_bytes
 
-from covlab.pipelines.config.cluster import ClusterConfig
+from covlab.pipelines.config.cluster import KEYS_OF_KIND, ClusterConfig
 from covlab.solvers._numerics import validation
-
-_STARTED = {"workers", "threads", "memory", "spread", "host", "tls", "timeout", "dashboard"}
-# The keys that have an effect on each kind of cluster.
-KEYS = {
-    "local": _STARTED,
-    "remote": {"workers", "spread", "address", "tls", "timeout"},
-    "serial": {"threads"},
-    "slurm": _STARTED | {"slurm"},
-}
 
 
 def check_cluster(config: ClusterConfig) -> None:
-    validation.choice("cluster", config.name, KEYS)
+    validation.choice("cluster", config.name, KEYS_OF_KIND)
     if (config.name == "remote") != (config.address is not None):
         raise ValueError("cluster=remote and cluster.address=tcp://HOST:PORT go together.")
     _check_effects(config)
@@ -36,9 +27,9 @@ def _check_effects(config: ClusterConfig) -> None:
     given = {key for key, value in vars(config).items() if value != getattr(plain, key)}
     if config.name == "serial" and config.workers == 1:  # That is what it has.
         given.remove("workers")
-    if idle := given - KEYS[config.name]:
+    if idle := given - KEYS_OF_KIND[config.name]:
         key = min(idle)
-        kinds = " or ".join(kind for kind, keys in KEYS.items() if key in keys)
+        kinds = " or ".join(kind for kind, keys in KEYS_OF_KIND.items() if key in keys)
         advice = "Set cluster.spread=false" if key == "spread" else "Leave it out"
         raise ValueError(
             f"cluster.{key} has no effect with cluster={config.name}, only with {kinds}. {advice}."

@@ -3,6 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+_STARTED = {"workers", "threads", "memory", "spread", "host", "tls", "timeout", "dashboard"}
+# The keys that have an effect on each kind of cluster.
+KEYS_OF_KIND = {
+    "local": _STARTED,
+    "remote": {"workers", "spread", "address", "tls", "timeout"},
+    "serial": {"threads"},
+    "slurm": _STARTED | {"slurm"},
+}
+
 
 @dataclass
 class TlsConfig:

@@ -11,18 +11,20 @@ import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from covlab import conf
 from covlab.solvers._numerics import validation
 
+from .choices import Choices, drop_idle_keys, let_choices_win
 from .overrides import GROUPS, LISTS, chosen_names, parse
 from .schema import Config
 
 SCALES = ("smoke", "desk", "paper")
-# Hydra cannot add an entry to these, so covlab applies the overrides below them itself.
+TIME_LIMITS = {"smoke": 60, "desk": 120}
+# An entry of these may leave keys out, so below an entry an override needs no + to add one.
 ENTRIES = ("cases", "solvers", "tables", "figures")
 _module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
@@ -32,6 +34,7 @@ def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
 
 
 OmegaConf.register_new_resolver("scale", _by_scale, replace=True)
+OmegaConf.register_new_resolver("time_limit", lambda scale: TIME_LIMITS.get(scale), replace=True)
 ConfigStore.instance().store("schema", Config)
 
 
@@ -42,6 +45,7 @@ class ConfigGroups:
         self.folders = [Path(conf.__file__).parent]
         self.search: list[str] = []
         self.entries: dict[tuple[str, str], Any] = {}
+        self.composed: dict[tuple[str, ...], tuple[Any, set[str]]] = {}
         if user_dir is not None:
             if not user_dir.is_dir():
                 raise ValueError(f"--config-dir {user_dir} is not a folder.")
@@ -74,49 +78,76 @@ class ConfigGroups:
         return self.entries[group, name]
 
     def compose(self, overrides: Sequence[str]) -> Config:
-        choices, values, of_entries, without_file = [], [], [], []
-        for each in parse(overrides):
-            key, line = each.key_or_group, str(each.input_line)
-            if key in GROUPS and not each.is_delete():
-                names = chosen_names([each], key, each.is_add())
-                # An experiment's own entry, such as a user's solver, needs no file.
-                may_be_own = key in LISTS and not each.is_add()
-                own = [name for name in names if may_be_own and name not in self.names(key)]
-                without_file += [(key, name) for name in own]
-                for name in names or ([] if key in LISTS else ["null"]):
-                    if name not in own:
-                        self.file(key, name, ".yaml")
-                # `Design` deals with those, with a list of names, and with one that is added.
-                if not (key in LISTS and (own or each.is_add() or isinstance(each.value(), list))):
-                    choices.append(line)
-            elif key.partition(".")[0] in ENTRIES and "." in key:
-                of_entries.append(each)
-            else:
-                values.append(line)
-        with explained():
-            try:
-                composed = self._compose([*choices, *values])
-            except HydraException:
-                _check_keys(self._compose(choices), values)
-                raise
-            config = OmegaConf.create(cast(Any, OmegaConf.to_container(composed)))
-            added = {plural: chosen_names(parse(overrides), g, True) for g, plural in LISTS.items()}
-            for plural, names in added.items():
-                known = {each.get("name") or key for key, each in config[plural].items()}
-                config[plural].update(
-                    {name: {} for name in names if name not in {*known, *config[plural]}}
-                )
-            for each in of_entries:
-                _apply(each, config)
-            for group, name in without_file:
-                validation.choice(group, name, {*self.names(group), *config[LISTS[group]]})
-            # Hydra lets +typo=1 through. The schema does not.
-            plain = OmegaConf.to_container(config, resolve=True)
-            return cast(Config, OmegaConf.to_object(OmegaConf.merge(Config, plain)))
+        return self.compose_with_choices(overrides)[0]
 
-    def _compose(self, overrides: Sequence[str]) -> DictConfig:
+    def compose_with_choices(self, overrides: Sequence[str]) -> tuple[Config, Choices]:
+        """Compose the files with Hydra, and then apply the overrides of single keys."""
+        parsed = parse(overrides)
+        of_groups = [each for each in parsed if self._names_a_group(each)]
+        of_keys = [each for each in parsed if not self._names_a_group(each)]
+        with explained():
+            files, displaced = self._files(of_groups)
+            config, choices = OmegaConf.create(files), Choices(displaced)
+            for group, plural in LISTS.items():
+                known = {each.get("name") or key for key, each in config[plural].items()}
+                for name in chosen_names(parsed, group, added=True):
+                    if name not in {*known, *config[plural]}:
+                        config[plural][name] = {}
+            for each in of_keys:
+                _apply(each, config)
+            if chosen_names(of_groups, "cluster", added=False):
+                drop_idle_keys(config.cluster, of_keys, choices)
+            for group, plural in LISTS.items():
+                for name in chosen_names(parsed, group, added=False):
+                    validation.choice(group, name, {*self.names(group), *config[plural]})
+            # An override with + may add any key. The schema refuses those that mean nothing.
+            plain = OmegaConf.to_container(config, resolve=True)
+            return cast(Config, OmegaConf.to_object(OmegaConf.merge(Config, plain))), choices
+
+    def _names_a_group(self, override: Override) -> bool:
+        key = override.key_or_group
+        has_folder = any((folder / key).is_dir() for folder in self.folders)
+        return key in GROUPS or (has_folder and not isinstance(override.value(), dict))
+
+    def _files(self, overrides: Sequence[Override]) -> tuple[Any, set[str]]:
+        """Return the merged files, and the groups whose choice displaced the experiment's own."""
+        for_hydra = [each for each in overrides if self._is_for_hydra(each)]
+        lines = tuple(str(each.input_line) for each in for_hydra)
+        if lines not in self.composed:  # Hydra is slow, and a sweep's jobs share their files.
+            config = OmegaConf.create(self._compose(lines))
+            chosen = {
+                group: self._set_by(group, str(each.value()))
+                for each in for_hydra
+                if (group := each.key_or_group) not in ("experiment", *LISTS)
+                and not (each.is_delete() or each.package)
+            }
+            displaced = let_choices_win(config, chosen)
+            self.composed[lines] = OmegaConf.to_container(config), displaced
+        return self.composed[lines]
+
+    def _is_for_hydra(self, override: Override) -> bool:
+        """Check a choice. `Design` takes a list of names, an added one, and one without a file."""
+        group, added = override.key_or_group, override.is_add()
+        if group not in GROUPS or override.is_delete():
+            return True
+        names = chosen_names([override], group, added)
+        # An experiment's own entry, such as a user's solver, needs no file.
+        own = set(names) - set(self.names(group)) if group in LISTS and not added else set()
+        for name in names or ([] if group in LISTS else ["null"]):
+            if name not in own:
+                self.file(group, name, ".yaml")
+        return not (group in LISTS and (own or added or isinstance(override.value(), list)))
+
+    def _set_by(self, group: str, name: str) -> Any:
+        """Return all that one file sets, with its own `defaults`, at its place in the config."""
+        try:
+            return self._compose([f"+{group}={name}"], root=None)
+        except HydraException:  # It overrides another group, so it cannot be composed alone.
+            return {}
+
+    def _compose(self, overrides: Sequence[str], root: str | None = "config") -> Any:
         with hydra.initialize_config_module("covlab.conf", version_base="1.3"):
-            return hydra.compose("config", [*overrides, *self.search])
+            return OmegaConf.to_container(hydra.compose(root, [*overrides, *self.search]))
 
 
 def _import_from(folder: Path) -> None:
@@ -127,37 +158,34 @@ def _import_from(folder: Path) -> None:
 
 
 def _apply(override: Override, config: DictConfig) -> None:
-    """Set or delete a key of one case, solver, table or figure. With a +, it may be a new one."""
+    """Set or delete one key, as Hydra would. With a +, it may be a new one."""
     key = override.key_or_group
-    plural, entry, *_ = key.split(".")
-    if entry not in config[plural] and not (override.is_add() or override.is_force_add()):
-        hint = validation.unknown(
-            "key", f"{plural}.{entry}", (f"{plural}.{k}" for k in config[plural])
-        )
-        raise ValueError(f"{hint} To add it, start the override with +.")
+    if not (override.is_add() or override.is_force_add()):
+        _check_key(key.split("."), config)
     if override.is_delete():
         parent, _, last = key.rpartition(".")
-        if last not in (OmegaConf.select(config, parent) or {}):
+        node = OmegaConf.select(config, parent) if parent else config
+        place = int(last) if isinstance(node, ListConfig) and last.isdigit() else last
+        if place not in (range(len(node)) if isinstance(node, ListConfig) else node or {}):
             raise ValueError(f"There is no {key} to delete.")
-        del OmegaConf.select(config, parent)[last]
+        del node[place]
     else:
         OmegaConf.update(config, key, override.value())
 
 
-def _check_keys(config: DictConfig, overrides: Sequence[str]) -> None:
-    for override in overrides:
-        if override.startswith(("+", "~")):
-            continue
-        node: Any = config
-        path = override.partition("=")[0].split(".")
-        for depth, key in enumerate(path):
-            if not isinstance(node, DictConfig):
-                break
-            if key not in node:
-                valid = {*map(str, node.keys()), *(GROUPS if depth == 0 else ())}
-                prefix = "".join(f"{each}." for each in path[:depth])
-                raise validation.unknown("key", prefix + key, (prefix + each for each in valid))
-            node = node[key]
+def _check_key(path: Sequence[str], config: DictConfig) -> None:
+    node: Any = config
+    in_entries = path[0] in ENTRIES
+    for depth, key in enumerate(path[:2] if in_entries else path):
+        if not isinstance(node, DictConfig):
+            break
+        if key not in node:
+            valid = {*map(str, node.keys()), *(GROUPS if depth == 0 else ())}
+            prefix = "".join(f"{each}." for each in path[:depth])
+            error = validation.unknown("key", prefix + key, (prefix + each for each in valid))
+            hint = " To add it, start the override with +." if in_entries else ""
+            raise ValueError(f"{error}{hint}")
+        node = None if OmegaConf.is_interpolation(node, key) else node[key]
 
 
 @contextmanager

@@ -1,16 +1,18 @@
 """An experiment's cases and solvers, each with all its settings, and with `vary` expanded.
 
 A later layer wins: the named file; what the experiment sets for all entries; what it sets for this
-one; and then the same two from the command line.
+one; and then the same two from the command line. A file that the command line chooses comes after
+what the experiment sets for all entries.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import product
 from typing import Any, Generic, TypeVar
 
 from omegaconf import OmegaConf
 
+from .choices import Choices
 from .compose import ConfigGroups, explained
 from .overrides import LISTS, chosen_names, parse, paths_set
 from .schema import Config, DataConfig, GridConfig, SolverConfig
@@ -41,6 +43,12 @@ class Design:
     cases: list[Variant[DataConfig]]
     solvers: list[Variant[SolverConfig]]
     given_grid: Layer
+    choices: Choices = field(default_factory=Choices)
+
+    @classmethod
+    def composed(cls, groups: ConfigGroups, overrides: Sequence[str]) -> "Design":
+        config, choices = groups.compose_with_choices(overrides)
+        return replace(cls.of(config, groups, overrides), choices=choices)
 
     @classmethod
     def of(cls, config: Config, groups: ConfigGroups, overrides: Sequence[str] = ()) -> "Design":
@@ -51,11 +59,13 @@ class Design:
         for group, plural in LISTS.items():
             common, entries = getattr(config, group), getattr(config, plural)
             kept = chosen_names(parsed, group, added=False) or [*filter(None, [common.name])]
-            entries = _entries(type(common), entries, kept, chosen_names(parsed, group, added=True))
+            added = chosen_names(parsed, group, added=True)
+            entries = _entries(type(common), entries, kept, added)
+            chosen = {*chosen_names(parsed, group, added=False), *added}
             variants[group] = [
                 variant
                 for key, entry in entries.items()
-                for variant in _variants(group, key, entry, common, given, groups)
+                for variant in _variants(group, key, entry, common, given, groups, chosen)
             ]
         return cls(config, variants["data"], variants["solver"], given.get("grid", {}))
 
@@ -119,7 +129,7 @@ def _entries(
 
 
 def _variants(
-    group: str, key: str, entry: T, common: T, given: Layer, groups: ConfigGroups
+    group: str, key: str, entry: T, common: T, given: Layer, groups: ConfigGroups, chosen: set[str]
 ) -> Iterator[Variant[T]]:
     kind, own = type(entry), settings_of(entry)
     shared = settings_of(replace(common, name=None))
@@ -131,7 +141,8 @@ def _variants(
     standalone = bool(entry._target_ or common._target_) and name not in groups.names(group)
     standalone = standalone or _named_by_chance(entry, key, group, groups)
     from_file = {} if standalone else groups.entry(group, name)
-    layers: list[Layer] = [from_file, {"name": name}, shared, own, *asked]
+    first = [shared, from_file] if name in chosen else [from_file, shared]
+    layers: list[Layer] = [*first, {"name": name}, own, *asked]
     vary = _varied(layers, FREE[group])
     given_grid = {k: v for layer in asked for k, v in (layer.get("grid") or {}).items()}
     names = {each.name for each in fields(kind)}

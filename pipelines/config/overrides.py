@@ -23,6 +23,7 @@ INSTEAD_OF_HYDRA = {
     "dir": "Use results_dir=DIR.",
     "mode": "Use -m for a sweep.",
 }
+KeyPath = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -102,16 +103,18 @@ def chosen_names(overrides: Sequence[Override], group: str, added: bool) -> list
     return [str(name) for names in lists for name in names]
 
 
-def paths_set(overrides: Sequence[Override]) -> Iterator[tuple[str, ...]]:
-    """The full path of each single value that the overrides set."""
-
-    def leaves(path: tuple[str, ...], value: Any) -> Iterator[tuple[str, ...]]:
-        if not isinstance(value, dict):
-            yield path
-            return
+def leaves(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    """Yield each single value of a nested mapping, after the keys that lead to it."""
+    if isinstance(value, dict):
         for key, inner in value.items():
-            yield from leaves((*path, str(key)), inner)
+            yield from leaves(inner, (*path, str(key)))
+    else:
+        yield path, value
 
+
+def paths_set(overrides: Sequence[Override]) -> Iterator[KeyPath]:
+    """Yield the full path of each single value that the overrides set."""
     for each in overrides:
         if each.key_or_group not in GROUPS and not each.is_delete():
-            yield from leaves(tuple(each.key_or_group.split(".")), each.value())
+            for path, _ in leaves(each.value(), tuple(each.key_or_group.split("."))):
+                yield path

@@ -1,6 +1,6 @@
 """Refuse an override that changes nothing, by planning the run without it and with other values."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 from covlab.pipelines.config.overrides import GROUPS, Job, parse
@@ -14,9 +14,15 @@ ADVISORY = {"description", "optional", "requires"}
 
 
 def check_effects(
-    jobs: Sequence[Job], plans: Sequence[Plan], plan_of: Callable[[Sequence[str]], Plan]
+    jobs: Sequence[Job],
+    plans: Sequence[Plan],
+    plan_of: Callable[[Sequence[str]], Plan],
+    displaced: Collection[str] = (),
 ) -> list[str]:
-    """Raise if an override has no effect on any job. Warn of experiments that it passes by."""
+    """Raise if an override has no effect on any job. Warn of experiments that it passes by.
+
+    In a `displaced` group the key may have served the file's own choice, so it only gets a warning.
+    """
     effective: dict[str, dict[str, bool]] = {}  # By key, and then by experiment.
     for job, plan in zip(jobs, plans, strict=True):
         for index, override in enumerate(parse(job.overrides)):
@@ -39,7 +45,7 @@ def check_effects(
                 )
     warnings = []
     for key, found in effective.items():
-        if not any(found.values()):
+        if not any(found.values()) and key.partition(".")[0] not in displaced:
             raise ValueError(
                 f"{key} has no effect here: no case, solver or selection that runs uses it, or a "
                 "more specific key wins. Leave it out; --cfg shows what runs."

@@ -80,7 +80,7 @@ class Sweep:
         self.trackers: dict[tuple[Path, str | None], Tracker] = {}
 
     def design(self, overrides: Sequence[str]) -> Design:
-        return Design.of(self.groups.compose(overrides), self.groups, overrides)
+        return Design.composed(self.groups, overrides)
 
     def plan(self) -> tuple[list[PlannedJob], list[str]]:
         """The jobs, and warnings about the overrides."""
@@ -88,7 +88,8 @@ class Sweep:
         def plan_of(overrides: Sequence[str]) -> Plan:
             return Plan.of(self.design(overrides), self.sources)
 
-        plans = [plan_of(job.overrides) for job in self.jobs]
+        designs = [self.design(job.overrides) for job in self.jobs]
+        plans = [Plan.of(design, self.sources) for design in designs]
         for plan in plans:
             check_cluster(plan.config.cluster)
         names = {t.published for plan in plans for t in plan.config.tables.values() if t.published}
@@ -98,7 +99,10 @@ class Sweep:
             PlannedJob(job, plan, Locations.of(plan.config, **self.command.locations))
             for job, plan in zip(self.jobs, plans, strict=True)
         ]
-        return planned, check_effects(self.jobs, plans, plan_of)
+        displaced = {group for design in designs for group in design.choices.displaced}
+        warnings = [warning for design in designs for warning in design.choices.warnings]
+        warnings += check_effects(self.jobs, plans, plan_of, displaced)
+        return planned, list(dict.fromkeys(warnings))
 
     def run(self, planned: Sequence[PlannedJob]) -> Iterator[PlannedJob | Finished]:
         """Yield each job as it starts and as it ends, and then each experiment's whole sweep."""

@@ -1,0 +1,51 @@
+"""Put a group that the command line chooses above the experiment's file.
+
+Hydra merges in the order of the defaults list. The experiment comes late in it, so by itself Hydra
+would let the file's `selection: {name: cv}` beat `selection=ebic`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hydra.core.override_parser.types import Override
+from omegaconf import DictConfig, OmegaConf
+
+from .cluster import KEYS_OF_KIND, ClusterConfig
+from .overrides import leaves, paths_set
+
+
+@dataclass
+class Choices:
+    displaced: set[str] = field(default_factory=set)
+    """The groups in which the choice replaced a value of the experiment's file."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def let_choices_win(config: DictConfig, chosen: Mapping[str, Any]) -> set[str]:
+    """Write the values of each `chosen` group into the config. Return the groups that changed it."""
+    displaced = set()
+    for group, values in chosen.items():
+        present = dict(leaves(OmegaConf.to_container(config)))
+        for path, value in leaves(values):
+            if present.get(path) != value:
+                OmegaConf.update(config, ".".join(path), value)
+                displaced.add(group)
+    return displaced
+
+
+def drop_idle_keys(cluster: DictConfig, overrides: Sequence[Override], choices: Choices) -> None:
+    """Reset what the file says of another kind of cluster than the chosen one.
+
+    A typed key that has no effect is left for `check_cluster` to refuse. If the choice displaced
+    the file's kind, for which that key may have been meant, it only gets a warning.
+    """
+    typed = {path[1] for path in paths_set(overrides) if path[0] == "cluster"}
+    for key, default in asdict(ClusterConfig()).items():
+        if key == "name" or key in KEYS_OF_KIND.get(cluster.name, [key]):
+            continue
+        if key in typed and "cluster" not in choices.displaced:
+            continue
+        if key in typed and cluster.get(key) != default:
+            choices.warnings.append(f"cluster.{key} has no effect with cluster={cluster.name}.")
+        cluster[key] = default
