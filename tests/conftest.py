@@ -1,14 +1,37 @@
 import os
+import signal
+import sys
+from functools import cache
 
-import pytest
-from hypothesis import HealthCheck, settings
-
+# Two test processes share the cores, so BLAS's idle threads must not spin. It reads this as it loads.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
+# The suite starts many processes, and each would compile the same packages again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+from covlab.pipelines.experiment import database  # noqa: E402
+
+SLOW_FIXTURES = {"browser", "every_study"}
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if config.option.markexpr == "not slow":
+        terminalreporter.write_line("The slow tests were left out. Run them with: pytest -m slow")
 
 
 @pytest.fixture(scope="session")
@@ -19,3 +42,26 @@ def public_data():
     from covlab.pipelines.data.datasets import load
 
     return load
+
+
+@pytest.fixture(scope="session", autouse=True)
+def migrate_once(tmp_path_factory):
+    """MLflow's migrations take a second, so each new database is a copy of the first."""
+    build = database._build
+
+    @cache
+    def empty():
+        build(file := tmp_path_factory.mktemp("mlflow") / "empty.db")
+        return file.read_bytes()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(database, "_build", lambda file: file.write_bytes(empty()))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def keep_sigterm():
+    """The command takes this signal over, and tests run it in their own process."""
+    handler = signal.getsignal(signal.SIGTERM)
+    yield
+    signal.signal(signal.SIGTERM, handler)

@@ -8,7 +8,7 @@ import pytest
 from command import covlab
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -67,6 +67,24 @@ def test_the_tutorial(tmp_path, monkeypatch):
         "covlab run -m --config-dir paper experiment=study"
         in Path("results/runs/index.md").read_text()
     )
+
+
+def test_the_tutorials_study_gives_each_rules_own_result(tmp_path):
+    page, rules = ROOT / "docs/tutorial.md", ["ebic", "cv", "stars"]
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "ridge.py").write_text(blocks(page, "python")[0])
+    study = blocks(page, "yaml")[0]
+    words = ("run", "--config-dir", ".", "data.p=20", "replicates=1", "results_dir=.")
+    (tmp_path / "experiment/study.yaml").write_text(study)
+    covlab(*words, "-m", "experiment=study", f"selection={','.join(rules)}", cwd=tmp_path)
+    swept = pd.read_csv(tmp_path / "tables/study_errors_sweep.csv")
+    found = {rule: own["frobenius"].tolist() for rule, own in swept.groupby("selection")}
+    assert len(set(map(tuple, found.values()))) == 3
+    for rule in rules:  # Each written into the file, where nothing can displace it.
+        (tmp_path / "experiment/study.yaml").write_text(study.replace("name: cv", f"name: {rule}"))
+        covlab(*words, "experiment=study", cwd=tmp_path)
+        alone = pd.read_csv(tmp_path / "tables/study_errors.csv")
+        assert alone["frobenius"].tolist() == found[rule]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -15,7 +15,7 @@ LAYERS = {
     "solvers": "estimators selection inference path settings registry evaluation families core "
     "inputs _numerics _moved",
     "pipelines": "__main__ cli benchmark fit experiment report cluster tasks peers data store "
-    "config terminal",
+    "config terminal bytecode",
 }
 
 

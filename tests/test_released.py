@@ -64,7 +64,7 @@ def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
     covlab("report", "results_dir=.", "--out", "out", cwd=tmp_path)
     check_tables(tmp_path / "out")
     shutil.rmtree(tmp_path / "tables")
-    small = ("selection.folds=2", "grid.count=4", "results_dir=.", "cluster.workers=1")
+    small = ("selection.folds=2", "grid.count=4", "results_dir=.")
     sweep = ("-m", "scale=smoke", "data=model1", "data.p=10", "selection=cv,ebic")
     own = ("experiment=own_data", "data=table.csv", "solver=glasso")
     assert covlab("run", *sweep, *small, cwd=tmp_path).stdout.count("Solved 0 of") == 2

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from covlab.pipelines.bytecode import compile_on_import
+
 from .arguments import build_parser, parse
 
 
@@ -21,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return 2
+    compile_on_import()
     gc.set_threshold(50_000)  # At the default, collecting takes a quarter of the imports' time.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # To tidy up as after Ctrl-C.
     try:

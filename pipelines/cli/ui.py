@@ -13,8 +13,8 @@ from tempfile import TemporaryFile
 from time import sleep
 
 from covlab.pipelines.config.schema import RESULTS_DIR
-from covlab.pipelines.experiment.relocation import relocate
-from covlab.pipelines.experiment.tracking import OFFLINE, database_uri
+from covlab.pipelines.experiment.database import database_uri, relocate
+from covlab.pipelines.experiment.tracking import OFFLINE
 
 HOST = "127.0.0.1"
 

@@ -41,6 +41,14 @@ SETTINGS = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
 }
+# What a local worker does first. Ctrl-C reaches the whole process group, and is the driver's.
+PRELOAD = """
+import gc, signal
+from covlab.pipelines.bytecode import compile_on_import
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+gc.set_threshold(50_000)
+compile_on_import()
+"""
 
 
 def _http(config: ClusterConfig) -> dict[str, Any]:
@@ -80,8 +88,7 @@ def _local(config: ClusterConfig) -> Iterator[Any]:
             scheduler_kwargs=_http(config),
             worker_dashboard_address=f"{LOOPBACK}:0",
             silence_logs=logging.CRITICAL,
-            # Ctrl-C reaches the whole process group, and is the driver's to handle.
-            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+            preload=[PRELOAD],
         ) as cluster,
     ):
         try:

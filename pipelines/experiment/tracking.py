@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import psutil
 import yaml
@@ -25,11 +25,11 @@ from covlab.pipelines.config.design import settings_of
 from covlab.pipelines.config.overrides import Job
 from covlab.pipelines.report.results import LOCATION, RunResults
 
+from .database import database_uri, prepare
 from .environment import environment
 from .locations import Locations
 from .mlflow_runs import Run
 from .plan import Plan
-from .relocation import relocate
 
 SWEPT = re.compile(r"[^=]+=[^\[{]*[,(]")  # KEY=A,B or KEY=range(...), but no list.
 UNTRACKED = ("tables", "figures", "notes", "description")  # In config.yaml, but no parameters.
@@ -45,10 +45,6 @@ QUIET = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
 }
-
-
-def database_uri(results: Path) -> str:
-    return f"sqlite:///{quote((results / 'mlflow.db').resolve().as_posix(), safe='/:')}"
 
 
 @dataclass(frozen=True)
@@ -100,9 +96,9 @@ class Tracker:
         self.lock = FileLock(self.results / "mlflow.lock")
         uri = server or database_uri(results)
         with self._explained(), self.lock:
-            self.client = MlflowClient(uri, uri)
             if not server:
-                relocate(self.results)
+                prepare(self.results)
+            self.client = MlflowClient(uri, uri)
 
     @classmethod
     def of_earlier_runs(cls, locations: Locations) -> "Tracker":

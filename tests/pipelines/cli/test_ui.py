@@ -7,11 +7,13 @@ import socket
 import subprocess
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
 from command import COVLAB, covlab
 
 from covlab.pipelines.experiment.tracking import Tracker
 
 
+@pytest.mark.slow
 def test_the_ui_serves_the_results_and_stops(tmp_path):
     Tracker(tmp_path).client.create_experiment("mine", (tmp_path / "artifacts").as_uri())
     command = [*COVLAB, "ui", "results_dir=."]

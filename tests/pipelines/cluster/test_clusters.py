@@ -48,6 +48,7 @@ def s3(monkeypatch):
         yield "s3://results/store"
 
 
+@pytest.mark.slow
 def test_a_sweep_on_a_scheduler_an_s3_server_and_an_mlflow_server(tmp_path, s3):
     port, env = free_port(), {**OFFLINE, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     places = f"store={s3}", f"tracking=http://{HOST}:{port}"
@@ -75,6 +76,7 @@ def test_a_sweep_on_a_scheduler_an_s3_server_and_an_mlflow_server(tmp_path, s3):
     )
 
 
+@pytest.mark.slow
 def test_on_s3_a_half_written_or_damaged_entry_is_not_read(s3):
     import s3fs
 
@@ -94,6 +96,7 @@ def test_on_s3_a_half_written_or_damaged_entry_is_not_read(s3):
         store_at("s3://missing/store").open()
 
 
+@pytest.mark.slow
 def test_one_fit_over_two_workers_with_tls_equals_the_local_fit(tmp_path):
     keys = Security.temporary()
     for name, text in (("cert.pem", keys.tls_client_cert), ("key.pem", keys.tls_client_key)):
@@ -127,6 +130,7 @@ def test_one_fit_over_two_workers_with_tls_equals_the_local_fit(tmp_path):
     assert (pd.read_csv(tmp_path / "tables/large_model_path.csv")["residual"] <= 1e-4).all()
 
 
+@pytest.mark.slow
 def test_a_graphical_lasso_with_shared_scans_equals_the_local_fit(tmp_path):
     overrides = ["experiment=large_likelihood", "scale=smoke"]
     with scheduler() as (address, _), worker(address, name="a"), worker(address, name="b"):
@@ -144,6 +148,7 @@ def test_a_graphical_lasso_with_shared_scans_equals_the_local_fit(tmp_path):
     assert abs(shared.matrix - local.matrix).max() < 1e-10
 
 
+@pytest.mark.slow
 def test_unfit_workers_are_named_before_any_work(tmp_path):
     other = tmp_path / "other/covlab"
     for package in ("conf", "pipelines", "solvers"):
@@ -162,6 +167,7 @@ def test_unfit_workers_are_named_before_any_work(tmp_path):
 
 
 @pytest.mark.parametrize("stale", ["faulty.py", "X.npy"])
+@pytest.mark.slow
 def test_a_worker_with_another_copy_is_refused_and_stores_nothing_from_it(tmp_path, stale):
     here, there = tmp_path / "here", tmp_path / "there"
     X = np.random.default_rng(0).normal(size=(30, 20))
@@ -190,6 +196,7 @@ def test_a_worker_with_another_copy_is_refused_and_stores_nothing_from_it(tmp_pa
         assert "Solved 3 of 3 tasks" in covlab(*words, cwd=here).stdout
 
 
+@pytest.mark.slow
 def test_slurm_jobs_are_submitted_and_cancelled(tmp_path):
     """Scripts stand in for Slurm, and run the job here."""
     scripts = {

@@ -9,12 +9,13 @@ from contextlib import contextmanager
 import pandas as pd
 import psutil
 import pytest
-from command import COVLAB, covlab
+from command import COVLAB, covlab, launched
 from mlflow import MlflowClient
 from services import FAULTS, HOST, scheduler, started, wait_until, worker
 
-from covlab.pipelines.experiment.tracking import database_uri
+from covlab.pipelines.experiment.database import database_uri
 
+pytestmark = pytest.mark.slow
 RUN = ("run", "--config-dir", FAULTS, "experiment=faults", "results_dir=.")
 ALONE = (*RUN, "cluster.workers=1")
 
@@ -52,7 +53,7 @@ def gone(processes):
 def resumes(folder):
     stored = len(list(folder.glob("store/fits/*/")))
     assert 0 < stored < 3
-    assert f"Solved {3 - stored} of 3 tasks" in covlab(*ALONE, cwd=folder).stdout
+    assert f"Solved {3 - stored} of 3 tasks" in covlab(*RUN, cwd=folder).stdout
     assert statuses(folder) == ["converged"] * 3
 
 
@@ -129,7 +130,7 @@ def test_a_full_disk(tmp_path):
 
 def test_two_sweeps_write_to_one_folder(tmp_path):
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda _: covlab(*ALONE, "replicates=8", cwd=tmp_path), range(2)))
+        list(pool.map(lambda _: launched(*ALONE, "replicates=8", cwd=tmp_path), range(2)))
     assert run_statuses(tmp_path) == ["FINISHED"] * 2
     first, second = (each.read_text() for each in tmp_path.glob("artifacts/**/faults_errors.csv"))
     assert first == second == (tmp_path / "tables/faults_errors.csv").read_text()

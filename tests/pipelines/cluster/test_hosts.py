@@ -9,6 +9,7 @@ from command import covlab
 from hosts import network
 from services import FAULTS, wait_until
 
+pytestmark = pytest.mark.slow
 RUN = ("run", "--config-dir", FAULTS, "experiment=hosts", "results_dir=.")
 NO_DASHBOARD = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 TASKS_DONE = """import sys, distributed

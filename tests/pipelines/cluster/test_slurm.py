@@ -10,6 +10,7 @@ from command import COVLAB
 from hosts import network, require
 from services import FAULTS, wait_until
 
+pytestmark = pytest.mark.slow
 CONFIG = """
 ClusterName=test
 SlurmctldHost=node({address})

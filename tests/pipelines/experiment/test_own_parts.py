@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from command import covlab
+from command import covlab, launched
 from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from sklearn.metrics import f1_score, matthews_corrcoef, precision_score
 
@@ -76,7 +76,7 @@ def test_an_edit_to_an_imported_module_gives_new_numbers_and_is_named(folder):
     (folder / "algo.py").write_text("SCALE = 2")
     assert (
         "Changed since the last run, so its results were not used: algo."
-        in covlab(*RUN, cwd=folder).stdout
+        in covlab(*RUN[:-1], cwd=folder).stdout
     )
     assert pd.read_csv(folder / "tables/mine_errors.csv")["frobenius"][0] == pytest.approx(7**0.5)
     (folder / "algo.py").write_text("SCALE = 3")  # This process has imported the first version.
@@ -134,6 +134,7 @@ def test_estimators_graphs_and_metrics_enter_with_no_wrapper(folder):
         here(folder, "solvers.wrap._target_=mine.adjacency", "selection=cv")
 
 
+@pytest.mark.slow
 def test_a_solver_that_never_returns_is_stopped_and_an_error_has_its_traceback(folder):
     words = [
         "+solvers.hangs={_target_:mine.hangs,max_seconds:2}",
@@ -152,5 +153,5 @@ def test_a_solver_that_never_returns_is_stopped_and_an_error_has_its_traceback(f
 
 def test_the_debugger_stops_in_the_users_frame(folder):
     words = ("--pdb", "solvers.wrap._target_=mine.fails")
-    done = covlab(*RUN, *words, cwd=folder, status=1, traceback=True, stdin="p secret * 2\nq\n")
+    done = launched(*RUN, *words, cwd=folder, status=1, traceback=True, stdin="p secret * 2\nq\n")
     assert "(Pdb) 82" in done.stdout

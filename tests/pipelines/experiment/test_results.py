@@ -12,7 +12,7 @@ from mlflow.exceptions import MlflowException
 from covlab.pipelines import load, run
 from covlab.pipelines.cli import main
 from covlab.pipelines.experiment import run as running
-from covlab.pipelines.experiment.tracking import database_uri
+from covlab.pipelines.experiment.database import database_uri
 from covlab.pipelines.store import store_at
 
 TINY = ["data=model1", "selection=ebic", "grid.count=4", "replicates=2", "cluster=serial"]

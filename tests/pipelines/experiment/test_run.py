@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from command import covlab
+from command import covlab, launched
 from mlflow import MlflowClient
 
-from covlab.pipelines.experiment.tracking import database_uri
+from covlab.pipelines.experiment.database import database_uri
 
 SMALL = ("scale=smoke", "replicates=2", "selection.folds=3", "grid.count=6")
 ODD = "results (1), é=[x] #5 100%?"
@@ -27,7 +27,7 @@ def runs(results, experiment):
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    return folder / ODD, covlab("run", *SMALL, f"results_dir={ODD}", cwd=folder)
+    return folder / ODD, launched("run", *SMALL, f"results_dir={ODD}", cwd=folder)
 
 
 def test_a_run_prints_and_writes_its_table_and_nothing_else(first):
@@ -96,7 +96,8 @@ def test_workers_change_nothing_and_blocks_only_the_start(first, tmp_path):
 
 def test_a_failed_task_is_shown_and_costs_no_other_result(tmp_path):
     indefinite, label = "cases.model1.params.bands=[0.9,0.9]", "cases.model5.label='=[b]a|*'"
-    done = covlab("run", *SMALL, indefinite, f"++{label}", "results_dir=.", cwd=tmp_path, status=1)
+    words = (indefinite, f"++{label}", "results_dir=.", "cluster.workers=1")
+    done = covlab("run", *SMALL, *words, cwd=tmp_path, status=1)
     assert "failed: Model 1, n=100, p=60, replicate 1: The model's precision" in done.stderr
     summary = table(tmp_path, "quickstart_accuracy")
     assert list(summary["status"]) == ["failed", "converged"]

@@ -24,21 +24,23 @@ SWEEP = ("run", "-m", f"experiment={','.join(RUNNABLE)}", "scale=smoke", "result
 
 
 @pytest.fixture(scope="module")
-def results(tmp_path_factory):
+def every_study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("studies")
-    assert covlab(*SWEEP, cwd=folder).stdout.count("Tables are in") == len(RUNNABLE)
+    assert covlab(*SWEEP, "cluster=local", cwd=folder).stdout.count("Tables are in") == len(
+        RUNNABLE
+    )
     return folder
 
 
 @pytest.fixture
-def table(results, request):
+def table(every_study, request):
     """Reads a table of the study that the test is named after."""
     study = request.node.name.removeprefix("test_")
     if study in PUBLIC:
         request.getfixturevalue("public_data")
 
     def read(name, value=None, **where):
-        found = pd.read_csv(results / f"tables/{study}_{name}.csv")
+        found = pd.read_csv(every_study / f"tables/{study}_{name}.csv")
         for key, wanted in where.items():
             found = found[found[key] == wanted]
         assert len(found)
@@ -223,22 +225,22 @@ def test_all_of_chowdarys_genes(public_data, tmp_path):
     assert (row.p, row.pairs > 0, row.residual <= 1e-4) == (500, True, True)
 
 
-def test_a_second_run_solves_nothing_and_a_dry_run_says_so(results, tmp_path):
+def test_a_second_run_solves_nothing_and_a_dry_run_says_so(every_study, tmp_path):
     study = ("run", "experiment=sglasso_time", "scale=smoke")
-    assert "Solved 0 of 8" in covlab(*study, "results_dir=.", cwd=results).stdout
-    more = covlab(*study, "replicates=2", "dry_run=true", "results_dir=.", cwd=results)
+    assert "Solved 0 of 8" in covlab(*study, "results_dir=.", cwd=every_study).stdout
+    more = covlab(*study, "replicates=2", "dry_run=true", "results_dir=.", cwd=every_study)
     assert "16 tasks: 8 stored, 8 to solve." in more.stdout
     assert "8 tasks: 0 stored" in covlab(*study, "dry_run=true", cwd=tmp_path).stdout
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_report_redraws_everything_from_a_moved_folder(results, tmp_path):
+def test_the_report_redraws_everything_from_a_moved_folder(every_study, tmp_path):
     drawn = shutil.ignore_patterns("tables", "figures")
-    shutil.copytree(results, tmp_path / "moved", ignore=drawn)
+    shutil.copytree(every_study, tmp_path / "moved", ignore=drawn)
     covlab("report", "results_dir=moved", "--out", "out", cwd=tmp_path)
-    for file in (results / "tables").iterdir():
+    for file in (every_study / "tables").iterdir():
         assert (tmp_path / "out/tables" / file.name).read_text() == file.read_text()
-    figures = sorted(file.name for file in (results / "figures").iterdir())
+    figures = sorted(file.name for file in (every_study / "figures").iterdir())
     assert sorted(file.name for file in (tmp_path / "out/figures").iterdir()) == figures
     page = (tmp_path / "out/report.html").read_text()
     assert page.count("data:image/png") == len(figures) / 2 > 10

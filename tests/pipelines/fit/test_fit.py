@@ -104,6 +104,7 @@ def test_a_wide_table_gives_the_edges_that_were_asked_for(fit):
     assert (summary["edges"], summary["method"]) == (3000, "glasso")
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(first, fit):
     if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
         pytest.skip("needs chromium on the PATH")

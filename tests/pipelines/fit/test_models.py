@@ -91,6 +91,7 @@ def bfi():
     return lambda: subprocess.run(["Rscript", "-e", script], check=True)
 
 
+@pytest.mark.slow
 def test_the_big_five(fit, bfi):
     bfi()
     items, theirs = (pd.read_csv(name, index_col=0) for name in ("bfi.csv", "rho.csv"))

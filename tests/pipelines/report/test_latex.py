@@ -38,6 +38,7 @@ def grid(rows, groups):
     return TextTable("Grid", [name for _, name in names], body, 2, "", names)
 
 
+@pytest.mark.slow
 @needs_latex
 def test_the_committed_tables_fit_the_page(tmp_path):
     assert len(COMMITTED) > 50
@@ -45,6 +46,7 @@ def test_the_committed_tables_fit_the_page(tmp_path):
     assert complaints([file.read_text() for file in COMMITTED], tmp_path) == []
 
 
+@pytest.mark.slow
 @needs_latex
 def test_awkward_tables_fit_the_page(tmp_path):
     odd = "β é ñ ï ç 中 \\input{x} 50% -- " + " ".join(LATEX)

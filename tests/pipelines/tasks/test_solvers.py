@@ -38,7 +38,12 @@ def test_one_evaluator_judges_all_and_a_missing_peer_is_skipped(tmp_path):
     assert len(list((tmp_path / "store/spectra").glob("*/vectors"))) == 1
 
 
-@pytest.mark.parametrize("name", ["sklearn", "gglasso", "r_glasso", "r_glassofast", "r_huge"])
+IN_R = [
+    pytest.param(f"r_{name}", marks=pytest.mark.slow) for name in ("glasso", "glassofast", "huge")
+]
+
+
+@pytest.mark.parametrize("name", ["sklearn", "gglasso", *IN_R])
 @pytest.mark.parametrize("diagonal", [False, True])
 def test_a_peer_solves_our_problem(name, diagonal):
     config = SolverConfig(

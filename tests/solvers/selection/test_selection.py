@@ -42,6 +42,7 @@ cat("[[", paste(ebic$ebic.score, collapse = ","), "],", ebic$opt.index, ",[",
 """
 
 
+@pytest.mark.slow
 def test_ebic_and_stars_agree_with_huge(tmp_path):
     """huge penalises the diagonal, and its variability is twice the instability."""
     if reason := peers.missing(["R:huge"]):

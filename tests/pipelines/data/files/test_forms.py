@@ -213,6 +213,7 @@ def test_spss_keeps_its_own_missing_codes_and_labels(tmp_path):
     assert list(table.groups) == ["female", "male"] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_a_file_that_r_itself_wrote(tmp_path):
     script = """d <- iris; d[2, 1] <- NA
