@@ -1,11 +1,11 @@
 # pipelines/config/schema.py describes every key.
 defaults:
-  - schema
+  - covlab_schema
   - _self_
   - selection: none
   - scale: desk
   - cluster: local
-  - experiment: quickstart
+  - experiment@_global_: quickstart  # So that a file needs no `# @package _global_` at its top.
   - data: null
   - solver: null
 

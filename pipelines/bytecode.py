@@ -22,8 +22,9 @@ class _CompilingLoader(machinery.SourceFileLoader):
 
 def _finder(folder: str) -> machinery.FileFinder:
     here = Path(__file__).parent
-    installed = (sysconfig.get_path("purelib"), here, here.parent / "solvers")
-    if not (any(map(Path(folder).is_relative_to, installed)) and os.access(folder, os.W_OK)):
+    installed = (Path(sysconfig.get_path("purelib")), here, here.parent / "solvers")
+    is_installed = any(Path(folder).is_relative_to(each) for each in installed)
+    if not (is_installed and os.access(folder, os.W_OK)):
         raise ImportError(folder)  # Python then asks its own hooks.
     return machinery.FileFinder(
         folder,

@@ -1,7 +1,7 @@
 """What the commands show while they work."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from time import monotonic
@@ -24,37 +24,68 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
-@contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar with the time left, or a line now and then in a log. Yields what advances it."""
-    screen = console(stderr=True)
-    bar = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[left]}"),
-        console=screen,
-        transient=True,
-        disable=not screen.is_terminal,
-    )
-    row = bar.add_task(title, total=total, left="")
-    started = logged = monotonic()
-    finished = 0
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        console(stderr=True).print(f"warning: {warning}", style="yellow")
 
-    def advance() -> None:
-        nonlocal finished, logged
-        finished += 1
+
+class Bar:
+    """A bar with the time left, or a line now and then in a log. Calling it advances it."""
+
+    def __init__(self, title: str, total: int) -> None:
+        screen = console(stderr=True)
+        self.bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[left]}"),
+            console=screen,
+            transient=True,
+            redirect_stdout=False,
+            disable=not screen.is_terminal,
+        )
+        self.title, self.total, self.finished = title, total, 0
+        self.row = self.bar.add_task(title, total=total, left="")
+        self.started = self.logged = monotonic()
+
+    def __call__(self, count: int = 1) -> None:
+        if not count:
+            return
+        self.finished += count
+        self.total = max(self.total, self.finished)
         # Tasks of all kinds alternate, so the mean so far predicts better than a recent window.
-        seconds = (monotonic() - started) * (total - finished) / finished
+        seconds = (monotonic() - self.started) * (self.total - self.finished) / self.finished
         left = f"about {timedelta(seconds=round(seconds))} left"
-        bar.update(row, completed=finished, left=left)
-        if bar.disable and monotonic() - logged > LOG_INTERVAL:
-            logged = monotonic()
-            print(f"{title}: {finished}/{total} tasks, {left}", file=sys.stderr, flush=True)
+        self.bar.update(self.row, completed=self.finished, total=self.total, left=left)
+        if self.bar.disable and monotonic() - self.logged > LOG_INTERVAL:
+            self.logged = monotonic()
+            line = f"{self.title}: {self.finished}/{self.total} tasks, {left}"
+            print(line, file=sys.stderr, flush=True)
 
-    with bar:
-        yield advance
+    def skip(self, count: int) -> None:
+        """Take work that turned out to be done off the total, so that it spoils no estimate."""
+        self.total -= count
+        self.bar.update(self.row, total=self.total)
+
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        """Make room for other output."""
+        if not self.bar.disable:
+            self.bar.stop()
+        yield
+        self.bar.start()
+
+
+@contextmanager
+def progress(title: str, total: int) -> Iterator[Bar]:
+    shown = Bar(title, total)
+    shown.bar.start()
+    try:
+        yield shown
+    finally:
+        if not shown.bar.disable:  # Rich would otherwise leave an empty line in a log.
+            shown.bar.stop()
 
 
 @contextmanager

@@ -1,2 +1,2 @@
-# A running `dask scheduler`, at cluster.address.
+# A running `dask scheduler`, at cluster.address or in cluster.scheduler_file.
 name: remote

@@ -15,6 +15,7 @@ PATH_FLAGS = {
     "store": "store",
     "tracking": "tracking",
 }
+CONFIGS = ("job", "hydra", "all")  # What Hydra's own --cfg takes.
 RUN_EXAMPLES = """examples:
   covlab run experiment=mars_accuracy scale=smoke
   covlab run -m experiment=mars_accuracy,mars_path_time solver=dtrace
@@ -44,7 +45,10 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
 
     run = command("run", "run an experiment, and print its tables", RUN_EXAMPLES)
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b values")
-    run.add_argument("--cfg", action="store_true", help="print the config, and run nothing")
+    run.add_argument(
+        "--cfg", "-c", nargs="?", metavar="job", help="print the config, and run nothing"
+    )
+    run.add_argument("--resolve", action="store_true", help="with --cfg job: resolve each ${...}")
     run.add_argument("--pdb", action="store_true", help="run in one process, and debug an error")
     run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
 
@@ -64,6 +68,16 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     report.add_argument(
         "--scale", choices=("smoke", "desk", "paper"), help="default: each experiment's largest"
     )
+
+    report.add_argument("--run", metavar="ID", help="a run that `covlab status` lists")
+
+    status = command("status", "list the runs, and how far each has come")
+
+    merge = command("merge", "add the runs and stored work of other results folders or archives")
+    merge.add_argument("sources", nargs="+", type=Path, metavar="SOURCE", help="a folder or a zip")
+
+    archive = command("archive", "write one zip, from which others can redraw and repeat the runs")
+    archive.add_argument("--out", type=Path, required=True, metavar="FILE.zip", help="the new zip")
 
     clean = command("clean", "show the stored work that no run refers to, and remove it")
     clean.add_argument("--yes", action="store_true", help="remove it without asking")
@@ -89,14 +103,14 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     benchmark.add_argument("--plot", type=Path, metavar="FILE", help="draw the curves against p")
     benchmark.add_argument("--markdown", action="store_true", help="print the table as Markdown")
 
-    for each in (run, report, ui, clean):
+    for each in (run, report, status, merge, archive, ui, clean):
         each.add_argument(
             "--results-dir",
             type=Path,
             metavar="DIR",
             help=f"the same as results_dir=DIR (default: {RESULTS_DIR})",
         )
-    for each in (run, report, clean):
+    for each in (run, report, status, merge, archive, clean):
         each.add_argument("--store", metavar="URL", help="the same as store=URL (default: in DIR)")
         each.add_argument("--tracking", metavar="URL", help="the same as tracking=URL, MLflow's")
     return parser, dict(commands.choices)
@@ -107,7 +121,16 @@ def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Nam
     words = list(words) if "fit" in words[:1] else [_as_flag(word) for word in words]
     if "report" in words[:1]:
         words = [f"--{word}" if word.startswith("scale=") else word for word in words]
+    # A bare --cfg may stand before an override, which is no value of it.
+    following = zip(words, [*words[1:], ""], strict=False)
+    words = [
+        "--cfg=full" if w in ("--cfg", "-c") and after not in CONFIGS else w
+        for w, after in following
+    ]
     args, rest = parser.parse_known_args(words)
+    if args.command == "merge":  # Sources that follow a flag.
+        args.sources += [Path(word) for word in rest if not word.startswith("-")]
+        rest = [word for word in rest if word.startswith("-")]
     if rest and (args.command != "run" or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:  # Overrides that follow a flag.

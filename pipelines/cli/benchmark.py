@@ -11,7 +11,7 @@ from covlab.pipelines.benchmark.cases import CASES
 from covlab.pipelines.benchmark.end_to_end import END_TO_END
 from covlab.pipelines.benchmark.isolation import Timing, isolated
 from covlab.pipelines.benchmark.measure import time_ours, time_peer
-from covlab.pipelines.experiment.environment import processor
+from covlab.pipelines.experiment.runs.provenance import processor
 from covlab.pipelines.report.tables import TextTable
 from covlab.pipelines.terminal import console, progress
 from covlab.solvers._numerics import validation

@@ -8,16 +8,15 @@ from dask.utils import format_bytes
 
 from covlab.pipelines.config.schema import Config
 from covlab.pipelines.experiment.locations import Locations
-from covlab.pipelines.experiment.tracking import Tracker
-from covlab.pipelines.experiment.upkeep import find_garbage
+from covlab.pipelines.experiment.runs.garbage import find_garbage
 from covlab.pipelines.terminal import console
 
 
 def main(args: Namespace) -> int:
     locations = Locations.of(Config(), args.results_dir, args.store, args.tracking)
-    tracker, store, out = Tracker.of_earlier_runs(locations), locations.store, console()
+    store, out = locations.store, console()
     store.check_format()
-    garbage = find_garbage(tracker, store, args.superseded)
+    garbage = find_garbage(locations, args.superseded)
     if garbage.undecided:
         out.print(f"Kept {garbage.undecided} entries that runs of an older release may use.")
     if not garbage.addresses:
@@ -29,10 +28,12 @@ def main(args: Namespace) -> int:
         kind = address.partition("/")[0]
         counts[kind] += 1
         sizes[kind] += store.size(address)
-    which = (
-        "that a report shows" if args.superseded else f"in {locations.server or locations.results}"
+    for run, reason in garbage.freed:
+        out.print(f"The run {run.head.id} was {reason}: {run.head.command}")
+    which = "other run" if garbage.freed else "run"
+    out.print(
+        f"No {which} in {locations.server or locations.results} refers to these entries of {store}:"
     )
-    out.print(f"No run {which} refers to these entries of {store}:")
     for kind, count in counts.items():
         out.print(f"{count:>8} {kind:<8} {format_bytes(sizes[kind])}")
     if args.store:
@@ -42,7 +43,7 @@ def main(args: Namespace) -> int:
         out.print("Nothing was removed. Add --yes to remove them.")
         return 0
     # A run may have started while the question stood.
-    unused = set(find_garbage(tracker, store, args.superseded).addresses)
+    unused = set(find_garbage(locations, args.superseded).addresses)
     removed = [address for address in garbage.addresses if address in unused]
     for address in removed:
         store.remove(address)

@@ -1,42 +1,86 @@
-"""`covlab report`: draw each experiment's latest, largest run again, from MLflow and the store."""
+"""`covlab report`: draw runs again from their records. By default, each experiment's latest."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 
 from covlab.pipelines.config.schema import Config
+from covlab.pipelines.experiment.database import is_in_use, relocate
 from covlab.pipelines.experiment.locations import Locations
-from covlab.pipelines.experiment.tracking import Tracker, shown
+from covlab.pipelines.experiment.runs.base import Part
+from covlab.pipelines.experiment.runs.history import History, shown
 from covlab.pipelines.report.pages import Section, overview, write_index, write_report
+from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.study import Study
-from covlab.pipelines.terminal import console, progress
+from covlab.pipelines.terminal import console, progress, warn
 
 
 def main(args: Namespace) -> int:
     locations = Locations.of(Config(), args.results_dir, args.store, args.tracking)
-    results, tracker = locations.results, Tracker.of_earlier_runs(locations)
-    runs = sorted(shown(tracker.runs(), args.scale), key=lambda run: (run.in_sweep, run.stem))
-    largest = {run.stem: run.scale for run in shown(tracker.runs(), None)}
-    found = [tracker.results_of(run) for run in runs]
-    # The files of a larger run are not replaced.
-    found = [
-        each if largest[run.stem] == run.scale else each.beside_larger()
-        for run, each in zip(runs, found, strict=True)
-    ]
-    if not found:
-        at = f" at scale={args.scale}" if args.scale else ""
-        where = locations.server or results
-        raise ValueError(f"{where} holds no finished run{at}. Start one with `covlab run`.")
-    store, out, studies = locations.store.open(), args.out or results, []
-    out.mkdir(parents=True, exist_ok=True)
+    history, out = History.of_earlier_runs(locations), args.out or locations.results
+    is_in_place = out.resolve() == locations.results.resolve()
+    parts = shown(history.run_named(args.run).parts if args.run else history.parts, args.scale)
+    if not (parts := sorted(parts, key=lambda part: (part.in_sweep, part.stem))):
+        raise history.nothing_found(args.scale)
+    locations.store.check_format()
+    if args.run and not is_in_place:
+        found = [part.findings() for part in parts]
+    else:
+        found = _named_apart(parts, history)
+    try:
+        (out / "tables").mkdir(parents=True, exist_ok=True)
+        (out / "report.html").touch()
+    except OSError as error:
+        raise OSError(f"Cannot write to {out}: {error.strerror}. Give --out DIR.") from None
+    studies = []
     with progress("report", len(found)) as advance:
         for findings in found:
-            studies.append(Study.write(findings, store, out))
+            studies.append(Study.write(findings, locations.store, out))
             advance()
-    write_index(studies, out / "index.md", keep_others=out.resolve() != results.resolve())
+    write_index(studies, out / "index.md", keep_others=not is_in_place)
     write_report(studies, out / "report.html")
+    if is_in_place and not locations.server and is_in_use(out):
+        relocate(out)
     if any(study.verdicts for study in studies):
         overview([Section.of(study) for study in studies]).show()
     console().print(f"\nThe report is {out / 'report.html'}, and its index {out / 'index.md'}.")
     problems = [problem for study in studies for problem in study.problems]
-    for problem in problems:
-        console(stderr=True).print(f"warning: {problem}", style="yellow")
+    warn([*problems, *_unfinished(parts, found, None if args.run else history)])
     return int(bool(problems))
+
+
+def _named_apart(parts: Sequence[Part], history: History) -> list[RunResults]:
+    """The plain names stay with the latest run at the largest scale."""
+    largest, found = {part.stem: part for part in shown(history.parts)}, []
+    for part in parts:
+        (latest,) = shown(
+            each for each in history.parts if (each.stem, each.scale) == (part.stem, part.scale)
+        )
+        if latest.run is not part.run or (largest[part.stem].is_complete and not part.is_complete):
+            found.append(part.findings().of_earlier_run(part.run.head.id))
+        elif largest[part.stem].scale != part.scale:
+            found.append(part.findings().beside_larger())
+        else:
+            found.append(part.findings())
+    return found
+
+
+def _unfinished(
+    parts: Sequence[Part], found: Sequence[RunResults], history: History | None
+) -> list[str]:
+    """Say which results are partial, and which later runs are passed over because they are."""
+    pairs = zip(parts, found, strict=True)
+    notes = [
+        f"{part.stem}: {each.unfinished}"
+        for part, each in pairs
+        if each.unfinished and not part.in_sweep
+    ]
+    started = {part.stem: part.run.head.started for part in parts}
+    for part in history.parts if history else ():
+        head = part.run.head
+        if not (part.is_complete or part.in_sweep) and head.started > started.get(
+            part.stem, head.started
+        ):
+            notes.append(
+                f"A later run of {part.stem} is {part.run.state}. To see it, add --run {head.id}."
+            )
+    return notes

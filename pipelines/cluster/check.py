@@ -2,17 +2,31 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from dask.utils import parse_bytes
+from distributed import LocalCluster
 
 from covlab.pipelines.config.cluster import KEYS_OF_KIND, ClusterConfig
+from covlab.pipelines.config.targets import function_named
 from covlab.solvers._numerics import validation
 
+# covlab knows how to pass these to LocalCluster and to dask-jobqueue's classes, and to no others.
+FOR_KNOWN_CLASSES = ("threads", "memory", "host", "tls", "dashboard")
+LONGEST_IN_MINUTES = 3600  # YAML reads 1:00:00, the shortest time with hours, as this number.
 
-def check_cluster(config: ClusterConfig) -> None:
+
+def check_cluster(config: ClusterConfig) -> list[str]:
+    """Raise a ValueError for a mistake, and return warnings about what is probably one."""
     validation.choice("cluster", config.name, KEYS_OF_KIND)
-    if (config.name == "remote") != (config.address is not None):
-        raise ValueError("cluster=remote and cluster.address=tcp://HOST:PORT go together.")
+    places = [each for each in (config.address, config.scheduler_file) if each is not None]
+    if (config.name == "remote") != bool(places):
+        raise ValueError(
+            "cluster=remote and cluster.address=tcp://HOST:PORT go together. "
+            "cluster.scheduler_file=FILE may stand in for the address."
+        )
+    if len(places) > 1:
+        raise ValueError("Give cluster.address or cluster.scheduler_file, not both.")
     _check_effects(config)
     _check_sizes(config)
     _check_tls(config)
@@ -20,6 +34,34 @@ def check_cluster(config: ClusterConfig) -> None:
         raise ValueError('cluster.dashboard needs bokeh: pip install ".[dashboard]".')
     if config.name == "slurm":
         _check_slurm(config)
+    if config.name == "dask":
+        _check_class(config)
+    walltime = (config.slurm or config.options).get("walltime")
+    if isinstance(walltime, int) and walltime >= LONGEST_IN_MINUTES:
+        return [
+            f"The walltime is the number {walltime}, which Slurm takes as minutes. YAML reads "
+            f"{walltime // 3600}:{walltime // 60 % 60:02}:{walltime % 60:02} as that number: if you "
+            "wrote that, put it in quotes."
+        ]
+    return []
+
+
+def is_job_queue(kind: Any) -> bool:
+    """Return whether this is one of dask-jobqueue's classes of cluster."""
+    return hasattr(kind, "job_cls")
+
+
+def _check_class(config: ClusterConfig) -> None:
+    if config._target_ is None:
+        raise ValueError("cluster=dask needs cluster._target_, such as dask_jobqueue.PBSCluster.")
+    kind = function_named(config._target_)
+    if not (is_job_queue(kind) or (isinstance(kind, type) and issubclass(kind, LocalCluster))):
+        for key in FOR_KNOWN_CLASSES:
+            if getattr(config, key) != getattr(ClusterConfig(), key):
+                raise ValueError(
+                    f"cluster.{key} has no effect with {config._target_}. Give the class's own "
+                    "argument as cluster.options.KEY."
+                )
 
 
 def _check_effects(config: ClusterConfig) -> None:

@@ -1,138 +1,138 @@
-"""Run the tasks that the store lacks, and outlive the workers that die."""
+"""Run one task and store its result, in this process or on a worker."""
 
 import errno
-from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
-from queue import Empty, SimpleQueue
-from time import monotonic
-from uuid import uuid4
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Protocol
 
-from distributed import Client, Future, KilledWorker
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from covlab.pipelines.config.cluster import ClusterConfig
-from covlab.pipelines.config.targets import WrongCopy
-from covlab.pipelines.store import DamagedEntry, Store
-from covlab.pipelines.tasks.base import Task
-from covlab.pipelines.tasks.fit import FitTask
+from covlab.pipelines.config.user_calls import Exited, listening
+from covlab.pipelines.store import DamagedEntry, Entry, Store
+from covlab.pipelines.tasks.base import Inputs, Result, Task
 
-from .scans import shared_scans
-from .schedule import Failure, Schedule
 from .tracebacks import user_traceback
-from .workers import LOST, check_workers, release, this_worker, wait_for_workers
 
-QUEUED = 4  # Tasks in flight per worker: enough to keep it busy, and the scheduler's load flat.
-CENSUS = 2.0  # Seconds between counts of the workers.
-DIED = "its worker died each time, most likely out of memory"
+GOES_ON = "Finished tasks are stored, and the next run goes on from them."
 
 
-def _compute(task: Task, store: Store, spread: bool) -> None:
-    if store.has(task.address):
-        return
-    if spread and isinstance(task, FitTask) and task.solver.scans:
-        with shared_scans(store, task.factor.address) as executor:
-            entry = task.compute(store, executor)
-    else:
-        entry = task.compute(store)
-    store.write(task.address, entry)
+@dataclass(frozen=True)
+class Failure:
+    title: str
+    cause: str
+    damaged: str | None = None
+    """The address of an input that is damaged. The task can succeed once that is replaced."""
+    fatal: bool = False
+    """Every other task would fail in the same way."""
+    traceback: str = ""
+    """The frames from the user's own code on, if the error passed through any."""
+
+    @classmethod
+    def of(cls, task: Task, error: BaseException, store: Store) -> "Failure":
+        if is_disk_full(error):
+            return cls(task.title, f"the disk that holds {store} is full", fatal=True)
+        is_plain = type(error) in (ValueError, Exited)
+        cause = str(error) if is_plain else f"{type(error).__name__}: {error}"
+        damaged = error.address if isinstance(error, DamagedEntry) else None
+        return cls(task.title, cause, damaged, traceback=user_traceback(error))
+
+    def raise_if_fatal(self) -> None:
+        if self.fatal:
+            raise OSError(f"Stopped, since {self.cause}. {GOES_ON}")
+
+    def text(self, with_traceback: bool = True) -> str:
+        frames = self.traceback.rstrip() if with_traceback else ""
+        return f"failed: {self.title}: {self.cause}\n{frames}".rstrip()
 
 
-def _run(task: Task, store: Store, spread: bool, expected: str) -> Failure | None:
-    """Run a task on a worker."""
-    if release() != expected:
-        cause = f"{this_worker()} joined late with covlab {release()}, not {expected}"
-        return Failure(task.title, cause, fatal=True)
-    try:
-        _compute(task, store, spread)
-    except KilledWorker:
-        return Failure(task.title, DIED)
-    except WrongCopy as error:
-        return Failure(task.title, f"{this_worker()} refused a task: {error}", fatal=True)
-    except Exception as error:  # One task's fault must cost no other result.
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-            return Failure(task.title, f"the disk that holds {store} is full", fatal=True)
-        return _failure(task, error)
-    return None
+Outcome = Result | Failure
 
 
-def _failure(task: Task, error: Exception) -> Failure:
-    cause = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
-    damaged = isinstance(error, DamagedEntry)
-    return Failure(task.title, cause, damaged, traceback=user_traceback(error))
+@dataclass(frozen=True)
+class Order:
+    """A task, with where its inputs are and where its result is to go."""
+
+    task: Task
+    keys: Sequence[str]
+    stamp: str
+    stored_at: Mapping[str, str]
+    forced: bool = False
+
+    @property
+    def addresses(self) -> list[str]:
+        """Where the result may go. `Task.key_for` takes one of the first two keys."""
+        return [f"{key}.{self.stamp}" for key in dict.fromkeys(self.keys[:2])]
 
 
-def _execute_here(schedule: Schedule, store: Store, config: ClusterConfig) -> None:
-    """Run the tasks in this process, and let their errors through for a debugger to see."""
-    with threadpool_limits(config.threads or 1):
-        while schedule.ready:
-            task, failure = schedule.take(), None
-            try:
-                _compute(task, store, spread=False)
-            except DamagedEntry as error:
-                failure = _failure(task, error)
-            schedule.settle(task, failure)
+class Returned(NamedTuple):
+    order: Order
+    outcome: Outcome
+    warnings: Sequence[str] = ()
 
 
-def execute(
-    tasks: Sequence[Task],
-    store: Store,
-    client: Client | None,
-    config: ClusterConfig,
-    done: Callable[[], None],
-) -> dict[str, Failure]:
-    """Compute `tasks`. Returns, by address, each one's own failure or that of an input."""
-    schedule = Schedule(tasks, done)
-    if client is None:
-        _execute_here(schedule, store, config)
-    else:
-        _execute_on(client, schedule, store, config)
-    return schedule.failures
+class Workers(Protocol):
+    @property
+    def room(self) -> int:
+        """How many more orders it takes now."""
+
+    def submit(self, order: Order, priority: int) -> None: ...
+
+    def collect(self, wait: bool, unfinished: int) -> Iterator[Returned]:
+        """Yield what has ended, after a short wait if `wait`. `unfinished` counts all known tasks."""
+
+    def close(self) -> None: ...
 
 
-def _execute_on(client: Client, schedule: Schedule, store: Store, config: ClusterConfig) -> None:
-    if config.name != "local" or "://" in str(store):
-        check_workers(client, config, store)
-    running: dict[Future, Task] = {}
-    finished: SimpleQueue[Future] = SimpleQueue()
-    # Dask blames a death on every task that the worker held, so each is tried again by itself.
-    suspects: list[Task] = []
-    alone, counted, window = False, -CENSUS, 1
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
-    def submit(task: Task) -> None:
-        key = f"{task.kind}-{uuid4().hex}"
-        future = client.submit(_run, task, store, config.spread, release(), key=key)
-        running[future] = task
-        future.add_done_callback(finished.put)
 
-    while schedule.ready or running or suspects:
-        if client.status != "running" or monotonic() - counted > CENSUS:
-            workers, counted = wait_for_workers(client, config), monotonic()
-            window = 1 if config.spread else QUEUED * workers
-        if not running:
-            alone = not schedule.ready
-            submit(suspects.pop(0) if alone else schedule.take())
-        while schedule.ready and len(running) < window:
-            submit(schedule.take())
+def perform(order: Order, inputs: Inputs) -> tuple[Result, list[str]]:
+    """Compute a task and store it. Return its result, and the warnings of the user's code."""
+    task, store = order.task, inputs.store
+    with listening() as warnings:
+        entry = task.compute(inputs)
+    address = f"{task.key_for(entry, order.keys)}.{order.stamp}"
+    if store.has(address):  # Its first worker was lost after storing it, and that copy stands.
+        return task.result(address, store.read(address, []).attrs), warnings
+    needs = [order.stored_at[need.address] for need in task.needs]
+    facts = {**entry.attrs, "needs": needs, "forced": order.forced}
+    store.write(address, Entry(entry.arrays, facts))
+    return task.result(address, facts), warnings
+
+
+class Serial:
+    """Runs the tasks in this process, and lets their errors through for a debugger to see."""
+
+    def __init__(self, store: Store, threads: int | None = None, debugs: bool = False) -> None:
+        self.store, self.debugs, self.is_open = store, debugs, False
+        self.limited = partial(ThreadpoolController().limit, limits=threads or 1)
+        self.next: Order | None = None
+
+    @property
+    def room(self) -> int:
+        return int(self.next is None)
+
+    def submit(self, order: Order, priority: int) -> None:
+        self.next = order
+
+    def collect(self, wait: bool, unfinished: int) -> Iterator[Returned]:
+        if (order := self.next) is None:
+            return
+        self.next = None
+        inputs = Inputs(self.store, order.stored_at, stoppable=False, warms_up=not self.debugs)
         try:
-            future = finished.get(timeout=CENSUS)
-        except Empty:
-            continue
-        task = running.pop(future)
-        try:
-            failure = future.result()
-        except KilledWorker:
-            if not alone and window > 1:
-                suspects.append(task)
-                continue
-            late = " or past cluster.slurm.walltime" if config.name == "slurm" else ""
-            failure = Failure(task.title, DIED + late)
-        except CancelledError:
-            raise OSError(LOST) from None
-        except Exception as error:  # It could not even be unpacked there.
-            failure = _failure(task, error)
-        if failure and failure.fatal:
-            raise OSError(
-                f"Stopped, since {failure.cause}. Finished tasks are stored, and the next run "
-                "goes on from them."
-            )
-        schedule.settle(task, failure)
+            self.is_open = self.is_open or bool(self.store.open())
+            with self.limited():
+                returned = Returned(order, *perform(order, inputs))
+        except (DamagedEntry, Exited, OSError) as error:
+            is_ours = isinstance(error, DamagedEntry) or is_disk_full(error)
+            if not (is_ours or (isinstance(error, Exited) and not self.debugs)):
+                raise
+            returned = Returned(order, failure := Failure.of(order.task, error, self.store))
+            failure.raise_if_fatal()
+        yield returned
+
+    def close(self) -> None:
+        pass

@@ -24,7 +24,7 @@ _loading = Lock()
 
 @lru_cache(maxsize=1)
 def _factor(store: Store, address: str, fit: str) -> Singles:
-    """A worker reads it once for each fit. Between fits, `force=true` may have replaced it."""
+    """A worker reads it once for each fit."""
     return single_factor(load_covariance(store, address))[0]
 
 

@@ -8,7 +8,7 @@ import os
 import subprocess
 from contextlib import suppress
 from itertools import count
-from math import inf
+from math import ceil, inf
 from time import monotonic
 from typing import Any
 
@@ -35,10 +35,12 @@ class SlurmJobs(SLURMCluster):
 
     scheduler: Any
 
-    def __init__(self, workers: int, **options: Any) -> None:
+    def __init__(self, most: int, adapts: bool, **options: Any) -> None:
+        """If it `adapts`, it has no more workers than there are unfinished tasks."""
+        self.most, self.adapts = most, adapts
         self.submitted: dict[str, str] = {}
         """The worker's name, by the id of each job that has not been seen to end."""
-        self.arrivals, self.numbers, self.wanted = _Arrivals(), count(), workers
+        self.arrivals, self.numbers, self.wanted = _Arrivals(), count(), 0 if adapts else most
         self.faults: list[str] = []
         self.explained: set[str] = set()
         self.polled = -inf
@@ -57,8 +59,13 @@ class SlurmJobs(SLURMCluster):
         address = self.scheduler.contact_address or self.scheduler.address
         return self.new_spec["cls"](address, name=name, **self.new_spec["options"])
 
-    def keep_up(self, workers: int) -> None:
-        """Replace the jobs that have ended, as they do at their wall time."""
+    def keep_up(self, workers: int, unfinished: float) -> None:
+        """Follow the amount of work, and replace the jobs that end, as at their wall time."""
+        if self.adapts:
+            before, self.wanted = self.wanted, int(min(self.most, unfinished))
+            if self.wanted > before and not self.faults:
+                self.fill()
+            self._shrink()
         if workers >= self.wanted or monotonic() - self.polled < POLL:
             return
         self.polled = monotonic()
@@ -79,10 +86,19 @@ class SlurmJobs(SLURMCluster):
         elif not self.submitted:
             raise OSError(f"Slurm's jobs keep failing to give a worker. {self.faults[-1]}")
 
+    def _shrink(self) -> None:
+        """Cancel the jobs that are not needed, of those that wait or whose workers are idle."""
+        busy = [str(each.name) for each in list(self.scheduler.workers.values()) if each.processing]
+        idle = [job for job, name in self.submitted.items() if not _has_worker(name, busy)]
+        spare = len(self.submitted) - ceil(self.wanted / self._job("").worker_processes)
+        if surplus := idle[::-1][: max(spare, 0)]:  # The newest are the likeliest to be waiting.
+            with suppress(OSError):
+                _slurm("scancel", *surplus)
+                self.submitted = {k: v for k, v in self.submitted.items() if k not in surplus}
+
     def _ended(self, job: str) -> None:
         name = self.submitted.pop(job)
-        # A job with several processes numbers them.
-        if any(f"{each}-".startswith(f"{name}-") for each in self.arrivals.names):
+        if _has_worker(name, self.arrivals.names):
             self.faults.clear()
             return
         folder = self.new_spec["options"].get("log_directory")
@@ -99,6 +115,11 @@ class SlurmJobs(SLURMCluster):
         if self.submitted:
             with suppress(OSError):  # Workers also exit by themselves, once the scheduler is gone.
                 _slurm("scancel", *self.submitted)
+
+
+def _has_worker(job_name: str, workers: list[str]) -> bool:
+    """Return whether one of these workers is the job's. A job with several numbers them."""
+    return any(f"{each}-".startswith(f"{job_name}-") for each in workers)
 
 
 def _queue() -> dict[str, str]:

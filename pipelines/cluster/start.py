@@ -1,46 +1,38 @@
 """The kinds of cluster. One starts when there is work, and serves a whole sweep."""
 
 import asyncio
+import json
 import logging
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, SpecCluster
 from distributed.comm.core import connect
 
 from covlab.pipelines.config.cluster import ClusterConfig
+from covlab.pipelines.config.targets import function_named
+from covlab.pipelines.store import Store
 from covlab.pipelines.terminal import console
 from covlab.solvers._numerics.validation import memory_limit
 
-from .check import check_cluster
+from .check import is_job_queue
+from .execute import Serial, Workers
+from .jobqueue import job_options
 from .nanny import ContainedNanny
+from .on_dask import OnDask
+from .settings import LOOPBACK, SETTINGS, http_options, security_of, worker_environment
 
-__all__ = ["Clusters", "check_cluster"]
-
-LOOPBACK = "127.0.0.1"
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
+FILES_PER_WORKER = (
+    32  # The pipes and sockets that a local worker costs this process, with a margin.
 )
-# Dask's own setting makes glibc map every array afresh, which costs a dense solver dearly.
-ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
-SETTINGS = {
-    # Compiling a kernel holds the interpreter for seconds, which is no sign of a fault.
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.tick.interval": "500ms",  # Its default takes a tenth of a core.
-    "distributed.scheduler.allowed-failures": 1,
-    # Workers hold no results, so one that paused for memory would have nothing to free.
-    "distributed.worker.memory.pause": False,
-    "distributed.worker.profile.enabled": False,
-}
 # What a local worker does first. Ctrl-C reaches the whole process group, and is the driver's.
 PRELOAD = """
 import gc, signal
@@ -51,51 +43,73 @@ compile_on_import()
 """
 
 
-def _http(config: ClusterConfig) -> dict[str, Any]:
-    """Dask always opens a port for its health checks, by default on every interface."""
-    return {"dashboard": config.dashboard, "dashboard_address": f"{LOOPBACK}:0"}
-
-
-def _security(config: ClusterConfig) -> Security | None:
-    if config.tls.ca is None:
-        return None
-    ca, cert, key = (str(Path(file).expanduser().resolve()) for file in vars(config.tls).values())
-    roles = ("client", "scheduler", "worker")
-    files = {f"tls_{role}_cert": cert for role in roles} | {
-        f"tls_{role}_key": key for role in roles
-    }
-    return Security(require_encryption=True, tls_ca_file=ca, **files)
-
-
-def _environment(config: ClusterConfig) -> dict[str, int]:
-    return dict.fromkeys(THREAD_VARIABLES, config.threads or 1) | ALLOCATOR
-
-
 @contextmanager
-def _local(config: ClusterConfig) -> Iterator[Any]:
-    workers = config.workers or max(1, CPU_COUNT // (config.threads or 1))
-    with (
-        LocalCluster(
-            n_workers=workers,
-            worker_class=ContainedNanny,
-            env={name: str(value) for name, value in _environment(config).items()},
-            # One task at a time, so that a timing has its cores to itself.
-            threads_per_worker=1,
-            memory_limit=config.memory or memory_limit() // workers,
-            host=config.host or LOOPBACK,
-            security=_security(config),
-            dashboard_address=None,
-            scheduler_kwargs=_http(config),
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            silence_logs=logging.CRITICAL,
-            preload=[PRELOAD],
-        ) as cluster,
-    ):
+def _local(config: ClusterConfig, kind: Any = LocalCluster) -> Iterator[Any]:
+    workers = config.workers or config.options.get("n_workers")
+    workers = workers or max(1, CPU_COUNT // (config.threads or 1))
+    _allow_open_files(256 + FILES_PER_WORKER * workers)
+    options: dict[str, Any] = {
+        "threads_per_worker": 1,  # One task at a time, so that a timing has its cores to itself.
+        "memory_limit": config.memory or memory_limit() // workers,
+        "host": config.host or LOOPBACK,
+        "security": security_of(config),
+        "dashboard_address": None,
+        "scheduler_kwargs": http_options(config),
+        "worker_dashboard_address": f"{LOOPBACK}:0",
+        "silence_logs": logging.CRITICAL,
+    }
+    if has_processes := config.options.get("processes", True):
+        environment = {name: str(value) for name, value in worker_environment(config).items()}
+        options |= {"worker_class": ContainedNanny, "env": environment, "preload": [PRELOAD]}
+    with _made(kind, options | config.options | {"n_workers": 0}) as cluster:
         try:
+            _grow(cluster, config, workers)
             yield cluster
         except BaseException:
-            cluster.sync(_kill, list(cluster.workers.values()))
+            if has_processes:
+                cluster.sync(_kill, list(cluster.workers.values()))
             raise
+
+
+def _allow_open_files(wanted: int) -> None:
+    """Raise this process's limit, which by default some dozens of workers would pass."""
+    with suppress(ImportError, OSError, ValueError):  # Windows has no such limit.
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < wanted:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
+            )
+
+
+def _made(kind: Any, options: Mapping[str, Any]) -> Any:
+    try:
+        return kind(**options)
+    except Exception as error:  # Each class has errors of its own.
+        raise ValueError(f"{kind.__name__} could not start: {_one_line(error)}") from None
+
+
+def _grow(cluster: Any, config: ClusterConfig, workers: int | None) -> None:
+    async def started() -> None:
+        await cluster
+
+    try:
+        if config.adapt:
+            cluster.adapt(minimum=0, maximum=workers or 1)
+        elif workers:
+            cluster.scale(workers)
+            if isinstance(cluster, SpecCluster):  # It starts them unseen, unless it is awaited.
+                cluster.sync(started)
+    except Exception as error:
+        raise OSError(
+            f"A worker could not start: {_one_line(error)} If it was killed, memory may be short: "
+            "lower cluster.workers, and repeat the command."
+        ) from None
+
+
+def _one_line(error: BaseException) -> str:
+    return " ".join(str(error.__cause__ or error).split()).rstrip(".") + "."
 
 
 async def _kill(nannies: list[Any]) -> None:
@@ -105,35 +119,36 @@ async def _kill(nannies: list[Any]) -> None:
 
 @contextmanager
 def _remote(config: ClusterConfig) -> Iterator[Any]:
-    yield config.address
+    address = config.address or _address_in(Path(str(config.scheduler_file)), config.timeout)
+    yield address
+
+
+def _address_in(file: Path, timeout: float) -> str:
+    """Wait for a scheduler to write its file, as it may when one job script starts both."""
+    deadline = monotonic() + timeout
+    while True:
+        try:
+            return str(json.loads(file.expanduser().read_text())["address"])
+        except (FileNotFoundError, KeyError, TypeError, ValueError):
+            if monotonic() > deadline:
+                raise OSError(
+                    f"cluster.scheduler_file: {file} names no scheduler after {timeout:g} s. "
+                    "`dask scheduler --scheduler-file` writes it."
+                ) from None
+        sleep(0.2)
+
+
+def _job_queue(kind: Any, config: ClusterConfig, given: Mapping[str, Any]) -> dict[str, Any]:
+    own = {"security": security_of(config), "silence_logs": logging.CRITICAL}
+    return own | job_options(kind, config, given)
 
 
 @contextmanager
 def _slurm(config: ClusterConfig) -> Iterator[Any]:
     from .slurm import SlurmJobs  # It needs an extra.
 
-    # A job is one worker that runs one task, on `threads` cores.
-    options: dict[str, Any] = {"job_name": "covlab", "cores": 1, "job_cpu": config.threads or 1}
-    options |= {"memory": config.memory or "4GB", **config.slurm}
-    exports = [f"export {name}={value}" for name, value in _environment(config).items()]
-    exports += [
-        f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
-        for key, value in SETTINGS.items()
-    ]
-    options["job_script_prologue"] = [*exports, *options.get("job_script_prologue", [])]
-    extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-    options["worker_extra_args"] = [*extra, *options.get("worker_extra_args", [])]
-    try:
-        cluster = SlurmJobs(
-            config.workers or 1,
-            **options,
-            security=_security(config),
-            scheduler_options={"host": config.host, **_http(config)},
-            silence_logs=logging.CRITICAL,
-        )
-    except (RuntimeError, TypeError, ValueError) as error:
-        raise ValueError(f"Slurm's jobs could not start: {' '.join(str(error).split())}") from None
-    with cluster:
+    sizes = {"most": config.workers or 1, "adapts": config.adapt}
+    with _made(SlurmJobs, sizes | _job_queue(SlurmJobs, config, config.slurm)) as cluster:
         try:
             cluster.fill()
             yield cluster
@@ -141,7 +156,25 @@ def _slurm(config: ClusterConfig) -> Iterator[Any]:
             cluster.cancel()
 
 
-KINDS = {"local": _local, "remote": _remote, "slurm": _slurm}
+@contextmanager
+def _any_class(config: ClusterConfig) -> Iterator[Any]:
+    kind: Any = function_named(str(config._target_))
+    if isinstance(kind, type) and issubclass(kind, LocalCluster):
+        with _local(config, kind) as cluster:
+            yield cluster
+        return
+    options, workers = dict(config.options), config.workers
+    if is_job_queue(kind):
+        options = _job_queue(kind, config, options)
+        workers = workers or options.pop("n_workers", None) or 1
+        if not shutil.which(program := kind.job_cls.submit_command.split()[0]):
+            raise OSError(f"{kind.__name__} needs {program}, which is not on the PATH.")
+    with _made(kind, options) as cluster:
+        _grow(cluster, config, workers)
+        yield cluster
+
+
+KINDS: dict[str, Any] = {"local": _local, "remote": _remote, "slurm": _slurm, "dask": _any_class}
 
 
 @contextmanager
@@ -154,15 +187,15 @@ def _quiet() -> Iterator[None]:
         yield
 
 
-def _greet(config: ClusterConfig, timeout: float) -> None:
+def _greet(address: str, config: ClusterConfig, timeout: float) -> None:
     """Dask's client would wait for ever on a port that accepts a connection and says nothing."""
 
     async def greet() -> None:
-        arguments = (_security(config) or Security()).get_connection_args("client")
+        arguments = (security_of(config) or Security()).get_connection_args("client")
         try:
             # A second longer, so that Dask's own account of a failure comes first.
             async with asyncio.timeout(timeout + 1):
-                (await connect(config.address, timeout, **arguments)).abort()
+                (await connect(address, timeout, **arguments)).abort()
         except TimeoutError:
             raise OSError("it does not answer") from None
 
@@ -178,12 +211,12 @@ def _connected(config: ClusterConfig) -> Iterator[Client]:
             console(stderr=True).print(f"Dask's dashboard is at http://{LOOPBACK}:{port}/status")
         try:
             timeout = min(config.timeout, 30)
-            if config.address is not None:
-                _greet(config, timeout)
-            client = Client(cluster, None, timeout, False, security=_security(config))
+            if isinstance(cluster, str):
+                _greet(cluster, config, timeout)
+            client = Client(cluster, None, timeout, False, security=security_of(config))
         except (OSError, RuntimeError) as error:
             cause = error.__cause__ or error
-            raise OSError(f"Cannot reach a scheduler at {config.address}: {cause}") from None
+            raise OSError(f"Cannot reach a scheduler at {cluster}: {cause}") from None
         try:
             yield client
         finally:
@@ -192,17 +225,33 @@ def _connected(config: ClusterConfig) -> Iterator[Client]:
 
 
 class Clusters(ExitStack):
-    """Keeps the last cluster running for the sweep's next job."""
+    """Keeps the last cluster running for the sweep's next jobs."""
 
     running: tuple[ClusterConfig, Client] | None = None
 
-    def client(self, config: ClusterConfig) -> Client | None:
-        """Start or join the cluster. `cluster=serial` has none."""
+    def __init__(self, users_client: Client | None = None, debugs: bool = False) -> None:
+        """If the user gives a client, it runs all the work, and is never closed."""
+        super().__init__()
+        self.users_client, self.debugs = users_client, debugs
+
+    def client(self, config: ClusterConfig) -> Client:
+        """Start or join the cluster."""
         if self.running is not None and self.running[0] != config:
             self.close()
-        if config.name == "serial":
-            return None
         if self.running is None:
             self.running = config, self.enter_context(_connected(config))
             self.callback(setattr, self, "running", None)
         return self.running[1]
+
+    def workers(
+        self, config: ClusterConfig, store: Store, files: Mapping[str, Path] | None = None
+    ) -> Workers:
+        if (client := self.users_client) is not None:
+            # Its workers may be long in a queue, and the user can see that.
+            timeout = config.timeout if config.timeout != ClusterConfig.timeout else float("inf")
+            config = replace(config, name="client", timeout=timeout)
+            return OnDask(store, lambda: client, config, files)
+        if config.name == "serial":
+            self.close()
+            return Serial(store, config.threads, self.debugs)
+        return OnDask(store, lambda: self.client(config), config, files)

@@ -1,9 +1,10 @@
-"""Before work starts: are there workers, with this covlab, that see the store?"""
+"""Are there workers, with this covlab, that see the store?"""
 
 import hashlib
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
+from math import inf
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
@@ -17,6 +18,8 @@ from covlab.pipelines.store import Entry, Store
 from covlab.pipelines.terminal import console
 
 LOST = "The scheduler is gone. Finished tasks are stored: repeat the command to go on."
+CENSUS = 2.0  # Seconds between counts of the workers.
+PATIENCE = 5.0  # Seconds without workers after which the user is told.
 
 
 @cache
@@ -36,37 +39,64 @@ def this_worker() -> str:
     return f"worker {name}({worker.address})"
 
 
-def count_workers(client: Client) -> int:
-    if client.status != "running":
-        raise OSError(LOST)
-    try:
-        return len(client.nthreads())
-    except OSError:
-        raise OSError(LOST) from None
+class Census:
+    """Counts a cluster's workers now and then, and gives up if there are too few for too long."""
 
+    def __init__(self, client: Client, config: ClusterConfig) -> None:
+        self.client, self.config, self.workers = client, config, 0
+        self.counted, self.had_enough, self.has_told = -inf, monotonic(), False
 
-def wait_for_workers(client: Client, config: ClusterConfig, wanted: int = 1) -> int:
-    started, told = monotonic(), False
-    while True:
-        count = count_workers(client)
-        if config.name == "slurm" and client.cluster is not None:
-            client.cluster.keep_up(count)
-        if count >= wanted:
-            return count
-        if monotonic() - started > config.timeout:
+    def keep_up(self, unfinished: float, wanted: int = 1) -> None:
+        """`unfinished` is the number of tasks, by which Slurm's jobs adapt."""
+        if self.client.status == "running" and monotonic() - self.counted < CENSUS:
+            return
+        if monotonic() - self.counted > 2 * CENSUS:  # No work has been waiting for workers so far.
+            self.had_enough = monotonic()
+        self.workers = self._count()
+        if self.config.name == "slurm" and self.client.cluster is not None:
+            self.client.cluster.keep_up(self.workers, unfinished)
+        self.counted = monotonic()
+        if self.workers >= wanted:
+            self.had_enough, self.has_told = self.counted, False
+        elif self.counted - self.had_enough > self.config.timeout:
             raise OSError(
-                f"The cluster has {count} of {wanted} workers after cluster.timeout="
-                f"{config.timeout:g} s. Finished tasks are stored: repeat the command to go on."
+                f"The cluster has {self.workers} of {wanted} workers after cluster.timeout="
+                f"{self.config.timeout:g} s.{self._hint()} Finished tasks are stored: repeat the "
+                "command to go on."
             )
-        if not told and monotonic() - started > 5:
-            told = True
-            console(stderr=True).print(f"Waiting for workers: {count} of {wanted} have joined.")
-        sleep(0.2)
+        elif self.counted - self.had_enough > PATIENCE and not self.has_told:
+            self.has_told = True
+            joined = f"{self.workers} of {wanted} have joined.{self._hint()}"
+            console(stderr=True).print(f"Waiting for workers: {joined}")
+
+    def wait_for(self, wanted: int) -> None:
+        while self._count() < wanted:
+            self.keep_up(inf, wanted)
+            sleep(0.2)
+
+    def _count(self) -> int:
+        if self.client.status != "running":
+            raise OSError(LOST)
+        try:
+            return len(self.client.nthreads())
+        except OSError:
+            raise OSError(LOST) from None
+
+    def _hint(self) -> str:
+        scheduler = self.client.scheduler
+        if self.config.name != "dask" or "//127.0.0.1:" not in getattr(scheduler, "address", ""):
+            return ""
+        return " The scheduler listens on 127.0.0.1: for other machines, give cluster.host."
 
 
-def check_workers(client: Client, config: ClusterConfig, store: Store) -> None:
-    """Raise a ValueError that names every worker that cannot take part."""
-    wait_for_workers(client, config, (config.name == "remote" and config.workers) or 1)
+def check_workers(census: Census, store: Store, probe: str) -> None:
+    """Raise a ValueError that names each present worker that cannot take part.
+
+    `probe` is an entry that was just written, since the same path may be another disk there.
+    """
+    client, config = census.client, census.config
+    if config.name == "remote" and config.workers:
+        census.wait_for(config.workers)
 
     def installed() -> str:  # Nested, so that it travels whole to a worker that lacks this module.
         from importlib import import_module
@@ -80,13 +110,7 @@ def check_workers(client: Client, config: ClusterConfig, store: Store) -> None:
     }
     advice = f"This machine has covlab {release()}. Install the same on every worker."
     if not faults:
-        # The same path may be another disk there, so look for something that was just written.
-        address = f"grids/probe-{uuid4().hex}"
-        store.write(address, Entry({}))
-        try:
-            answers = _ask(client, _probe, store, address)
-        finally:
-            store.remove(address)
+        answers = _ask(client, _probe, store, probe)
         faults = {name: f"cannot use the store: {why}" for name, why in answers.items() if why}
         advice = "Every worker must read and write it: share the folder, or give store=URL."
     if faults:
@@ -109,3 +133,13 @@ def _probe(store: Store, address: str) -> str:
     store.write(own, Entry({}))
     store.remove(own)
     return ""
+
+
+def unfit(expected: str, store: Store, probe: str) -> str | None:
+    """Say why this worker cannot take part, if it cannot. Each asks this before its first task."""
+    if release() != expected:
+        return f"joined late with covlab {release()}, not {expected}"
+    try:
+        return None if store.has(probe) else f"cannot use the store: it sees no {store}, or another"
+    except OSError as error:
+        return f"cannot use the store: {error}"

@@ -1,14 +1,17 @@
 """Compose configs with Hydra, and explain what it refuses."""
 
+import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from omegaconf import DictConfig, ListConfig, OmegaConf
@@ -19,23 +22,25 @@ from covlab import conf
 from covlab.solvers._numerics import validation
 
 from .choices import Choices, drop_idle_keys, let_choices_win
-from .overrides import GROUPS, LISTS, chosen_names, parse
+from .interpolation import deferred, literal, merged, nested
+from .overrides import GROUPS, LISTS, chosen_names, leaves, parse
 from .schema import Config
 
-SCALES = ("smoke", "desk", "paper")
-TIME_LIMITS = {"smoke": 60, "desk": 120}
 # An entry of these may leave keys out, so below an entry an override needs no + to add one.
 ENTRIES = ("cases", "solvers", "tables", "figures")
 _module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
 
-def _by_scale(smoke: Any, desk: Any, paper: Any, *, _root_: DictConfig) -> Any:
-    return (smoke, desk, paper)[SCALES.index(validation.choice("scale", _root_.scale.name, SCALES))]
+ConfigStore.instance().store("covlab_schema", Config)
 
 
-OmegaConf.register_new_resolver("scale", _by_scale, replace=True)
-OmegaConf.register_new_resolver("time_limit", lambda scale: TIME_LIMITS.get(scale), replace=True)
-ConfigStore.instance().store("schema", Config)
+@dataclass(frozen=True)
+class Composition:
+    config: Config
+    """Resolved and checked."""
+    raw: dict[str, Any]
+    """The same as it was written, with its interpolations."""
+    choices: Choices
 
 
 class ConfigGroups:
@@ -46,6 +51,7 @@ class ConfigGroups:
         self.search: list[str] = []
         self.entries: dict[tuple[str, str], Any] = {}
         self.composed: dict[tuple[str, ...], tuple[Any, set[str]]] = {}
+        self.resolver_cache: Any = defaultdict(dict)  # So that ${now:...} is one time in all jobs.
         if user_dir is not None:
             if not user_dir.is_dir():
                 raise ValueError(f"--config-dir {user_dir} is not a folder.")
@@ -70,17 +76,35 @@ class ConfigGroups:
         return first
 
     def entry(self, group: str, name: str) -> Any:
-        """What one file of `data` or `solver` sets."""
+        """Return what one file sets, with its own `defaults`. Nothing in it is resolved."""
         if (group, name) not in self.entries:
             with explained():
-                loaded = OmegaConf.load(self.file(group, name, ".yaml"))
-            self.entries[group, name] = OmegaConf.to_container(loaded)
+                values: Any = OmegaConf.to_container(
+                    OmegaConf.load(self.file(group, name, ".yaml"))
+                )
+                if group in LISTS and "defaults" in values:
+                    values = self._compose([f"+{group}={name}"], root=None)[group]
+                    # A name that it only inherits would let it pass for the other file.
+                    values["name"] = name
+            self.entries[group, name] = values
         return self.entries[group, name]
 
-    def compose(self, overrides: Sequence[str]) -> Config:
-        return self.compose_with_choices(overrides)[0]
+    def resolved(self, root: Mapping[str, Any], key: str | None = None) -> Any:
+        """Resolve a whole config, or one of its keys."""
+        with explained():
+            config = OmegaConf.create(dict(root))
+            OmegaConf.set_cache(config, self.resolver_cache)
+            node = config if key is None else config[key]
+            values = (
+                OmegaConf.to_container(node, resolve=True) if OmegaConf.is_config(node) else node
+            )
+            self.resolver_cache = OmegaConf.get_cache(config)
+        return values
 
-    def compose_with_choices(self, overrides: Sequence[str]) -> tuple[Config, Choices]:
+    def compose(self, overrides: Sequence[str]) -> Config:
+        return self.composition(overrides).config
+
+    def composition(self, overrides: Sequence[str]) -> Composition:
         """Compose the files with Hydra, and then apply the overrides of single keys."""
         parsed = parse(overrides)
         of_groups = [each for each in parsed if self._names_a_group(each)]
@@ -100,9 +124,19 @@ class ConfigGroups:
             for group, plural in LISTS.items():
                 for name in chosen_names(parsed, group, added=False):
                     validation.choice(group, name, {*self.names(group), *config[plural]})
+            raw: Any = OmegaConf.to_container(config)
+            for entry in (
+                raw["data"],
+                raw["solver"],
+                *raw["cases"].values(),
+                *raw["solvers"].values(),
+            ):
+                flatten_vary(entry)
+            unset = [nested(path, None) for path, _ in leaves(deferred(raw))]
+            plain = self.resolved(merged(raw, *unset))
             # An override with + may add any key. The schema refuses those that mean nothing.
-            plain = OmegaConf.to_container(config, resolve=True)
-            return cast(Config, OmegaConf.to_object(OmegaConf.merge(Config, plain))), choices
+            checked = OmegaConf.to_object(OmegaConf.merge(Config, literal(plain)))
+        return Composition(cast(Config, checked), raw, choices)
 
     def _names_a_group(self, override: Override) -> bool:
         key = override.key_or_group
@@ -112,7 +146,10 @@ class ConfigGroups:
     def _files(self, overrides: Sequence[Override]) -> tuple[Any, set[str]]:
         """Return the merged files, and the groups whose choice displaced the experiment's own."""
         for_hydra = [each for each in overrides if self._is_for_hydra(each)]
-        lines = tuple(str(each.input_line) for each in for_hydra)
+        lines = tuple(
+            re.sub(r"^(\W*experiment)(?==|$)", r"\1@_global_", str(each.input_line))
+            for each in for_hydra
+        )
         if lines not in self.composed:  # Hydra is slow, and a sweep's jobs share their files.
             config = OmegaConf.create(self._compose(lines))
             chosen = {
@@ -122,6 +159,10 @@ class ConfigGroups:
                 and not (each.is_delete() or each.package)
             }
             displaced = let_choices_win(config, chosen)
+            for group in LISTS:  # A file may have inherited another's name through its defaults.
+                for name in chosen_names(for_hydra, group, added=False):
+                    if "name" in self.entry(group, name):
+                        config[group].name = self.entry(group, name)["name"]
             self.composed[lines] = OmegaConf.to_container(config), displaced
         return self.composed[lines]
 
@@ -146,8 +187,22 @@ class ConfigGroups:
             return {}
 
     def _compose(self, overrides: Sequence[str], root: str | None = "config") -> Any:
-        with hydra.initialize_config_module("covlab.conf", version_base="1.3"):
-            return OmegaConf.to_container(hydra.compose(root, [*overrides, *self.search]))
+        # Hydra has one global instance, which a program that calls covlab may be using.
+        callers, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
+        try:
+            with hydra.initialize_config_module("covlab.conf", version_base="1.3"):
+                return OmegaConf.to_container(hydra.compose(root, [*overrides, *self.search]))
+        finally:
+            GlobalHydra.instance().hydra = callers
+
+
+def flatten_vary(entry: Any) -> None:
+    """Spell the keys of an entry's `vary` as labels: `params.KEY`, also if nested, becomes KEY."""
+    if isinstance(entry, dict) and isinstance(entry.get("vary"), dict):
+        entry["vary"] = {
+            re.sub(r"(^|, ?)(params|options)\.", r"\1", ".".join(path)): values
+            for path, values in leaves(entry["vary"])
+        }
 
 
 def _import_from(folder: Path) -> None:

@@ -5,20 +5,27 @@ one; and then the same two from the command line. A file that the command line c
 what the experiment sets for all entries.
 """
 
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import lru_cache
 from itertools import product
+from math import prod
 from typing import Any, Generic, TypeVar
 
 from omegaconf import OmegaConf
 
 from .choices import Choices
-from .compose import ConfigGroups, explained
+from .compose import ConfigGroups, explained, flatten_vary
+from .interpolation import deferred, literal, merged, nested
+from .limits import within_limit
 from .overrides import LISTS, chosen_names, parse, paths_set
 from .schema import Config, DataConfig, GridConfig, SolverConfig
 
 T = TypeVar("T", DataConfig, SolverConfig)
 Layer = dict[str, Any]
+KINDS: dict[str, Any] = {"data": DataConfig, "solver": SolverConfig}
 FREE = {"data": "params", "solver": "options"}  # The field that holds a function's own arguments.
 
 
@@ -31,6 +38,8 @@ class Variant(Generic[T]):
     varied: Mapping[str, Any]
     given_grid: Layer
     """What the command line sets of its grid."""
+    raw: Layer
+    """All that it sets, with the interpolations that depend on the entry or its case."""
 
     @property
     def label(self) -> str:
@@ -43,37 +52,87 @@ class Design:
     cases: list[Variant[DataConfig]]
     solvers: list[Variant[SolverConfig]]
     given_grid: Layer
+    groups: ConfigGroups
     choices: Choices = field(default_factory=Choices)
 
     @classmethod
     def composed(cls, groups: ConfigGroups, overrides: Sequence[str]) -> "Design":
-        config, choices = groups.compose_with_choices(overrides)
-        return replace(cls.of(config, groups, overrides), choices=choices)
+        found = groups.composition(overrides)
+        return replace(cls.of(found.config, groups, overrides, found.raw), choices=found.choices)
 
     @classmethod
-    def of(cls, config: Config, groups: ConfigGroups, overrides: Sequence[str] = ()) -> "Design":
-        """`overrides` are those that `config` was composed with."""
-        parsed = parse(overrides)
-        given = _picked(asdict(config), list(paths_set(parsed)))
-        variants: dict[str, list[Any]] = {}
+    def of(
+        cls,
+        config: Config,
+        groups: ConfigGroups,
+        overrides: Sequence[str] = (),
+        raw: Layer | None = None,
+    ) -> "Design":
+        """`overrides` are those that `config` was composed with, and `raw` is it unresolved."""
+        parsed, plain = parse(overrides), literal(asdict(config))
+        values = merged(plain, deferred(raw) if raw else {})
+        given = _picked(values, list(paths_set(parsed)))
+        self = cls(config, [], [], given.get("grid", {}), groups)
         for group, plural in LISTS.items():
-            common, entries = getattr(config, group), getattr(config, plural)
-            kept = chosen_names(parsed, group, added=False) or [*filter(None, [common.name])]
-            added = chosen_names(parsed, group, added=True)
-            entries = _entries(type(common), entries, kept, added)
-            chosen = {*chosen_names(parsed, group, added=False), *added}
-            variants[group] = [
-                variant
-                for key, entry in entries.items()
-                for variant in _variants(group, key, entry, common, given, groups, chosen)
-            ]
-        return cls(config, variants["data"], variants["solver"], given.get("grid", {}))
+            common, shared = getattr(config, group), settings_of(values[group] | {"name": None})
+            if common.name in groups.names(group):  # Hydra has put that file among the shared.
+                shared = _beyond(shared, groups.entry(group, common.name), (raw or plain)[group])
+            named, added = (chosen_names(parsed, group, added) for added in (False, True))
+            kept = named or [*filter(None, [common.name])]
+            for key, entry in _entries(type(common), getattr(config, plural), kept, added).items():
+                name = entry.name or key
+                from_file = _named_file(group, key, entry, common, groups)
+                first = [shared, from_file] if name in (*named, *added) else [from_file, shared]
+                own = settings_of(values[plural].get(key, {}))
+                asked = [given.get(group, {}), given.get(plural, {}).get(key, {})]
+                layers = [*first, {"name": name}, own]
+                getattr(self, plural).extend(self._variants(group, key, layers, asked))
+        return self
+
+    def _variants(
+        self, group: str, key: str, layers: Sequence[Layer], asked: Sequence[Layer]
+    ) -> Iterator[Variant[Any]]:
+        """`asked` are the last layers, which come from the command line."""
+        kind, free = KINDS[group], FREE[group]
+        layers = [*layers, *({k: v for k, v in each.items() if k != "name"} for each in asked)]
+        given_grid = {k: v for layer in asked for k, v in (layer.get("grid") or {}).items()}
+        fixed = merged(*layers, {"vary": None})
+        vary = self._resolved({"vary": _varied(layers, free)}, "vary")
+        if unlisted := [name for name, values in vary.items() if not isinstance(values, list)]:
+            raise ValueError(f"vary.{unlisted[0]} must be a list of values.")
+        within_limit(prod(map(len, vary.values())), "combinations of `vary`")
+        names = {each.name for each in fields(kind)}
+        for combination in product(*vary.values()):
+            varied = _unpaired(dict(zip(vary, combination, strict=True)))
+            paths = [name.split(".") for name in varied]
+            paths = [path if path[0] in names else [free, *path] for path in paths]
+            raw = merged(fixed, *map(nested, paths, literal(list(varied.values()))))
+            yield Variant(key, self._config(group, raw, *self.cases[:1]), varied, given_grid, raw)
+
+    def _config(self, group: str, raw: Layer, case: Variant[DataConfig] | None = None) -> Any:
+        """Resolve an entry. Within it, `data` is its case and `solver` is the solver itself."""
+        context = {"data": literal(asdict(case.config))} if case else {}
+        context[group] = merged(asdict(KINDS[group]()), raw)
+        return _build(KINDS[group], self._resolved(context, group))
+
+    def _resolved(self, context: Layer, key: str) -> Any:
+        if "${" not in str(context[key]):
+            return context[key]
+        return self.groups.resolved(literal(asdict(self.config)) | context, key)
+
+    def solver_on(
+        self, case: Variant[DataConfig], solver: Variant[SolverConfig]
+    ) -> Variant[SolverConfig]:
+        """Return the solver with the values that it has on this case."""
+        if "${" not in str(solver.raw):
+            return solver
+        return replace(solver, config=self._config("solver", solver.raw, case))
 
     def grid(self, case: Variant[DataConfig], solver: Variant[SolverConfig]) -> GridConfig:
         layers = [settings_of(each.grid) for each in (self.config, case.config, solver.config)]
-        grid: GridConfig = _build(
-            GridConfig, [*layers, self.given_grid, case.given_grid, solver.given_grid]
-        )
+        values = merged(*layers, self.given_grid, case.given_grid, solver.given_grid)
+        context = {"grid": values, "data": literal(asdict(case.config))}
+        grid: GridConfig = _build(GridConfig, self._resolved(context, "grid"))
         return grid
 
     def replicates(self, case: DataConfig, solver: SolverConfig) -> int:
@@ -128,30 +187,14 @@ def _entries(
     return entries
 
 
-def _variants(
-    group: str, key: str, entry: T, common: T, given: Layer, groups: ConfigGroups, chosen: set[str]
-) -> Iterator[Variant[T]]:
-    kind, own = type(entry), settings_of(entry)
-    shared = settings_of(replace(common, name=None))
-    if common.name in groups.names(group):  # Hydra has put that file's values among the shared.
-        shared = _beyond(shared, groups.entry(group, str(common.name)))
-    asked: list[Layer] = [given.get(group, {}), given.get(LISTS[group], {}).get(key, {})]
-    asked = [{k: v for k, v in layer.items() if k != "name"} for layer in asked]
+def _named_file(group: str, key: str, entry: T, common: T, groups: ConfigGroups) -> Layer:
+    """Return what the entry's file sets. An entry with a `_target_` needs no file."""
     name = entry.name or key
     standalone = bool(entry._target_ or common._target_) and name not in groups.names(group)
-    standalone = standalone or _named_by_chance(entry, key, group, groups)
-    from_file = {} if standalone else groups.entry(group, name)
-    first = [shared, from_file] if name in chosen else [from_file, shared]
-    layers: list[Layer] = [*first, {"name": name}, own, *asked]
-    vary = _varied(layers, FREE[group])
-    given_grid = {k: v for layer in asked for k, v in (layer.get("grid") or {}).items()}
-    names = {each.name for each in fields(kind)}
-    for values in product(*vary.values()):
-        varied = dict(zip(vary, values, strict=True))
-        top = {k: v for k, v in varied.items() if k in names}
-        top[FREE[group]] = {k: v for k, v in varied.items() if k not in names}
-        config = _build(kind, [*({**layer, "vary": {}} for layer in layers), top])
-        yield Variant(key, config, varied, given_grid)
+    if standalone or _named_by_chance(entry, key, group, groups):
+        return {}
+    flatten_vary(values := dict(groups.entry(group, name)))
+    return values
 
 
 def _named_by_chance(entry: T, key: str, group: str, groups: ConfigGroups) -> bool:
@@ -172,16 +215,34 @@ def _varied(layers: Sequence[Layer], free: str) -> dict[str, list[Any]]:
     return vary
 
 
-def _build(kind: type, layers: Sequence[Layer]) -> Any:
-    """Merge the layers into a config of this type. A None unsets what an earlier layer set."""
+def _unpaired(varied: Layer) -> Layer:
+    """Split a key such as "n, p", whose values go together, into its fields."""
+    single: Layer = {}
+    for key, value in varied.items():
+        names = [name.strip() for name in key.split(",")]
+        if len(names) > 1 and not (isinstance(value, list) and len(value) == len(names)):
+            raise ValueError(f"Each value of vary.{key} must be a list of {len(names)} values.")
+        single.update(zip(names, value if len(names) > 1 else [value], strict=True))
+    return single
+
+
+def _build(kind: type, values: Layer) -> Any:
+    """Check resolved values against a type of config. A None leaves its key unset."""
+    return deepcopy(_checked(kind, pickle.dumps(literal(settings_of(values)))))
+
+
+@lru_cache(1024)  # OmegaConf is slow, and a sweep's jobs share most of their entries.
+def _checked(kind: type, values: bytes) -> Any:
     with explained():
-        merged = OmegaConf.to_container(OmegaConf.merge(*layers))
-        return OmegaConf.to_object(OmegaConf.merge(kind, settings_of(merged)))
+        return OmegaConf.to_object(OmegaConf.merge(kind, pickle.loads(values)))
 
 
-def _beyond(ours: Layer, theirs: Mapping[str, Any]) -> Layer:
+def _beyond(shared: Layer, file: Mapping[str, Any], raw: Mapping[str, Any]) -> Layer:
+    """Drop from the shared values those that came from this file. `raw` has them unresolved."""
     return {
-        key: _beyond(value, theirs.get(key, {})) if isinstance(value, dict) else value
-        for key, value in ours.items()
-        if value != theirs.get(key)
+        key: _beyond(value, file.get(key) or {}, raw[key])
+        if isinstance(value, dict) and isinstance(raw.get(key), dict)
+        else value
+        for key, value in shared.items()
+        if key not in file or raw.get(key) != file[key]
     }

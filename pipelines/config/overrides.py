@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import ceil, prod
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,13 +12,17 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import OverrideParseException
 
+from .limits import within_limit
+
 GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
 # The two groups of which one run can hold several, and the config keys that list them.
 LISTS = {"data": "cases", "solver": "solvers"}
 # Keys below these are checked later, against a function's signature, and need no leading +.
-OPEN_KEY = re.compile(r"[\w.]+\.(options|params|vary|only|slurm|splitter|best)\.\w+=")
+OPEN_KEY = re.compile(
+    r"([\w.]+\.(options|params|vary|only|slurm|splitter|best)|vars|tags)\.\w+(\.\w+)*="
+)
 INSTEAD_OF_HYDRA = {
-    "launcher": "Use cluster=local, remote or slurm to choose where the work runs.",
+    "launcher": "Use cluster=local, remote, slurm or dask to choose where the work runs.",
     "sweeper": "Use -m with KEY=A,B or KEY=range(...).",
     "searchpath": "Use --config-dir DIR.",
     "dir": "Use results_dir=DIR.",
@@ -37,12 +42,15 @@ class Job:
     @property
     def fields(self) -> dict[str, Any]:
         """The swept keys, with this job's values as numbers or text."""
-        values = {each.key_or_group: each for each in parse(self.swept)}
         return {
-            key: value if isinstance(value := each.value(), int | float) else text
-            for (key, each), line in zip(values.items(), self.swept, strict=True)
-            for text in [line.partition("=")[2].strip("'\"")]
+            key: _number_or_text(key, text)
+            for key, _, text in (line.partition("=") for line in self.swept)
         }
+
+
+def _number_or_text(key: str, text: str) -> Any:
+    value = None if key == "data" else parse([f"key={text}"])[0].value()  # `data` may be a path.
+    return value if isinstance(value, int | float) else text.strip("'\"")
 
 
 def parse(
@@ -63,6 +71,7 @@ def expand_sweep(
     choices: dict[str, list[str]] = {}  # If a key is given twice, the later value stands.
     swept: set[str] = set()
     for each in parse([f"++{o}" if OPEN_KEY.match(o) else o for o in overrides], names):
+        _check_range(each)
         key, line = each.get_key_element(), str(each.input_line)
         _refuse_hydras_own(each)
         if not each.is_sweep_override():
@@ -76,10 +85,19 @@ def expand_sweep(
         else:
             choices[key] = [f"{key}={value}" for value in each.sweep_string_iterator()]
             swept |= set(choices[key]) if key != "experiment" else set()
+    within_limit(prod(map(len, choices.values())), "jobs")
     return [
         Job(list(job), [each.lstrip("+") for each in job if each in swept])
         for job in product(*choices.values())
     ]
+
+
+def _check_range(override: Override) -> None:
+    if override.is_range_sweep():
+        values: Any = override.value()
+        if not values.step:
+            raise ValueError(f"{override.input_line} has a step of 0.")
+        within_limit(ceil((values.stop - values.start) / values.step), "jobs")
 
 
 def _refuse_hydras_own(override: Override) -> None:

@@ -29,6 +29,7 @@ class DataConfig:
     description: str | None = None
     _target_: str | None = None  # The function that returns a sample.
     params: dict[str, Any] = field(default_factory=dict)  # Its arguments.
+    files: list[str] | None = None  # More files that it reads. Workers get them.
     p: int | None = None  # A simulation's size. A data set has its own.
     n: int | None = None
     optional: bool | None = None  # Skip the case if its file is missing.
@@ -51,6 +52,7 @@ class SolverConfig:
     description: str | None = None
     method: str | None = None  # For `fit_path`; by default the name.
     _target_: str | None = None  # A function or an estimator's class, in place of covlab's.
+    files: list[str] | None = None  # More files that it reads. Workers get them.
     tuning: str | None = None  # The class's parameter that takes the grid; by default alpha.
     requires: list[str] | None = None  # python:MODULE or R:PACKAGE. If one is missing, skip.
     tol: float | None = None
@@ -139,6 +141,9 @@ class Config:
     tables: dict[str, TableConfig] = field(default_factory=dict)
     figures: dict[str, FigureConfig] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # For the reader of the tables.
+    vars: dict[str, Any] = field(default_factory=dict)  # The user's own values, for ${vars.NAME}.
+    tags: dict[str, Any] = field(default_factory=dict)  # For the run's record, and for MLflow.
+    keep: str = "all"  # Or chosen: store only the scores, and the estimate at the chosen lambda.
     force: bool = False  # Compute the fits again, even if they are stored.
     dry_run: bool = False  # Count the tasks, and run nothing.
     scale: ScaleConfig = field(default_factory=ScaleConfig)

@@ -1,22 +1,24 @@
 """Import what a config names by `_target_`, and keep the imported code in step with its key."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib.util import cache_from_source
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from pkgutil import resolve_name
 from threading import RLock
 from typing import Any
 
-from .user_code import user_code
+from . import shipping
+from .user_code import declared_in, user_code
 
 # Paths that a user's YAML may hold from an earlier release.
 MOVED = {"covlab.pipelines.reading.cleaning.load": "covlab.pipelines.data.user_file.load"}
 
 _imported: dict[str, tuple[Path, str]] = {}  # Each user's module's file and hash, as imported.
 _held: dict[str, dict[str, str]] = {}  # The hashes behind each target that has been loaded.
-_lock = RLock()
+_provided: dict[str, Mapping[str, str]] = {}  # And behind each whose files have been checked.
+LOCK = RLock()
 
 
 class WrongCopy(ValueError):
@@ -28,31 +30,47 @@ def function_named(target: str) -> Callable[..., Any]:
         raise ValueError(f"_target_ {target} must be in a module's file, for workers to import it.")
     try:
         function: Callable[..., Any] = resolve_name(MOVED.get(target, target))
-    except Exception as error:  # A user's module may raise anything as it loads.
+    except (Exception, SystemExit) as error:  # A user's module may raise anything as it loads.
         raise ValueError(f"Cannot import _target_ {target}: {error}.") from error
     return function
 
 
-def load_code(target: str) -> dict[str, str]:
+def load_code(target: str, files: Sequence[str] = ()) -> dict[str, str]:
     """Import a target as its files are now, and return the hashes of the user's code behind it.
 
     A notebook or a worker outlives edits to those files, so changed modules are imported again.
+    The hashes cover the `files` that the config declares too.
     """
-    with _lock:
+    hashes = _loaded(target, files)
+    for name in files:
+        found = map(PurePosixPath, declared_in(hashes))
+        if not any(file.is_relative_to(name) for file in found):
+            raise ValueError(
+                f"files: {name} of {target} is missing or empty. A path starts at the config "
+                "folder, or else at the working folder."
+            )
+    return hashes
+
+
+def _loaded(target: str, files: Sequence[str]) -> dict[str, str]:
+    with LOCK:
         code = user_code(target)
         present = {name: (file, code.hashes[name]) for name, file in code.files.items()}
         if any(_imported.get(name, state) != state for name, state in present.items()):
-            # The modules of other targets may hold the old code, so they all go.
-            _forget(_imported)
-            _imported.clear()
-            _held.clear()
+            _forget_all()  # The modules of other targets may hold the old code too.
         _forget({name: state for name, state in present.items() if name not in _imported})
         function_named(target)
-        code = user_code(target)  # Importing may have added to the search path.
+        code = user_code(target, files)  # Importing may have added to the search path.
         _imported.update({name: (file, code.hashes[name]) for name, file in code.files.items()})
         if code.files.keys() <= sys.modules.keys():  # Otherwise a later edit could still get in.
             _held[target] = code.hashes
         return code.hashes
+
+
+def _forget_all() -> None:
+    _forget(_imported)
+    for known in (_imported, _held, _provided):
+        known.clear()
 
 
 def _forget(modules: Mapping[str, tuple[Path, str]]) -> None:
@@ -67,13 +85,66 @@ def _forget(modules: Mapping[str, tuple[Path, str]]) -> None:
                 Path(cache_from_source(str(file))).unlink()
 
 
+def remove_shipped_code() -> None:
+    """Leave this process as it was before a run sent it the user's files."""
+    with LOCK:
+        if shipping.unpacked_root():
+            _forget_all()
+            shipping.remove_copy()
+
+
+def provide(target: str, expected: Mapping[str, str]) -> None:
+    """See that Python's path leads to the files that a key names. Import them only if need be.
+
+    The process's own files come first, so that whatever else lies beside them is still found.
+    """
+    with LOCK:
+        if shipping.holds_another_runs_copy():
+            remove_shipped_code()
+        files = declared_in(expected)
+        # A module stays as it was imported, but another file is read anew by each call.
+        if not files and expected in (_provided.get(target), _held.get(target)):
+            return
+        if user_code(target, files).hashes != expected and not _imports_as(target, expected):
+            if shipping.unpack():
+                _forget_all()
+            _require(target, expected)
+        _provided[target] = expected
+
+
+def _imports_as(target: str, expected: Mapping[str, str]) -> bool:
+    """Check again after importing, since a module may add its helpers' folder to the path."""
+    files = declared_in(expected)
+    if not user_code(target, files).hashes.items() <= expected.items():
+        return False
+    try:
+        return _loaded(target, files) == expected
+    except ValueError:
+        return False
+
+
+def _require(target: str, expected: Mapping[str, str]) -> None:
+    if (found := _loaded(target, declared_in(expected))) != expected:
+        names = ", ".join(sorted({name for name, _ in found.items() ^ expected.items()}))
+        raise WrongCopy(
+            f"the worker's copy of {names} is not the one that this run was planned with. "
+            "Give every worker the same files, and repeat the command"
+        )
+
+
+def working_folder(code: Mapping[str, str]) -> Path | None:
+    """Return the folder in which code must run to find its declared files, if they were sent."""
+    return shipping.unpacked_root() if declared_in(code) else None
+
+
 def checked_function(target: str, expected: Mapping[str, str]) -> Callable[..., Any]:
-    """The target, once this process has proved that it holds the code that the key names."""
-    with _lock:
-        if _held.get(target) != expected and (found := load_code(target)) != expected:
-            names = ", ".join(sorted({name for name, _ in found.items() ^ expected.items()}))
-            raise WrongCopy(
-                f"the worker's copy of {names} is not the one that this run was planned with. "
-                "Give every worker the same files, and repeat the command"
-            )
+    """Return the target, once this process has proved that it holds the code that the key names."""
+    with LOCK:
+        provide(target, expected)
+        if _held.get(target) != expected:
+            try:
+                _require(target, expected)
+            except WrongCopy:  # A file was edited after it was checked, and before its import.
+                _provided.pop(target, None)
+                provide(target, expected)
         return function_named(target)

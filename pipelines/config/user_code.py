@@ -4,29 +4,32 @@ import ast
 import hashlib
 import site
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import invalidate_caches, metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 # covlab has versions of its own, and the other two would orphan all results at every upgrade.
 UNKEYED = {"covlab", "numpy", "scipy", *sys.stdlib_module_names}
 # A module may run a script or load a library that lies beside it.
 PROGRAMS = {".py", ".r", ".jl", ".m", ".sh", ".so", ".dll", ".dylib"}
+DECLARED = "file:"  # Among the hashes, the start of the name of a file that the config declares.
 
 
 @dataclass
 class UserCode:
     files: dict[str, Path] = field(default_factory=dict)
-    """The user's own modules and scripts, by name."""
+    """The user's own modules, by name."""
+    paths: dict[str, Path] = field(default_factory=dict)
+    """Those and the other files, by where they would lie in a folder that held them all."""
     hashes: dict[str, str] = field(default_factory=dict)
     """The hash of each of those, and the version of each published package that they import."""
 
 
-def user_code(target: str) -> UserCode:
+def user_code(target: str, declared: Sequence[str] = ()) -> UserCode:
     """Read the files as they are now. Nothing is imported, so imports in functions count too."""
     invalidate_caches()
     code, waiting, seen = UserCode(), [target.replace(":", ".")], set()
@@ -43,10 +46,46 @@ def user_code(target: str) -> UserCode:
             if (version := _published_version(top, file)) is not None:
                 code.hashes[top] = f"version {version}"
                 break
-            code.files[spec.name], code.hashes[spec.name] = file, _hash(file)
+            code.files[spec.name], code.hashes[spec.name] = file, file_hash(file)
+            folder = PurePosixPath(*(spec.parent or "").split("."))
+            code.paths[str(folder / file.name)] = file
             if file.suffix == ".py":
                 waiting += _follow(file, spec.parent or "", code)
+    _add_declared(declared, code)
     return code
+
+
+def _add_declared(names: Sequence[str], code: UserCode) -> None:
+    """Add the files that are found beside the user's modules, or else in the working folder."""
+    roots = [file.parents[name.count("/")] for name, file in code.paths.items()][:1]
+    own = (Path(each) for each in sys.path if each and not Path(each).is_relative_to(sys.prefix))
+    folders = [*roots, *(each for each in own if not each.is_relative_to(sys.base_prefix)), Path()]
+    for name in names:
+        places = (folder / Path(name).expanduser() for folder in folders)
+        if (found := next(filter(Path.exists, places), None)) is None:
+            continue
+        below = (f for f in found.rglob("*") if f.is_file() and "__pycache__" not in f.parts)
+        for file in sorted(below) if found.is_dir() else [found]:
+            full_name = (PurePosixPath(name) / file.relative_to(found).as_posix()).as_posix()
+            status = file.stat()
+            code.hashes[DECLARED + full_name] = _hash_once(
+                file.resolve(), status.st_size, status.st_ctime_ns
+            )
+            if not Path(name).expanduser().is_absolute():
+                code.paths[full_name] = file.resolve()
+            for root in roots:  # The module may open it by a path from its own folder.
+                if file.resolve().is_relative_to(root):
+                    code.paths[file.resolve().relative_to(root).as_posix()] = file.resolve()
+
+
+def declared_in(hashes: Iterable[str]) -> list[str]:
+    return [name.removeprefix(DECLARED) for name in hashes if name.startswith(DECLARED)]
+
+
+@cache
+def _hash_once(file: Path, size: int, changed: int) -> str:
+    """Hash a file that may be large, for as long as its size and time stay the same."""
+    return file_hash(file)
 
 
 def _specs(name: str) -> Iterator[ModuleSpec]:
@@ -84,18 +123,20 @@ def _follow(file: Path, package: str, code: UserCode) -> Iterator[str]:
             if len(text) > 200 or not text.isprintable():
                 continue
             if Path(text).suffix.lower() in PROGRAMS and (script := file.parent / text).is_file():
-                code.hashes[text] = _hash(script)
+                code.hashes[text] = file_hash(script)
+                if not Path(text).is_absolute():
+                    code.paths[str(PurePosixPath(*package.split("."), text))] = script
             elif all(part.isidentifier() for part in text.split(".")):  # As `import_module` takes.
                 sibling = file.parent / (text.replace(".", "/") + ".py")
                 if sibling.is_file() or (package and text.startswith(f"{package}.")):
                     yield text
 
 
-def _hash(file: Path) -> str:
-    content = file.read_bytes()
-    # A checkout on Windows holds the same code.
-    text = content.replace(b"\r\n", b"\n") if file.suffix == ".py" else content
-    return hashlib.sha256(text).hexdigest()[:16]
+def file_hash(file: Path) -> str:
+    if file.suffix == ".py":  # A checkout on Windows holds the same code.
+        return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()[:16]
 
 
 def _published_version(top: str, file: Path) -> str | None:

@@ -25,11 +25,20 @@ def keys_of(table: TableConfig) -> list[str]:
     return [*table.rows, *([table.columns] if table.columns else [])]
 
 
-def check_table(table: TableConfig, labels: Collection[str], metrics: Collection[str]) -> None:
+def check_table(
+    table: TableConfig,
+    labels: Collection[str],
+    metrics: Collection[str],
+    swept: Collection[str] = (),
+) -> None:
+    """`swept` are the keys that the command sweeps, over which a table may pool too."""
     if not table.rows or not table.values:
         raise ValueError("A table needs rows and values.")
-    for name in (*keys_of(table), *table.where, *table.baseline, *table.pool):
+    for name in (*keys_of(table), *table.where, *table.baseline):
         validation.choice("table field", name, labels)
+    for name in table.pool:
+        if not name.startswith("vars."):
+            validation.choice("table field", name, {*labels, "seed", *swept})
     if both := set(table.pool) & set(keys_of(table)):
         raise ValueError(f"A table cannot both show {min(both)} and pool it.")
     for reduction, metric in map(parse_value, table.values):

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from covlab.pipelines.config.schema import DataConfig
-from covlab.pipelines.config.targets import WrongCopy, checked_function, function_named, load_code
+from covlab.pipelines.config.targets import WrongCopy, function_named, load_code
+from covlab.pipelines.config.user_calls import user_call
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
@@ -43,7 +44,10 @@ class Source:
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
         target = str(config._target_)
-        code, parameters = load_code(target), signature(function_named(target)).parameters
+        code, parameters = (
+            load_code(target, config.files or ()),
+            signature(function_named(target)).parameters,
+        )
         arguments = _arguments(config, parameters)
         transformation = Transformation(config.transform, config.min_present, config.top_variance)
         adjust = tuple(user_file.texts(config.adjust))
@@ -67,7 +71,7 @@ class Source:
     def of_data_set(
         cls, target: str, arguments: Mapping[str, Any], code: Mapping[str, str]
     ) -> "Source":
-        sample = Sample.of(function_named(target)(**arguments))
+        sample = _called(target, code, arguments)
         key, is_covariance = digest(sample.content), isinstance(sample.X, Covariance)
         cautions = tuple(sample.cautions)
         return cls(target, arguments, key, key, code, False, is_covariance, cautions=cautions)
@@ -81,24 +85,50 @@ class Source:
         key = digest([self.key, astuple(transformation)])
         return replace(self, key=key, transformation=transformation)
 
+    @property
+    def is_drawn_once(self) -> bool:
+        """Whether its draws are stored. A user's model may not give the same samples twice."""
+        return self.is_random and bool(self.code)
+
+    def _seeds(self, seed: int, *stream: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence([seed, int(self.seed_label, 16)], spawn_key=stream)
+
     def rng(self, seed: int, *stream: int) -> np.random.Generator:
-        """Random numbers that depend on the config alone, and never on the order of work."""
-        entropy = [seed, int(self.seed_label, 16)]
-        return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=stream))
+        """Return random numbers that depend on the config alone, and never on the order of work."""
+        return np.random.default_rng(self._seeds(seed, *stream))
 
     def draw(self, seed: int, replicate: int) -> Sample:
-        function = checked_function(self.target, self.code)
+        return self.prepared(self.raw(seed, replicate))
+
+    def prepared(self, sample: Sample) -> Sample:
+        return sample.adjusted(self.adjust).transformed(self.transformation)
+
+    def raw(self, seed: int, replicate: int) -> Sample:
+        """Return what the generator or the data set gives, before it is adjusted or transformed."""
         if self.is_random:
-            drawn = function(rng=self.rng(seed, replicate, 0), **self.arguments)
-            return Sample.of(drawn).adjusted(self.adjust).transformed(self.transformation)
-        sample = Sample.of(function(**self.arguments))
+            arguments = {"rng": self.rng(seed, replicate, 0), **self.arguments}
+            return _called(self.target, self.code, arguments, self._seeds(seed, replicate, 0, 0))
+        # Unseeded, so that a random function without `rng` cannot pass for a data set.
+        sample = _called(self.target, self.code, self.arguments)
         if digest(sample.content) != self.seed_label:
             raise WrongCopy(
                 f"the data that {self.target} gives on the worker is not the data that this run "
                 "was planned with. Give every worker the same file; or, if the function is "
                 "random, give it an argument `rng`"
             )
-        return sample.adjusted(self.adjust).transformed(self.transformation)
+        return sample
+
+
+def _called(
+    target: str,
+    code: Mapping[str, str],
+    arguments: Mapping[str, Any],
+    seed: np.random.SeedSequence | None = None,
+) -> Sample:
+    if not code:  # It is covlab's own.
+        return Sample.of(function_named(target)(**arguments))
+    with user_call(target, code, seed) as (function, _):
+        return Sample.of(function(**arguments))
 
 
 def _arguments(config: DataConfig, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,18 +15,19 @@ from covlab.pipelines.config.paths import split_paths
 from covlab.pipelines.config.schema import Config
 from covlab.pipelines.report.aggregate import summarise
 from covlab.pipelines.report.results import RunResults
-from covlab.pipelines.store import Store
+from covlab.pipelines.store import DamagedEntry, Store
 from covlab.pipelines.store.serialise import unpack_path
 from covlab.pipelines.tasks.factor import load_covariance
+from covlab.pipelines.tasks.score import NO_CHOICE
 from covlab.solvers import Fit
 from covlab.solvers._numerics import validation
 from covlab.solvers.families.quadratic.problem import symmetrized
 from covlab.solvers.settings import Settings
 
 from .locations import Locations
-from .records import failure_text
-from .run import Command, Finished, Sweep
-from .tracking import Tracker, shown
+from .run import complete
+from .runs.history import History, shown
+from .sweep import Command, Sweep
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,22 @@ class Results:
             raise ValueError("Give a record or labels, not both.")
         if record["status"] == "failed":
             raise ValueError(f"That fit failed: {record['message']}")
-        store, (address, _, index) = (
-            self._stores[record["experiment"]],
-            record["fit"].partition(":"),
-        )
-        if not store.has(address):
-            raise ValueError(f"{store} no longer holds that fit. Run the experiment again.")
+        if record["status"] == NO_CHOICE:
+            raise ValueError(record["message"])
+        if not isinstance(record["fit"], str):
+            raise ValueError("keep=chosen stored only the estimate at the chosen lambda.")
+        store = self._stores[record["experiment"]]
+        try:
+            return self._read(record, store)
+        except DamagedEntry as error:
+            if store.has(error.address):
+                fault = f"{store.place_of(error.address)} is damaged: {error.why}."
+            else:
+                fault = f"{store} no longer holds that fit."
+            raise ValueError(f"{fault} Run the experiment again.") from None
+
+    def _read(self, record: Any, store: Store) -> Fit:
+        address, _, index = record["fit"].partition(":")
         fit = unpack_path(store.read(address))[int(index)]
         if not isinstance(record.get("problem"), str):  # An older release did not record it.
             return symmetrized(fit)
@@ -93,13 +104,18 @@ class Results:
             if found.empty:
                 values = ", ".join(map(str, column.drop_duplicates()[:20]))
                 raise ValueError(f"No record has {name}={value!r}. There are: {values}.")
-        if len(found) > 1 and found["fit"].nunique() == len(found) == found["index"].nunique():
+        if len(found) > 1 and len(found) == found["index"].nunique() and _is_one_path(found):
             found = found[found["selected"]] if found["selected"].any() else found
         if len(found) > 1:
             names = ["experiment", "job", "case", "arm", "replicate", "lambda"]
             open_ = [name for name in names if name in found and found[name].nunique() > 1]
             raise ValueError(f"{len(found)} records match. They differ in {', '.join(open_)}.")
         return found.iloc[0]
+
+
+def _is_one_path(records: pd.DataFrame) -> bool:
+    names = [name for name in ("experiment", "job", "case", "arm", "replicate") if name in records]
+    return len(records[names].drop_duplicates()) == 1
 
 
 def _results(found: Sequence[tuple[RunResults, Store]]) -> Results:
@@ -118,6 +134,8 @@ def run(
     overrides: Sequence[str] | None = None,
     config_dir: str | Path | None = None,
     results_dir: str | Path | None = None,
+    *,
+    client: Any = None,
 ) -> Results:
     """Run an experiment as `covlab run` does, and return its results.
 
@@ -132,6 +150,8 @@ def run(
         A folder with your own configs and modules.
     results_dir : path, optional
         Where the store, MLflow's database, the tables and the figures go. By default results/runs.
+    client : distributed.Client, optional
+        Your own Dask client, which then runs all the tasks in place of `cluster`. It is left open.
 
     Returns
     -------
@@ -150,6 +170,10 @@ def run(
     """
     if isinstance(overrides, str):
         raise ValueError('overrides must be a list, such as ["scale=smoke", "replicates=2"].')
+    if client is not None and (
+        not hasattr(client, "submit") or getattr(client, "asynchronous", True)
+    ):
+        raise ValueError("client must be a distributed.Client, and not an asynchronous one.")
     words, paths = split_paths([f"experiment={experiment}", *(overrides or [])])
     data_file = paths.pop("data", None)
     sweep = Sweep(
@@ -162,25 +186,23 @@ def run(
         )
     )
     planned, messages = sweep.plan()
-    if any(each.plan.config.dry_run for each in planned):
+    plans = [job.plan for each in planned for job in each.jobs]
+    if any(plan.config.dry_run for plan in plans):
         raise ValueError("dry_run gives no results. Use it with `covlab run`.")
-    last: dict[str, Finished] = {}
-    for step in sweep.run(planned):
-        if not isinstance(step, Finished):
-            messages += [f"skipped {reason}" for reason in step.plan.skipped]
-            continue
-        last[step.study.findings.config.name] = step
+    messages += [f"skipped {reason}" for plan in plans for reason in plan.skipped]
+    last: dict[str, Any] = dict.fromkeys(plan.config.name for plan in plans)
+    for step in complete(planned, client):
+        last[step.study.findings.config.name] = step.study.findings, step.locations.store
         messages += [
             *step.study.problems,
             *step.study.remarks,
             *filter(None, [step.tracking_error]),
         ]
-        if step.outcome:
-            messages += step.outcome.warnings
-            messages += [failure_text(failure) for failure in step.outcome.failures]
+        if step.job:
+            messages += [*step.job.warnings, *(failure.text() for failure in step.job.failures)]
     for message in dict.fromkeys(messages):
         warnings.warn(message, stacklevel=2)
-    return _results([(each.study.findings, each.locations.store) for each in last.values()])
+    return _results(list(last.values()))
 
 
 def load(
@@ -190,8 +212,11 @@ def load(
     scale: str | None = None,
     store: str | None = None,
     tracking: str | None = None,
+    run: str | None = None,
 ) -> Results:
     """Read the latest run or sweep of an experiment, at its largest scale. Nothing is solved.
+
+    A run that is not complete is read, with a warning, if it is named or if no other is complete.
 
     Parameters
     ----------
@@ -203,6 +228,8 @@ def load(
         Take a run of this scale.
     store, tracking : str, optional
         The store's and the MLflow server's URLs, if the run was given them.
+    run : str, optional
+        Take this run, by the id that `covlab status` lists. It may still be running.
 
     Returns
     -------
@@ -215,17 +242,16 @@ def load(
     ['Model 1', 'Model 5']
     """
     locations = Locations.of(Config(), results_dir=results_dir, store=store, tracking=tracking)
-    tracker = Tracker.of_earlier_runs(locations)
-    runs = [each for each in tracker.runs() if not each.in_sweep]
-    latest = {each.experiment: each for each in shown(runs, scale, by="experiment")}
-    found = [tracker.results_of(each) for each in latest.values()]
-    if experiment is not None:
-        names = {each.config.name for each in found} | set(latest)
-        validation.choice("experiment", experiment, names)
-        pairs = zip(latest, found, strict=True)
-        found = [each for name, each in pairs if experiment in (name, each.config.name)][:1]
+    history = History.of_earlier_runs(locations)
+    parts = history.parts if run is None else history.run_named(run).parts
+    parts = [part for part in parts if not part.in_sweep]
+    if experiment is not None and parts:
+        names = [(part.run.head.experiment, part.run.tracked_as) for part in parts]
+        validation.choice("experiment", experiment, {n for pair in names for n in pair if n})
+        parts = [part for part, pair in zip(parts, names, strict=True) if experiment in pair]
+    found = [part.findings() for part in shown(parts, scale, lambda part: part.run.head.experiment)]
     if not found:
-        raise ValueError(
-            f"{results_dir} holds no finished run{f' at scale={scale}' if scale else ''}."
-        )
+        raise history.nothing_found(scale)
+    for each in (each for each in found if each.unfinished):
+        warnings.warn(f"{each.config.name}: {each.unfinished}", stacklevel=2)
     return _results([(each, locations.store) for each in found])

@@ -21,6 +21,13 @@ def database_uri(results: Path) -> str:
     return URL.create("sqlite", database=file).render_as_string()
 
 
+def reading(results: Path) -> sqlite3.Connection:
+    """Connect in order to read. After a crash SQLite must first undo a write, if it may."""
+    file = (results / DATABASE).resolve()
+    must_undo = file.with_name(f"{DATABASE}-journal").exists()
+    return sqlite3.connect(f"{file.as_uri()}?mode={'rw' if must_undo else 'ro'}", 60, uri=True)
+
+
 def is_in_use(results: Path) -> bool:
     """Return False if the database is missing, or half made and so without content.
 
@@ -29,9 +36,9 @@ def is_in_use(results: Path) -> bool:
     file = results / DATABASE
     if not file.exists():
         return False
-    remedy = "Restore it from a copy, or move it away: covlab then starts a new one."
+    remedy = "Restore it from a copy, or move it away: covlab starts a new one, and runs/ has the records."
     try:
-        with closing(sqlite3.connect(file, timeout=60)) as database:
+        with closing(reading(results)) as database:
             listed = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
             tables = {name for (name,) in listed.fetchall()}
             quoted = ['"' + name.replace('"', '""') + '"' for name in tables - SEEDED]

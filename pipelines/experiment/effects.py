@@ -9,7 +9,7 @@ from .plan import Plan
 
 # These act outside the plan's tasks, or only set a limit or a permission.
 UNPLANNED = {"results_dir", "store", "tracking", "cluster", "dry_run", "force", "block_size"}
-UNPLANNED |= {"name", "description", "notes", "tables", "figures", "metrics"}
+UNPLANNED |= {"name", "description", "notes", "tables", "figures", "metrics", "keep", "tags"}
 ADVISORY = {"description", "optional", "requires"}
 
 
@@ -75,7 +75,12 @@ def _differs(
         other = plan_of(overrides)
     except ValueError:  # Something reads the key, if only to refuse this value.
         return True
-    return (len(plan.paths), plan.skipped) != (len(other.paths), other.skipped) or any(
-        ours.labels != theirs.labels or ours.score.address != theirs.score.address
-        for ours, theirs in zip(plan.paths, other.paths, strict=True)
-    )
+    return _outline(plan) != _outline(other)
+
+
+def _outline(plan: Plan) -> list[Any]:
+    """Return what an override must change to have an effect. One replicate stands for all."""
+    paths = [(path.labels, path.score.address) for path in plan.first]
+    # A value of `vars` may end up outside the tasks, as in a title.
+    unplanned = [getattr(plan.config, key) for key in sorted(UNPLANNED)]
+    return [paths, [arm.replicates for arm in plan.arms], plan.skipped, unplanned]

@@ -1,7 +1,7 @@
 """What one MLflow run shows: its name, parameters, metrics and files."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from time import time
 from typing import Any
@@ -9,98 +9,103 @@ from typing import Any
 import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
+from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.report.aggregate import keys_in, summarise
-from covlab.pipelines.report.results import RunResults
+from covlab.pipelines.report.escaping import inert
+from covlab.pipelines.report.results import RunResults, short_hash
 from covlab.pipelines.report.tables import label_text
+from covlab.pipelines.tasks.metrics import metric_named
+from covlab.pipelines.tasks.score import NO_CHOICE
 
-from .plan import Plan
-
+LONGEST_KEY = 250
 MOST_METRICS = 100  # From one table. MLflow's UI draws a chart for each.
 Point = tuple[str, float, int]
 """A metric's name, value and step."""
 
 
-class Run:
+class MlflowRun:
     def __init__(self, client: Any, experiment: str, name: str, tags: Mapping[str, str]) -> None:
         self.client, self.experiment = client, experiment
+        self.user = tags.get("mlflow.user", "unknown")
         self.id = client.create_run(experiment, tags=dict(tags), run_name=name[:250]).info.run_id
 
     def log(self, metrics: Sequence[Point] = (), params: Mapping[str, Any] | None = None) -> None:
         """The client splits them into batches."""
         from mlflow.entities import Metric, Param
 
-        now = int(time() * 1000)
+        now, params = int(time() * 1000), params or {}
+        keys = _distinct_keys([name for name, _, _ in metrics])
+        logged = [Metric(keys[name], float(value), now, step) for name, value, step in metrics]
+        keys = _distinct_keys(list(params))
         self.client.log_batch(
-            self.id,
-            [Metric(_key(name), float(value), now, step) for name, value, step in metrics],
-            [
-                Param(k, v)
-                for k, v in {_key(k): str(v)[:500] for k, v in (params or {}).items()}.items()
-            ],
+            self.id, logged, [Param(keys[k], str(v)[:500]) for k, v in params.items()]
         )
 
     def log_text(self, text: str, file: str) -> None:
         self.client.log_text(self.id, text, file)
 
     def log_results(self, results: RunResults, files: Sequence[Path]) -> None:
-        self.log_text(results.records.to_csv(index=False), "records.csv")
+        texts = results.records.select_dtypes(exclude=["number", "bool"])
+        records = results.records.assign(**{name: texts[name].map(inert) for name in texts})
+        self.log_text(records.to_csv(index=False), "records.csv")
         self.log_text(results.dumps(), "findings.json")
         for file in files:
             self.client.log_artifact(self.id, str(file), file.parent.name)
         self.client.set_tag(self.id, "covlab.findings", results.stem())
 
     def log_tables(self, results: RunResults) -> None:
-        """Each cell as a metric. Its name holds only the labels that tell it from this run's other
-        cells, so that the jobs of a sweep have the same names."""
+        """Log each cell as a metric, and each value's mean over the cells under its plain name.
+
+        A cell's name has only the labels that tell it from this job's other cells, so that the
+        jobs of a sweep have the same names.
+        """
+        points: dict[str, float] = {}
         for name, table in results.config.tables.items():
-            summary = summarise(results.records, table)
-            if summary.empty or len(summary) * len(table.values) > MOST_METRICS:
+            if (summary := summarise(results.records, table)).empty:
                 continue
             keys = [key for key in keys_in(summary) if summary[key].nunique(dropna=False) > 1]
+            values = [value for value in table.values if value not in keys_in(summary)]
             prefix = f"{name} " if len(results.config.tables) > 1 else ""
-            self.log(
-                [
-                    (
-                        "/".join([prefix + value, *(label_text(k, cell[k], True) for k in keys)]),
-                        v,
-                        0,
-                    )
-                    for cell in summary.to_dict("records")
-                    for value in table.values
-                    if value not in keys and pd.notna(v := cell[value])
-                ]
-            )
+            main = next((v for v in values if metric_named(metric_of(v)).best), None)
+            few = len(summary) * len(table.values) <= MOST_METRICS
+            for cell in summary.to_dict("records") if few else ():
+                labels = [label_text(key, cell[key], True) for key in keys]
+                points |= {
+                    "/".join([prefix + v, *labels]): cell[v] for v in table.values if v not in keys
+                }
+                if main and labels:  # The UI cuts a heading short, so here the labels come first.
+                    points[f"{', '.join(labels)} {prefix}{main}"] = cell[main]
+            for value in values:  # A mean over some of the cells could not be compared with others.
+                points.setdefault(value, summary[value].mean(skipna=False))
+        self.log([(name, value, 0) for name, value in points.items() if pd.notna(value)])
 
-    def log_children(self, plan: Plan, results: RunResults, swept: Mapping[str, Any]) -> None:
-        """A run for each case and solver, with means over the replicates."""
-        names = ["entry", "case", "solver_entry", "arm"]
-        paths = {tuple(path.labels[name] for name in names): path for path in plan.paths}
+    def log_children(
+        self, results: RunResults, arms: Sequence[Mapping[str, Any]], swept: Mapping[str, Any]
+    ) -> None:
+        """Log a run for each case and solver, with means over the replicates."""
+        names = [
+            name for name in ("entry", "case", "solver_entry", "arm") if name in results.records
+        ]
+        described = {tuple(arm["labels"][name] for name in names): arm for arm in arms}
         several_solvers = results.records["arm"].nunique() > 1
         for key, own in results.records.groupby(names, sort=False):
-            labels, solver = paths[key].labels, paths[key].score.path[0].solver
-            tags = {"mlflow.parentRunId": self.id}
+            arm = described.get(key) or {"labels": dict(zip(names, key, strict=True)), "params": {}}
+            labels, tags = arm["labels"], {"mlflow.parentRunId": self.id, "mlflow.user": self.user}
             if causes := own.loc[own["status"] == "failed", "message"].tolist():
                 tags["covlab.failure"] = causes[0][:5000]
-            # The list of runs cuts names short, so what differs comes first.
+            # The list of runs cuts names short, so what differs within the job comes first.
             parts = [labels["arm"], labels["case"]][:: 1 if several_solvers else -1]
-            name = " ".join([*results.swept, ": ".join(parts)])
-            child = Run(self.client, self.experiment, name, tags)
-            params = {k: v for k, v in labels.items() if k not in ("arm", "replicate")}
-            params |= {"method": solver.method, **solver.options, "seed": plan.config.seed}
-            params |= {
-                "replicates": own["replicate"].nunique(),
-                "selection": plan.config.selection.name,
-            }
+            name = " ".join([": ".join(parts), *results.swept])
+            child = MlflowRun(self.client, self.experiment, name, tags)
+            params = {key: value for key, value in labels.items() if key != "arm"} | arm["params"]
+            params |= {"replicates": own["replicate"].nunique()}
             params |= {key: value for key, value in swept.items() if key not in labels}
-            child.log(_points(own[own["status"] != "failed"], labels, plan.config.tables), params)
+            solved = own[~own["status"].isin(["failed", NO_CHOICE])]
+            child.log(_points(solved, labels, results.config.tables), params)
             child.end("FAILED" if causes else "FINISHED")
 
     def end(self, status: str) -> None:
         self.client.set_terminated(self.id, status)
-
-    def abandon(self, error: BaseException) -> None:
-        with suppress(Exception):  # On a full disk this fails too, and would hide the cause.
-            self.end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
 
 
 def _points(
@@ -110,7 +115,8 @@ def _points(
     have names of their own, and a plain name is the value at the chosen lambda."""
     if records.empty:
         return []
-    measured = records.drop(columns=[*labels, "n", "p"], errors="ignore").select_dtypes("number")
+    measured = records.drop(columns=[*labels, "replicate", "n", "p", "threads"], errors="ignore")
+    measured = measured.select_dtypes("number")
     measured = measured.assign(converged=records["status"] == "converged")
     steps = measured.groupby("index")
     # A figure that only some replicates have at a step would be a mean over a biased few.
@@ -124,7 +130,17 @@ def _points(
     return [*points, ("path_seconds", records.groupby("replicate")["seconds"].sum().mean(), 0)]
 
 
-def _key(name: str) -> str:
+def _distinct_keys(names: Sequence[str]) -> dict[str, str]:
+    """Return the key for each name. Where several would get the same, those gain a hash."""
+    keys = {name: safe_key(name) for name in names}
+    counts = Counter(keys.values())
+    return {
+        name: key if counts[key] == 1 else f"{key[: LONGEST_KEY - 9]}_{short_hash(name)}"
+        for name, key in keys.items()
+    }
+
+
+def safe_key(name: str) -> str:
     """MLflow takes few other characters, and nothing that it would read as a relative path."""
     safe = "".join(each if each.isalnum() or each in "_-./ " else "_" for each in name)
-    return "/".join(part.strip(". ") or "_" for part in safe.split("/"))[:250]
+    return "/".join(part.strip(". ") or "_" for part in safe.split("/"))[:LONGEST_KEY].rstrip("/")

@@ -1,22 +1,24 @@
 """From an experiment's design to its tasks. A config that cannot run fails here, before work."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from math import ceil
 from typing import Any
 
 import numpy as np
 
 from covlab.pipelines import peers
 from covlab.pipelines.config.design import Design, Variant, titled
+from covlab.pipelines.config.limits import within_limit
 from covlab.pipelines.config.schema import Config, DataConfig, GridConfig, SolverConfig
 from covlab.pipelines.config.validate import check_figure, check_table, metric_of, shown_by
 from covlab.pipelines.data.datasets import MissingData
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store.keys import digest
 from covlab.pipelines.tasks.base import Task, in_order
-from covlab.pipelines.tasks.external import solver_for
+from covlab.pipelines.tasks.external import ExternalSolver, solver_for
 from covlab.pipelines.tasks.factor import FactorTask
 from covlab.pipelines.tasks.fit import FitTask
 from covlab.pipelines.tasks.grid import GridTask, check_grid, fixed_values, grid_size
@@ -49,7 +51,7 @@ class Sources(dict[str, Source]):
             config.adjust,
         )
         steps += (config.correlation == "polychoric",)  # It keeps a file's gaps.
-        key = digest([config._target_, config.params, config.n, config.p, *steps])
+        key = digest([config._target_, config.params, config.n, config.p, config.files, *steps])
         if key not in self:
             self[key] = Source.of(config)
         return self[key]
@@ -67,35 +69,92 @@ class PlannedPath:
 
     labels: Mapping[str, Any]
     score: ScoreTask
+    place: tuple[int, int, int]
+    """The numbers of its case, solver and replicate, which order the records."""
+
+    @property
+    def fit_count(self) -> int:
+        return sum(map(len, (self.score.path, *self.score.folds)))
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One solver on one case."""
+
+    labels: Mapping[str, Any]
+    variant: Variant[SolverConfig]
+    solver: SolverSpec
+    in_folds: SolverSpec
+    grid: GridConfig
+    replicates: int
+
+
+@dataclass(frozen=True)
+class PlannedCase:
+    number: int
+    config: Config
+    first: FactorTask
+    arms: Sequence[Arm]
+    user_metrics: tuple[UserMetric, ...]
+
+    def replicate(self, index: int) -> list[PlannedPath]:
+        """Plan every solver on one replicate."""
+        factor = replace(self.first, replicate=index)
+        criteria = cache(partial(criterion_for, self.config, factor.source, index))
+        arms = [(number, arm) for number, arm in enumerate(self.arms) if index < arm.replicates]
+        scores = {}
+        for _, arm in arms:
+            own = arm.variant.config
+            selects = own.select is not False and not arm.solver.tunes_itself
+            criterion = criteria(own.loss) if selects else None
+            score = _score(self.config, factor, arm, criterion, self.user_metrics)
+            scores[arm.variant.key, str(arm.variant.varied)] = score
+        paths = []
+        for (number, arm), ((_, varied), score) in zip(arms, scores.items(), strict=True):
+            # The rival that is varied in the same way, or else the one that is not varied.
+            keys = ((str(arm.variant.config.versus), each) for each in (varied, "{}"))
+            rival = next((scores[key].path for key in keys if key in scores), ())
+            labels, place = {**arm.labels, "replicate": index}, (self.number, number, index)
+            paths.append(PlannedPath(labels, replace(score, rival=rival), place))
+        return paths
 
 
 @dataclass(frozen=True)
 class Plan:
-    config: Config
-    paths: list[PlannedPath]
+    """One job. Only its first replicate is planned at once, and the others as they are needed."""
+
+    design: Design
+    cases: list[PlannedCase]
+    first: list[PlannedPath]
+    """The paths of the first replicate."""
     skipped: list[str]
     """Why solvers or cases were left out."""
     cautions: list[str] = field(default_factory=list)
     """The selection's assumptions that a data set plainly breaks."""
 
     @classmethod
-    def of(cls, design: Design, sources: Sources | None = None) -> "Plan":
+    def of(
+        cls, design: Design, sources: Sources | None = None, swept: Collection[str] = ()
+    ) -> "Plan":
+        """`swept` are the keys that the command sweeps."""
         own = tuple(UserMetric.of(each) for each in design.config.metrics if isinstance(each, dict))
-        _check(design, own)
+        _check(design, own, swept)
         sources = Sources() if sources is None else sources
         reasons = {
             variant.label: peers.missing(variant.config.requires or [])
             for variant in design.solvers
         }
         skipped = [f"{label}: {reason}" for label, reason in reasons.items() if reason]
-        design = replace(
-            design, solvers=[variant for variant in design.solvers if not reasons[variant.label]]
-        )
-        paths: list[PlannedPath] = []
+        solvers = [variant for variant in design.solvers if not reasons[variant.label]]
+        cases: list[PlannedCase] = []
+        first: list[PlannedPath] = []
         cautions: list[str] = []
-        for case in design.cases:
+        for case in (each for each in design.cases if each.config.replicates != 0):
             try:
-                paths += _paths(design, case, sources, own, cautions)
+                factor = _first_factor(design.config, case, sources, cautions)
+                arms = _arms(design, case, factor, solvers)
+                cases.append(PlannedCase(len(cases), design.config, factor, arms, own))
+                first += cases[-1].replicate(0)
             except NeedsSamples as error:
                 advice = "So is what missing=pairwise gives. selection=ebic needs only n."
                 raise ValueError(f"{case.label}: {error} {advice}") from None
@@ -104,39 +163,75 @@ class Plan:
                     raise
                 skipped.append(f"{case.label}: {error}")
         skipped = list(dict.fromkeys(skipped))
-        if not paths:
+        if not first:
             raise ValueError(" ".join(["No case and solver is left to run.", *skipped]))
-        return cls(design.config, paths, skipped, cautions)
+        self = cls(design, cases, first, skipped, cautions)
+        within_limit(self.fit_count, "tasks")
+        return self
 
     @property
-    def code(self) -> dict[str, str]:
-        """The hashes of all the user's modules that it runs."""
-        found: dict[str, str] = {}
-        for score in (path.score for path in self.paths):
-            first = score.path[0]
-            found |= {**first.solver.code, **first.factor.source.code}
-            for metric in score.user_metrics:
-                found |= metric.code
-        return found
+    def config(self) -> Config:
+        return self.design.config
 
     @property
-    def versions(self) -> dict[str, int]:
-        solvers = (path.score.path[0].solver for path in self.paths)
-        return {name: version for solver in solvers for name, version in solver.versions.items()}
+    def arms(self) -> list[Arm]:
+        return [arm for case in self.cases for arm in case.arms]
+
+    @property
+    def path_count(self) -> int:
+        return sum(arm.replicates for arm in self.arms)
+
+    @property
+    def fit_count(self) -> int:
+        """How many fits it has, if every replicate has as many as the first."""
+        pairs = zip(self.first, self.arms, strict=True)
+        return sum(path.fit_count * arm.replicates for path, arm in pairs)
+
+    def replicate_by_replicate(self) -> Iterator[PlannedPath]:
+        """Yield its paths so that a partial table has every solver and case."""
+        yield from self.first
+        for index in range(1, max(arm.replicates for arm in self.arms)):
+            for case in self.cases:
+                yield from case.replicate(index)
+
+    @cached_property
+    def paths(self) -> list[PlannedPath]:
+        """All of them, in the order of the records."""
+        return sorted(self.replicate_by_replicate(), key=lambda path: path.place)
 
     @cached_property
     def tasks(self) -> list[Task]:
         return in_order(path.score for path in self.paths)
 
+    @property
+    def targets(self) -> list[tuple[str, Mapping[str, str]]]:
+        """Each `_target_` that has code of the user's, with the hashes of that code."""
+        found = [(case.first.source.target, case.first.source.code) for case in self.cases]
+        solvers = (arm.solver for arm in self.arms)
+        found += [(s.call.target, s.code) for s in solvers if isinstance(s, ExternalSolver)]
+        found += [(metric.target, metric.code) for metric in self.cases[0].user_metrics]
+        return [(target, code) for target, code in found if code]
 
-def _check(design: Design, own: tuple[UserMetric, ...]) -> None:
+    @property
+    def code(self) -> dict[str, str]:
+        """The hashes of all the user's files that it runs."""
+        return {name: value for _, code in self.targets for name, value in code.items()}
+
+    @property
+    def versions(self) -> dict[str, int]:
+        return {name: version for arm in self.arms for name, version in arm.solver.versions.items()}
+
+
+def _check(design: Design, own: tuple[UserMetric, ...], swept: Collection[str]) -> None:
     config = design.config
     for name in (config.name, *config.tables, *config.figures):
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise ValueError(
                 f"{name!r} names files, so it may hold letters, digits and _ . - only."
             )
-    validation.integer("replicates", config.replicates, 1)
+    within_limit(validation.integer("replicates", config.replicates, 1), "replicates")
+    within_limit(max(config.selection.folds, config.selection.subsamples), "resamples")
+    validation.choice("keep", config.keep, ("all", "chosen"))
     validation.integer("seed", config.seed, 0)
     validation.integer("selection.folds", config.selection.folds, 2)
     validation.choice("selection", config.selection.name, ("none", *CRITERIA))
@@ -149,7 +244,7 @@ def _check(design: Design, own: tuple[UserMetric, ...]) -> None:
     variants: list[Any] = [*design.cases, *design.solvers]
     listed: list[Any] = [*config.cases.values(), *config.solvers.values()]
     varied = {name for variant in variants for name in variant.varied} | {
-        k for e in listed for k in e.vary
+        name.strip() for entry in listed for key in entry.vary for name in key.split(",")
     }
     labels, metrics = {*LABELS, *varied, "lambda", "index"}, set(METRICS)
     for metric in own:
@@ -157,7 +252,7 @@ def _check(design: Design, own: tuple[UserMetric, ...]) -> None:
             raise ValueError(f"The name {metric.name} is taken. Give the metric another `name`.")
         metrics.add(metric.name)
     for table in config.tables.values():
-        check_table(table, labels, metrics)
+        check_table(table, labels, metrics, swept)
     for figure in config.figures.values():
         check_figure(figure, labels, metrics)
     for variant in design.solvers:
@@ -167,58 +262,50 @@ def _check(design: Design, own: tuple[UserMetric, ...]) -> None:
             validation.choice("versus", variant.config.versus, config.solvers)
 
 
-def _paths(
-    design: Design,
-    case: Variant[DataConfig],
-    sources: Sources,
-    own: tuple[UserMetric, ...],
-    cautions: list[str],
-) -> Iterator[PlannedPath]:
-    config, data = design.config, case.config
-    if data.replicates == 0:
-        return
-    source = sources.of(data)
-    sizes = {key: source.arguments[key] for key in ("n", "p") if key in source.arguments}
-    title = titled(case.label, {**sizes, **case.varied})
+def _first_factor(
+    config: Config, case: Variant[DataConfig], sources: Sources, cautions: list[str]
+) -> FactorTask:
+    """Plan a case's first replicate, and add to `cautions` what its data give cause for."""
+    data, source = case.config, sources.of(case.config)
     ddof = validation.integer("data.ddof", data.ddof or 0, 0)
     preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
     preparation.check(not source.is_covariance, adjusts=bool(source.adjust))
-    first = FactorTask(title, source, config.seed, 0, preparation, config.selection.seed)
     cautions += [f"{case.label}: {each}" for each in source.cautions]
-    criteria = cache(partial(criterion_for, config, source))
-    if not (source.is_random or source.is_covariance) and (criterion := criteria(0)):
-        X = sources.samples(source)
-        cautions += [f"{case.label}: {each}" for each in criterion.cautions(X)]
-    scores: dict[tuple[str, str, int], tuple[Variant[SolverConfig], PlannedPath]] = {}
-    for variant in design.solvers:
+    is_table = not (source.is_random or source.is_covariance)
+    if is_table and (criterion := criterion_for(config, source, 0)):
+        cautions += [
+            f"{case.label}: {each}" for each in criterion.cautions(sources.samples(source))
+        ]
+    title = titled(case.label, {**_sizes(source), **case.varied})
+    return FactorTask(title, source, config.seed, 0, preparation, config.selection.seed)
+
+
+def _sizes(source: Source) -> dict[str, int]:
+    return {key: source.arguments[key] for key in ("n", "p") if key in source.arguments}
+
+
+def _arms(
+    design: Design,
+    case: Variant[DataConfig],
+    factor: FactorTask,
+    solvers: Sequence[Variant[SolverConfig]],
+) -> list[Arm]:
+    data, arms = case.config, {}
+    for variant in (design.solver_on(case, each) for each in solvers):
         solver = in_folds = _solver(variant)
         if variant.config.in_folds:
             in_folds = _solver(replace(variant, config=_in_folds(variant.config)))
         refuse_entrywise(solver.options, Transformation(None, data.min_present, data.top_variance))
         grid = GridConfig(values=[0]) if solver.tunes_itself else design.grid(case, variant)
         check_grid(grid)
-        labels = {"case": title, "entry": case.key, "data": case.label, "solver": variant.label}
-        labels |= {
-            "solver_entry": variant.key,
-            "arm": solver.label,
-            **sizes,
-            **case.varied,
-            **variant.varied,
-        }
-        if not all(_allows(allowed, labels.get(k)) for k, allowed in variant.config.only.items()):
-            continue
-        for replicate in range(design.replicates(data, variant.config)):
-            factor = replace(first, replicate=replicate)
-            selects = variant.config.select is not False and not solver.tunes_itself
-            criterion = criteria(replicate, variant.config.loss) if selects else None
-            score = _score(config, factor, solver, grid, criterion, own, in_folds)
-            path = PlannedPath({**labels, "replicate": replicate}, score)
-            scores[variant.key, str(variant.varied), replicate] = variant, path
-    for (_, varied, replicate), (variant, path) in scores.items():
-        # The rival that is varied in the same way, or else the one that is not varied.
-        keys = ((str(variant.config.versus), each, replicate) for each in (varied, "{}"))
-        rival = next((scores[key][1].score.path for key in keys if key in scores), ())
-        yield replace(path, score=replace(path.score, rival=rival))
+        labels: dict[str, Any] = {"case": factor.case, "entry": case.key, "data": case.label}
+        labels |= {"solver": variant.label, "solver_entry": variant.key, "arm": solver.label}
+        labels |= {**_sizes(factor.source), **case.varied, **variant.varied}
+        runs = all(_allows(allowed, labels.get(k)) for k, allowed in variant.config.only.items())
+        if runs and (replicates := design.replicates(data, variant.config)) > 0:
+            arm = Arm(labels, variant, solver, in_folds, grid, replicates)
+            arms[variant.key, str(variant.varied)] = arm
+    return list(arms.values())
 
 
 def _allows(allowed: Any, value: Any) -> bool:
@@ -240,12 +327,11 @@ def _in_folds(config: SolverConfig) -> SolverConfig:
 def _score(
     config: Config,
     factor: FactorTask,
-    solver: SolverSpec,
-    grid: GridConfig,
+    arm: Arm,
     criterion: Criterion | None,
     own: tuple[UserMetric, ...],
-    in_folds: SolverSpec,
 ) -> ScoreTask:
+    solver, grid = arm.solver, arm.grid
     values: GridTask | tuple[float, ...]
     if (fixed := fixed_values(grid)) is not None:
         values = tuple(fixed.tolist())
@@ -259,21 +345,16 @@ def _score(
     def blocks(resample: Resample | None) -> Blocks:
         own = replace(factor, resample=resample)
         places = (range(start, min(start + step, size)) for start in range(0, size, step))
+        fitter = solver if resample is None else arm.in_folds
         return tuple(
-            FitTask(
-                own,
-                solver if resample is None else in_folds,
-                values,
-                block,
-                config.scale.max_seconds,
-                config.cluster.name != "serial",
-            )
-            for block in places
+            FitTask(own, fitter, values, each, config.scale.max_seconds) for each in places
         )
 
+    resamples = criterion.resamples if criterion else []
+    within_limit(ceil(size / step) * (1 + len(resamples)) * arm.replicates, "tasks")
     if criterion:
         criterion.check(solver.settings.method.problem_class, not factor.source.is_covariance)
-    folds = tuple(map(blocks, criterion.resamples if criterion else ()))
+    folds = tuple(map(blocks, resamples))
     tables = [*config.tables.values(), *map(shown_by, config.figures.values())]
     wanted = {each for each in config.metrics if isinstance(each, str)}
     wanted |= {metric_of(value) for table in tables for value in table.values}

@@ -1,207 +1,220 @@
-"""Run an experiment or a sweep: check every job, then complete, draw and track each."""
+"""Run a sweep as one stream of tasks. Tables and MLflow follow, and never hold the workers up."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
-from pathlib import Path
-from urllib.parse import quote
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
-from covlab.pipelines.cluster.check import check_cluster
+from covlab.pipelines.cluster.execute import GOES_ON, is_disk_full
 from covlab.pipelines.cluster.start import Clusters
-from covlab.pipelines.config.compose import SCALES, ConfigGroups
-from covlab.pipelines.config.design import Design
-from covlab.pipelines.config.overrides import Job, expand_sweep
-from covlab.pipelines.report.published import read_published
+from covlab.pipelines.cluster.stream import Stream
 from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.study import Study
 from covlab.pipelines.report.sweep import combine
-from covlab.pipelines.store import Store
+from covlab.pipelines.tasks.catalogue import Catalogue
+from covlab.pipelines.terminal import Bar, progress
 
-from .effects import check_effects
+from .drawing import draw_latest
 from .locations import Locations
-from .mlflow_runs import Run
-from .plan import Plan, Sources
-from .records import Outcome, complete
+from .mlflow_copy import MlflowCopy, code_tag, mark_killed
+from .progress import JobProgress, PathGoal
+from .recording import start_record, user_files
+from .runs.base import Part
+from .runs.history import History
+from .runs.record import RunRecord, records_in, records_of
+from .sweep import PlannedRun
 from .tracking import Tracker
-from .upkeep import discard, to_compute_again
-
-
-@dataclass(frozen=True)
-class Command:
-    """What the user asked for."""
-
-    overrides: Sequence[str]
-    multirun: bool | None = False
-    config_dir: Path | None = None
-    data_file: Path | None = None
-    locations: Mapping[str, Path | str | None] = field(default_factory=dict)
-    """Any of results_dir, store and tracking. They win over the config's."""
-
-    @property
-    def all_overrides(self) -> list[str]:
-        """A path is no Hydra value, so that of `data=FILE` goes encoded."""
-        if self.data_file is None:
-            return list(self.overrides)
-        path, label = (
-            quote(str(self.data_file.resolve())),
-            re.sub(r"[^\w .-]", "_", self.data_file.name),
-        )
-        return ["data=file", f"data.params.path='{path}'", f"data.label='{label}'", *self.overrides]
-
-
-@dataclass(frozen=True)
-class PlannedJob:
-    job: Job
-    plan: Plan
-    locations: Locations
 
 
 @dataclass(frozen=True)
 class Finished:
-    """One job, or without an outcome a whole sweep."""
+    """One job, or without a `job` a whole sweep."""
 
     study: Study
     locations: Locations
-    outcome: Outcome | None = None
+    run_id: str
+    job: JobProgress | None = None
     notes: Sequence[str] = ()
     tracking_error: str | None = None
 
 
-class Sweep:
-    """One or more jobs. Making it checks them all, and changes nothing on disk."""
+class Followers:
+    """Takes steps one after another, in a thread of their own unless the tasks run in this one."""
 
-    def __init__(self, command: Command) -> None:
-        self.command, self.groups = command, ConfigGroups(command.config_dir)
-        self.jobs = expand_sweep(command.all_overrides, command.multirun, self.groups.names)
-        if not self.jobs:
-            raise ValueError("The sweep is empty: a glob(...) matches no name in `covlab list`.")
-        self.sources = Sources()
-        self.trackers: dict[tuple[Path, str | None], Tracker] = {}
+    def __init__(self, in_thread: bool) -> None:
+        self.pool = ThreadPoolExecutor(1, "covlab-follower") if in_thread else None
+        self.steps: deque[Future[Finished | None] | Callable[[], Finished | None]] = deque()
 
-    def design(self, overrides: Sequence[str]) -> Design:
-        return Design.composed(self.groups, overrides)
+    def add(self, step: Callable[[], Finished | None]) -> None:
+        self.steps.append(self.pool.submit(step) if self.pool else step)
 
-    def plan(self) -> tuple[list[PlannedJob], list[str]]:
-        """The jobs, and warnings about the overrides."""
-
-        def plan_of(overrides: Sequence[str]) -> Plan:
-            return Plan.of(self.design(overrides), self.sources)
-
-        designs = [self.design(job.overrides) for job in self.jobs]
-        plans = [Plan.of(design, self.sources) for design in designs]
-        for plan in plans:
-            check_cluster(plan.config.cluster)
-        names = {t.published for plan in plans for t in plan.config.tables.values() if t.published}
-        files = {name: self.groups.file("published", name, ".csv") for name in names}
-        self.published = {name: read_published(file) for name, file in files.items()}
-        planned = [
-            PlannedJob(job, plan, Locations.of(plan.config, **self.command.locations))
-            for job, plan in zip(self.jobs, plans, strict=True)
-        ]
-        displaced = {group for design in designs for group in design.choices.displaced}
-        warnings = [warning for design in designs for warning in design.choices.warnings]
-        warnings += check_effects(self.jobs, plans, plan_of, displaced)
-        return planned, list(dict.fromkeys(warnings))
-
-    def run(self, planned: Sequence[PlannedJob]) -> Iterator[PlannedJob | Finished]:
-        """Yield each job as it starts and as it ends, and then each experiment's whole sweep."""
-        experiments: dict[tuple[str, Locations], list[PlannedJob]] = {}
-        for each in planned:
-            experiments.setdefault((each.plan.config.name, each.locations), []).append(each)
-        self._force(planned)
-        with Clusters() as clusters:
-            for jobs in experiments.values():
-                yield from self._run_experiment(jobs, clusters)
-
-    def _open(self, locations: Locations) -> tuple[Tracker, Store]:
-        if (key := (locations.results, locations.server)) not in self.trackers:
-            locations.results.mkdir(parents=True, exist_ok=True)
-            self.trackers[key] = Tracker(*key)
-        with self.trackers[key].lock:
-            return self.trackers[key], locations.store.open()
-
-    def _force(self, planned: Sequence[PlannedJob]) -> None:
-        """All at once, so that what two jobs share is computed only once."""
-        forced: dict[Locations, set[str]] = {}
-        for each in planned:
-            if each.plan.config.force:
-                forced.setdefault(each.locations, set()).update(to_compute_again(each.plan.tasks))
-        for locations, addresses in forced.items():
-            discard(addresses, self._open(locations)[1])
-
-    def _run_experiment(
-        self, jobs: Sequence[PlannedJob], clusters: Clusters
-    ) -> Iterator[PlannedJob | Finished]:
-        locations, typed = jobs[0].locations, self.command.all_overrides
-        tracker, store = self._open(locations)
-        changes = tracker.code_changes(jobs[0].plan)
-        is_sweep = bool(jobs[0].job.swept)
-        with ExitStack() as stack:
-            plans, done = [each.plan for each in jobs], []
-            parent = stack.enter_context(tracker.run(plans, typed)) if is_sweep else None
-            for each in jobs:
-                yield each
-                done.append(self._run_job(each, parent, clusters, changes))
-                changes = []
-                yield done[-1]
-            if not is_sweep:
+    def finished(self, wait: bool) -> Iterator[Finished]:
+        while self.steps:
+            if isinstance(step := self.steps[0], Future) and not (wait or step.done()):
                 return
-            # The sweep's command names this experiment alone.
-            own = {each.partition("=")[0]: each for each in jobs[0].job.overrides}
-            typed = [own["experiment"] if o.startswith("experiment=") else o for o in typed]
-            whole = combine([d.study.findings for d in done], [j.job.fields for j in jobs], typed)
-            study, notes = self._draw(whole, tracker, store, locations)
-            with tracker.optional():
-                if parent:
-                    parent.log_results(study.findings, study.files)
-                    failed = any(each.outcome and each.outcome.failures for each in done)
-                    parent.end("FAILED" if failed else "FINISHED")
-        yield Finished(study, locations, None, notes, tracker.error)
+            self.steps.popleft()
+            if found := step.result() if isinstance(step, Future) else step():
+                yield found
 
-    def _run_job(
-        self, planned: PlannedJob, parent: Run | None, clusters: Clusters, changes: list[str]
-    ) -> Finished:
-        job, plan, config = planned.job, planned.plan, planned.plan.config
-        tracker, store = self._open(planned.locations)
-        with tracker.run([plan], job.overrides, job, parent) as run:
-            outcome = complete(plan, store, clusters)
-            names = [table.published for table in config.tables.values() if table.published]
-            results = RunResults(
-                config,
-                job.overrides,
-                job.swept,
-                outcome.records,
-                {name: self.published[name] for name in names},
-                plan.skipped,
-                config_dir=str(self.command.config_dir or ""),
-                versions=plan.versions,
-            )
-            # The tables come first, so that a failure of MLflow cannot cost them.
-            study, notes = self._draw(results, tracker, store, planned.locations)
-            with tracker.optional():
-                if run:
-                    run.log_tables(results)
-                    run.log([("wall_seconds", outcome.counts["wall_seconds"], 0)])
-                    run.log([(name, count, 0) for name, count in study.verdicts.items()])
-                    run.log(params={k: v for k, v in outcome.counts.items() if "tasks" in k})
-                    run.log_children(plan, results, job.fields)
-                    run.log_results(results, study.files)
-                    run.end("FAILED" if outcome.failures else "FINISHED")
-        return Finished(study, planned.locations, outcome, [*changes, *notes], tracker.error)
+    def close(self) -> None:
+        if self.pool:
+            self.pool.shutdown(cancel_futures=True)
 
-    def _draw(
-        self, results: RunResults, tracker: Tracker, store: Store, locations: Locations
-    ) -> tuple[Study, list[str]]:
-        """A run at a smaller scale than an earlier one writes beside its files, not over them."""
-        scale, notes, drawn = results.config.scale.name, [], results
-        with tracker.optional():
-            earlier = {run.scale for run in tracker.runs(stem=results.stem())}
-            if scale in SCALES and (larger := earlier & set(SCALES[SCALES.index(scale) + 1 :])):
-                drawn = results.beside_larger()
-                kept = max(larger, key=SCALES.index)
-                notes.append(f"The {kept} run's files are kept, so these end in _scale={scale}.")
-        with tracker.lock:  # Another sweep may be writing files of the same names.
-            study = Study.write(drawn, store, locations.results)
-        study.findings = results
-        return study, notes
+
+class ActiveRun:
+    """One run's record, and what follows the end of each of its jobs."""
+
+    def __init__(self, planned: PlannedRun, history: History, followers: Followers) -> None:
+        self.planned, self.history, self.followers = planned, history, followers
+        self.files = user_files(planned)
+        self.has_started = self.failed = False
+        self.findings: dict[int, RunResults] = {}
+
+    def goals(self, number: int, catalogue: Catalogue, bar: Bar) -> Iterator[PathGoal]:
+        """Start a job, and with the first the whole run."""
+        if not self.has_started:
+            self._start()
+        self.followers.add(partial(self.copy.start, number))
+        plan = self.planned.jobs[number].plan
+        yield from JobProgress(plan, number, self.journal, bar, self._ended).goals(catalogue)
+
+    def _start(self) -> None:
+        locations = self.planned.locations
+        self.journal = start_record(self.planned, self.files)
+        self.record = RunRecord.at(self.journal.folder)
+        self.tracker = Tracker(locations.results, locations.server)
+        self.copy = MlflowCopy(self.tracker, self.record, str(locations.store))
+        self.has_started = True
+        self.followers.add(
+            partial(self.tracker.attempt, partial(mark_killed, self.tracker, self.history))
+        )
+        if self.planned.is_sweep:
+            self.followers.add(partial(self.copy.start, None))
+
+    def _ended(self, job: JobProgress) -> None:
+        self.failed |= bool(job.failures)
+        is_last = self.journal.done == [each.paths for each in self.record.head.jobs]
+        if is_last:
+            self.journal.end("failed" if self.failed else "finished")
+        self.followers.add(partial(self._finish_job, job))
+        if is_last and self.planned.is_sweep:
+            self.followers.add(self._finish_sweep)
+
+    def _finish_job(self, job: JobProgress) -> Finished:
+        notes = [] if self.findings else self._code_changes()
+        blank = self.planned.jobs[job.number].blank
+        findings = self.findings[job.number] = replace(blank, records=records_of(job.lines))
+        return self._finish(findings, job, notes)
+
+    def _finish_sweep(self) -> Finished:
+        jobs = [self.findings[number] for number in sorted(self.findings)]
+        fields = [each.job.fields for each in self.planned.jobs]
+        return self._finish(combine(jobs, fields, self.planned.overrides), None, [])
+
+    def _finish(self, findings: RunResults, job: JobProgress | None, notes: list[str]) -> Finished:
+        """The tables come first, so that a failure of MLflow cannot cost them."""
+        head, locations = self.record.head, self.planned.locations
+        study, kept = draw_latest(findings, head, self._earlier, locations)
+        figures = {**job.counts, **study.verdicts} if job else None
+        self.copy.finish(job.number if job else None, findings, study.files, figures)
+        return Finished(study, locations, head.id, job, [*notes, *kept], self.tracker.error)
+
+    @cached_property
+    def _earlier(self) -> list[Part]:
+        """The runs that may have written files here, with those that ended while this one ran."""
+        locations = self.planned.locations
+        runs: dict[str, Any] = {run.head.id: run for run in self.history.runs}
+        ours = (None, str(locations.store))  # A server also has the runs of colleagues.
+        runs = {k: run for k, run in runs.items() if not locations.server or run.head.store in ours}
+        runs |= {run.head.id: run for run in records_in(locations.results)}
+        left_out = {self.record.head.id, *(run.head.id for run in self.history.deleted)}
+        latest_first = sorted(runs.values(), key=lambda run: -run.head.started)
+        return [part for run in latest_first if run.head.id not in left_out for part in run.parts]
+
+    def _code_changes(self) -> list[str]:
+        """Say which of the user's files differ from what the experiment's last run had."""
+        head, earlier = self.record.head, dict[str, str]()
+        for run in reversed(self.history.runs):
+            if run.head.experiment == head.experiment:
+                earlier |= {code_tag(name): value for name, value in run.head.code.items()}
+        changed = [k for k, value in head.code.items() if earlier.get(code_tag(k), value) != value]
+        plans = [job.plan for job in self.planned.jobs]
+        keyed = [arm.solver.code for plan in plans for arm in plan.arms]
+        keyed += [metric.code for plan in plans for metric in plan.cases[0].user_metrics]
+        of_data = [name for name in changed if not any(name in code for code in keyed)]
+        effects = {
+            "its results were not used": [name for name in changed if name not in of_data],
+            "only samples that are still the same keep their fits": of_data,
+        }
+        start = "Changed since the last run, so"
+        return [f"{start} {what}: {', '.join(names)}." for what, names in effects.items() if names]
+
+    def abandon(self, state: str) -> None:
+        if self.has_started:
+            self.journal.end(state)
+            self.copy.abandon(state)
+
+
+def complete(
+    runs: Sequence[PlannedRun], client: Any = None, debugs: bool = False
+) -> Generator[Finished, None, None]:
+    """Compute what the stores lack. Yield each job as it ends, and each sweep after its jobs.
+
+    `client` is the user's own Dask client, and `debugs` says that a debugger is watching.
+    """
+    # What is wrong with a folder, a store or a server is found before anything is changed.
+    histories = {place: History.of(place) for place in dict.fromkeys(run.locations for run in runs)}
+    catalogues = {
+        store: Catalogue(store) for store in dict.fromkeys(each.store for each in histories)
+    }
+    plans = [job.plan for run in runs for job in run.jobs]
+    followers = Followers(
+        client is not None or any(p.config.cluster.name != "serial" for p in plans)
+    )
+    active = [ActiveRun(run, histories[run.locations], followers) for run in runs]
+    title = plans[0].config.name if len(runs) == 1 else f"{len(runs)} experiments"
+    try:
+        with closing(followers), progress(title, sum(plan.fit_count for plan in plans)) as bar:
+            with Clusters(client, debugs) as clusters:
+                for jobs in _streams(active):
+                    first, config = jobs[0][0], jobs[0][0].planned.jobs[jobs[0][1]].plan.config
+                    catalogue = catalogues[first.planned.locations.store]
+                    files = {name: file for run, _ in jobs for name, file in run.files.items()}
+                    goals = (
+                        goal for run, number in jobs for goal in run.goals(number, catalogue, bar)
+                    )
+                    with closing(
+                        clusters.workers(config.cluster, catalogue.store, files)
+                    ) as workers:
+                        for _ in Stream(catalogue, workers, config.force).complete(goals):
+                            yield from _beside(bar, followers.finished(wait=False))
+            yield from _beside(bar, followers.finished(wait=True))
+    except BaseException as error:
+        for run in active:
+            run.abandon("stopped" if isinstance(error, Exception) else "interrupted")
+        if is_disk_full(error):
+            where = runs[0].locations.results
+            raise OSError(
+                f"The disk that holds {where} is full. Free some of it. {GOES_ON}"
+            ) from None
+        raise
+
+
+def _streams(runs: Sequence[ActiveRun]) -> list[list[tuple[ActiveRun, int]]]:
+    """Group the jobs that can share one stream of tasks, each as its run and its number there."""
+    streams: dict[Any, list[tuple[ActiveRun, int]]] = {}
+    for run in runs:
+        for number, job in enumerate(run.planned.jobs):
+            config = job.plan.config
+            key = job.locations.store, repr(config.cluster), config.force
+            streams.setdefault(key, []).append((run, number))
+    return list(streams.values())
+
+
+def _beside(bar: Bar, finished: Iterator[Finished]) -> Iterator[Finished]:
+    for each in finished:
+        with bar.hidden():
+            yield each

@@ -1,21 +1,23 @@
 """Folds and subsamples as the pipeline's tasks, on a cluster and a store that last for one fit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from covlab.pipelines.cluster.execute import execute
+from covlab.pipelines.cluster.execute import Failure, Outcome
 from covlab.pipelines.cluster.start import Clusters
+from covlab.pipelines.cluster.stream import Stream
 from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import store_at
-from covlab.pipelines.tasks.base import in_order
+from covlab.pipelines.tasks.base import Inputs, Result, Task
+from covlab.pipelines.tasks.catalogue import Catalogue
 from covlab.pipelines.tasks.factor import FactorTask
 from covlab.pipelines.tasks.fit import FitTask, load_path
 from covlab.pipelines.tasks.solver_spec import SolverSpec
@@ -23,6 +25,27 @@ from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.selection.criteria import Trial
 from covlab.solvers.selection.select import Request
 from covlab.solvers.selection.splits import Resample
+
+
+@dataclass
+class _Resample:
+    """The goal of fitting one resample."""
+
+    task: FitTask
+    done: Callable[[], None]
+    stored_at: dict[str, str]
+    """It adds where its results are."""
+
+    def uses(self, addresses: Sequence[str]) -> None:
+        pass
+
+    def computed(self, task: Task, warnings: Sequence[str]) -> None:
+        self.done()
+
+    def reached(self, outcomes: Mapping[str, Outcome]) -> None:
+        if isinstance(failure := outcomes[self.task.address], Failure):
+            raise ValueError(f"{failure.title}: {failure.cause}")
+        self.stored_at |= {k: v.address for k, v in outcomes.items() if isinstance(v, Result)}
 
 
 class ClusterRunner:
@@ -39,9 +62,11 @@ class ClusterRunner:
         if own := request.candidates:
             task = _factor_task(folder / "candidates.npz", own.X, request)
             self.folded = replace(task, source=task.source.transformed(own.transformation))
-        self.store, self.done = store_at(folder / "store").open(), done
-        self.cluster = ClusterConfig(workers=workers)
-        self.client = stack.enter_context(Clusters()).client(self.cluster)
+        self.store, self.done = store_at(folder / "store"), done
+        on_dask = stack.enter_context(Clusters()).workers(
+            ClusterConfig(workers=workers), self.store
+        )
+        self.stream = Stream(Catalogue(self.store), stack.enter_context(closing(on_dask)))
         self.solver = SolverSpec(request.method, request.method, request.options)
 
     def using(self, options: Mapping[str, Any]) -> "ClusterRunner":
@@ -56,15 +81,15 @@ class ClusterRunner:
         ]
         grid = tuple(values.tolist())
         tasks = [FitTask(part, self.solver, grid, range(len(grid)), None) for part in parts]
-        missing = [task for task in in_order(tasks) if not self.store.has(task.address)]
-        if failures := execute(missing, self.store, self.client, self.cluster, self.done):
-            failure = next(iter(failures.values()))
-            raise ValueError(f"{failure.title}: {failure.cause}")
+        stored_at: dict[str, str] = {}
+        for _ in self.stream.complete(_Resample(task, self.done, stored_at) for task in tasks):
+            pass
+        inputs = Inputs(self.store, stored_at)
         trials: list[Trial] = []
         for task in tasks:
-            postprocess = self.solver.problem(task.factor.load(self.store).covariance).postprocess
-            fits = [postprocess(fit) for fit in load_path([task], self.store)]
-            trials.append((fits, task.factor.load_held_out(self.store)))
+            postprocess = self.solver.problem(task.factor.load(inputs).covariance).postprocess
+            fits = [postprocess(fit) for fit in load_path([task], inputs)]
+            trials.append((fits, task.factor.load_held_out(inputs)))
         return trials
 
 

@@ -1,5 +1,6 @@
 """Other packages' solvers, as `_target_` functions. Each is optional."""
 
+import re
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -8,6 +9,9 @@ from importlib.metadata import packages_distributions, version
 from importlib.util import find_spec
 
 from covlab.solvers._numerics import validation
+
+# The check and the run both read the user's profile, which may name a personal library.
+RSCRIPT = ("Rscript", "--no-save", "--no-restore")
 
 
 @cache
@@ -20,9 +24,12 @@ def installed(requirement: str) -> str | None:
         return " ".join(version(each) for each in packages_distributions().get(name, []))
     if shutil.which("Rscript") is None:
         return None
-    command = ["Rscript", "-e", "cat(format(packageVersion(commandArgs(TRUE))))", name]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    return done.stdout if done.returncode == 0 else None
+    script = 'cat("<version>", format(packageVersion(commandArgs(TRUE))), "</version>", sep = "")'
+    done = subprocess.run(
+        [*RSCRIPT, "-e", script, name], capture_output=True, text=True, check=False
+    )
+    found = re.search(r"<version>(.+?)</version>", done.stdout)  # A profile may print too.
+    return found and found[1]
 
 
 def missing(requirements: Sequence[str]) -> str | None:

@@ -12,6 +12,8 @@ from scipy.sparse import csr_array
 from covlab.solvers import Covariance, Fit, Status
 from covlab.solvers._numerics.arrays import Floats
 
+from . import RSCRIPT
+
 
 def glasso(
     covariance: Covariance,
@@ -54,7 +56,7 @@ def _rscript(name: str, package: str, numbers: Floats) -> Floats:
     with as_file(files(__package__) / name) as script, TemporaryDirectory() as folder:
         source, target = Path(folder, "in"), Path(folder, "out")
         numbers.tofile(source)
-        command = ["Rscript", "--vanilla", str(script), package, str(source), str(target)]
+        command = [*RSCRIPT, str(script), package, str(source), str(target)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
             raise ValueError(f"R's {package} failed: {' '.join(done.stderr.split())[-300:]}")

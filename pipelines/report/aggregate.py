@@ -8,10 +8,11 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import keys_of, metric_of, parse_value
+from covlab.pipelines.tasks.score import NO_CHOICE
 
 ALONG_PATHS = ("lambda", "index", "replicate")
 # Together these name one case and solver. An older release's records lack some of them.
-SETTING = ["job", "entry", "case", "solver_entry", "arm"]
+SETTING = ["job", "pooled_job", "entry", "case", "solver_entry", "arm"]
 
 
 def _has_choices(records: pd.DataFrame) -> bool:
@@ -25,6 +26,8 @@ def chosen(records: pd.DataFrame, table: TableConfig, strict: bool = False) -> p
     records = records.reindex(columns=list(dict.fromkeys([*records.columns, *wanted])))
     if table.selected and _has_choices(records):
         records = records[records["selected"]]
+    else:
+        records = records[records["status"] != NO_CHOICE]
     for name, allowed in table.where.items():
         kept = records[name].isin(allowed if isinstance(allowed, list) else [allowed])
         # A run narrowed to other cases or solvers still gets its table.
@@ -78,6 +81,12 @@ def summarise(records: pd.DataFrame, table: TableConfig, swept: Sequence[str] = 
 
     A field that varies within a cell becomes a key too, and so do a sweep's `swept` keys.
     """
+    if pooled := [key for key in table.pool if key in swept]:
+        swept = [key for key in swept if key not in pooled]
+        # Jobs that differ in the pooled keys alone become one, in which each keeps its own paths.
+        others = records[swept].astype(str).apply(tuple, axis=1) if swept else 0
+        records = records.assign(pooled_job=records["job"], job=others)
+        records["job"] = pd.factorize(records["job"])[0]
     if "job" not in records or records["job"].nunique() < 2:
         return _summarise_job(records, table, swept)
     parts = [_summarise_job(job, table, swept) for _, job in records.groupby("job")]
@@ -109,7 +118,7 @@ def _summarise_job(records: pd.DataFrame, table: TableConfig, swept: Sequence[st
 
 
 def cell_of(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
-    paths = records[records["status"] != "failed"].groupby(
+    paths = records[~records["status"].isin(["failed", NO_CHOICE])].groupby(
         [*_setting(records), "replicate"], sort=False
     )
     counts = records["status"].value_counts()

@@ -43,6 +43,10 @@ TRACES = {"objective_trace": "objective", "min_eigenvalue_trace": "smallest eige
 Panel = tuple[str, Callable[[Axes], None]]
 
 
+class NotKept(Exception):
+    """A figure shows an estimate that `keep=chosen` did not store."""
+
+
 def draw(records: pd.DataFrame, config: FigureConfig, store: Store, stem: Path) -> list[Path]:
     """Writes the PNG and the PDF, or nothing if the run has nothing to show."""
     records = records[records["status"] != "failed"]
@@ -217,6 +221,8 @@ def _stored(
     keys = [*keys, *_separating(records, keys, [name for name in fields if name in records])]
     for title, group in _groups(records, keys):
         record, title = group.iloc[-1], re.sub(r"index=\d+, ", "", title)
+        if not isinstance(record["fit"], str):
+            raise NotKept
         address, _, index = record["fit"].partition(":")
         yield title, record, unpack_path(store.read(address))[int(index)]
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.tasks.metrics import metric_named
+from covlab.pipelines.tasks.score import NO_CHOICE
 
 from .highlights import Contest
 
@@ -41,11 +42,14 @@ def troubles(records: pd.DataFrame) -> list[str]:
     for solver, own in records.groupby("solver", sort=False):
         # A failed task has one record for its whole path, so it is not counted among the fits.
         failed, fits = own[own["status"] == "failed"], own[own["status"] != "failed"]
+        unchosen, fits = (fits["status"] == NO_CHOICE).sum(), fits[fits["status"] != NO_CHOICE]
         parts = [
             f"{ENDINGS.get(str(status), status)} in {count} of {_counted(len(fits), 'fit')}"
             for status, count in fits["status"].value_counts().items()
             if status != "converged"
         ]
+        if unchosen:
+            parts.append(f"had no value that could be chosen on {_counted(unchosen, 'path')}")
         if len(failed):
             cause = str(failed["message"].iloc[0]).strip().splitlines()[-1:]
             first = "first: " if failed["message"].nunique() > 1 else ""

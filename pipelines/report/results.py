@@ -1,5 +1,6 @@
-"""What a run leaves in MLflow, from which its tables and figures can be drawn again."""
+"""The results of a job or a sweep, from which its tables and figures can be drawn again."""
 
+import hashlib
 import json
 import re
 import shlex
@@ -12,6 +13,11 @@ import pandas as pd
 from covlab.pipelines.config.schema import Config, FigureConfig, ScaleConfig, TableConfig
 
 LOCATION = re.compile(r"\+*(results_dir|store|tracking|cluster|force)[.=]")
+LONGEST_STEM = 251  # Bytes. With its suffix, that is what file systems allow of a name.
+
+
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,10 @@ class RunResults:
     """If these are the results of a whole sweep, the keys that it sweeps."""
     versions: Mapping[str, int] = field(default_factory=dict)
     """Of covlab's methods that ran."""
+    distinction: str = ""
+    """What ends its files' names, if those of another job of its sweep would be the same."""
+    unfinished: str = ""
+    """How far the run has come, if it lacks results."""
 
     @property
     def command(self) -> str:
@@ -40,27 +50,38 @@ class RunResults:
         """The same results, whose files are named apart from those of a run at a larger scale."""
         return replace(self, swept=[*self.swept, f"scale={self.config.scale.name}"])
 
+    def of_earlier_run(self, run_id: str) -> "RunResults":
+        """The same results, whose files are named apart from those of the latest run."""
+        return replace(self, swept=[*self.swept, f"run={run_id}"])
+
     def stem(self, *parts: str) -> str:
         whole = ["sweep"] if self.sweep_keys else []
-        return re.sub(r"[^\w.=-]+", "_", "_".join([self.config.name, *parts, *whole, *self.swept]))
+        words = [self.config.name, *parts, *whole, *self.swept, *filter(None, [self.distinction])]
+        stem = re.sub(r"[^\w.=-]+", "_", "_".join(words))
+        if len(stem.encode()) > LONGEST_STEM:
+            return f"{stem.encode()[:100].decode(errors='ignore')}_{short_hash(repr(words))}"
+        return stem
+
+    def plain(self) -> dict[str, Any]:
+        """Return all but the records, as JSON can hold it."""
+        published = {name: table.to_dict("list") for name, table in self.published.items()}
+        return vars(self) | {"config": asdict(self.config), "records": {}, "published": published}
 
     def dumps(self) -> str:
-        def plain(value: Any) -> Any:
-            return value.to_dict("list") if isinstance(value, pd.DataFrame) else asdict(value)
-
-        return json.dumps(vars(self), default=plain)
+        return json.dumps(self.plain() | {"records": self.records.to_dict("list")})
 
     @classmethod
-    def loads(cls, text: str) -> "RunResults":
-        """Of the config, only what the drawing reads."""
-        stored = json.loads(text)
-        config = stored["config"]
-        stored["config"] = Config(
-            **{key: config[key] for key in ("name", "description", "notes")},
-            scale=ScaleConfig(config["scale"]["name"]),
-            tables={key: TableConfig(**each) for key, each in config["tables"].items()},
-            figures={key: FigureConfig(**each) for key, each in config["figures"].items()},
-        )
-        stored["records"] = pd.DataFrame(stored["records"])
-        stored["published"] = {key: pd.DataFrame(v) for key, v in stored["published"].items()}
-        return cls(**stored)
+    def of(cls, plain: Mapping[str, Any], records: pd.DataFrame | None = None) -> "RunResults":
+        """Build them from what `plain` or `dumps` gave. The config has only what drawing reads."""
+        config = plain["config"]
+        built = {
+            "config": Config(
+                **{key: config[key] for key in ("name", "description", "notes")},
+                scale=ScaleConfig(config["scale"]["name"]),
+                tables={key: TableConfig(**each) for key, each in config["tables"].items()},
+                figures={key: FigureConfig(**each) for key, each in config["figures"].items()},
+            ),
+            "records": pd.DataFrame(plain["records"]) if records is None else records,
+            "published": {key: pd.DataFrame(table) for key, table in plain["published"].items()},
+        }
+        return cls(**{**plain, **built})

@@ -16,6 +16,7 @@ from .latex import latex_table
 from .published import compare
 from .results import RunResults
 from .tables import TextTable
+from .timings import timing_remarks
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Study:
     @classmethod
     def write(cls, findings: RunResults, store: Store, folder: Path) -> "Study":
         self, config, records = cls(findings), findings.config, findings.records
+        self.remarks += [*filter(None, [findings.unfinished]), *timing_remarks(findings)]
         for key, table in config.tables.items():
             if (summary := summarise(records, table, findings.sweep_keys)).empty:
                 _remove(folder / "tables", findings.stem(key))
@@ -58,7 +60,7 @@ class Study:
                     findings.stem(key, "published"),
                 )
         for key, figure in config.figures.items():
-            from .figures import draw  # Matplotlib takes a second to import.
+            from .figures import NotKept, draw  # Matplotlib takes a second to import.
 
             _remove(folder / "figures", findings.stem(key))
             try:
@@ -72,12 +74,15 @@ class Study:
                 self.problems.append(
                     f"{key} needs a lost entry ({error}). Run {config.name} again."
                 )
+            except NotKept:
+                self.problems.append(f"{key} needs estimates that only keep=all stores.")
             else:
                 self.pictures |= dict.fromkeys(files[:1], figure.title)
                 self.files += files
         return self
 
     def _add(self, frame: pd.DataFrame, sheet: TextTable, folder: Path, name: str) -> None:
+        sheet = replace(sheet, note=f"{sheet.note} {self.findings.unfinished}".strip())
         self.files += write_table(frame, sheet, folder / "tables" / name)
         if sheet.rows:
             self.sheets[name] = sheet

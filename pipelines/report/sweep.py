@@ -42,6 +42,7 @@ def combine(
         ),
         overrides=overrides,
         swept=[],
+        distinction="",
         records=pd.concat(frames, ignore_index=True),
         published={},
         skipped=list(dict.fromkeys(reason for job in jobs for reason in job.skipped)),

@@ -1,12 +1,13 @@
-"""The Zarr store: one group per finished task, written whole or not at all."""
+"""The Zarr store: one zip for each finished task, written whole or not at all."""
 
 from pathlib import Path
 
-from .base import DamagedEntry, Entry, Store
+from .base import DamagedEntry, Reader, Store
+from .encoding import Entry
 from .local import LocalStore
 from .remote import RemoteStore
 
-__all__ = ["DamagedEntry", "Entry", "Store", "store_at"]
+__all__ = ["DamagedEntry", "Entry", "Reader", "Store", "store_at"]
 
 
 def store_at(place: Path | str) -> Store:

@@ -1,167 +1,146 @@
-"""The store's format, wherever its files are."""
+"""The store's layout, wherever its files are.
+
+Format 2 keeps the entry `KIND/NAME` as `entries/KIND/NAME.zip`. Format 1 kept it as the Zarr group
+`KIND/NAME`, and such groups are read where they lie.
+"""
 
 import json
-import zlib
+import zipfile
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
-from typing import Any, Self
+from pathlib import Path
+from typing import IO, Protocol, Self
 
-import numpy as np
-import zarr
-from zarr.core.buffer.cpu import Buffer
-from zarr.storage import MemoryStore
+from .encoding import METADATA, UNDECODABLE, Entry, decode, files_in, write_zip
 
-FORMAT = 1
-KINDS = ("factors", "spectra", "grids", "fits", "scores")
-METADATA = "zarr.json"
-CHUNK_BYTES = 2**25
-# What the decoding of damaged bytes raises. A failed disk or network raises an OSError.
-UNDECODABLE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
-
-
-@dataclass(frozen=True)
-class Entry:
-    arrays: Mapping[str, np.ndarray]
-    attrs: Mapping[str, Any] = field(default_factory=dict)
-    """Anything that JSON can hold."""
+FORMAT = 2
+KINDS = ("draws", "factors", "spectra", "grids", "fits", "scores", "sources")
+ENTRIES = "entries"
 
 
 class DamagedEntry(Exception):
-    """An entry is missing, or was corrupt and has been removed. It must be computed again."""
+    """An entry is missing or corrupt. It is left as it is, and must be computed again."""
+
+    def __init__(self, address: str, why: str) -> None:
+        super().__init__(address, why)
+        self.address, self.why = address, why
+
+    def __str__(self) -> str:
+        return f"{self.address}: {self.why}"
+
+
+class Reader(Protocol):
+    def read(self, address: str, names: Collection[str] | None = None) -> Entry: ...
+
+
+def _zip(address: str) -> str:
+    return f"{ENTRIES}/{address}.zip"
 
 
 class Store(ABC):
     @abstractmethod
-    def has(self, address: str) -> bool:
-        """Whether the group's metadata is there, which a finished write alone leaves."""
+    def _exists(self, path: str) -> bool: ...
 
     @abstractmethod
-    def remove(self, address: str) -> None: ...
+    def _open(self, path: str) -> IO[bytes] | None:
+        """Open a file, or return None if it is not there. Any other failure raises an OSError."""
 
     @abstractmethod
-    def size(self, address: str) -> int:
-        """The bytes in an entry's files."""
+    def _listing(self, folder: str, depth: int) -> list[str]:
+        """List the files that lie exactly `depth` levels below a folder, relative to it."""
 
     @abstractmethod
-    def _keys(self, kind: str) -> list[str]:
-        """The names under a kind, whether or not they are complete entries."""
+    def _publishing(self, path: str) -> AbstractContextManager[Path]:
+        """Give a local file to write. If the block ends well, it appears at `path` all at once."""
 
     @abstractmethod
+    def _delete(self, path: str) -> None:
+        """Delete a file, or a folder with all below it. It need not exist."""
+
+    @abstractmethod
+    def _size(self, path: str) -> int:
+        """Return the bytes in a file or below a folder, or 0 if it is not there."""
+
     def _file(self, path: str) -> bytes | None:
-        """A file's content, or None if it is not there. Any other failure raises an OSError."""
+        if (file := self._open(path)) is None:
+            return None
+        with file:
+            return file.read()
 
-    @abstractmethod
-    def _writing(self, address: str) -> AbstractContextManager[Any]:
-        """Where Zarr can write a group, which is published once the block has ended well."""
-
-    @abstractmethod
-    def _create_group(self, address: str, attributes: dict[str, Any]) -> None:
-        """One that others will stand in."""
-
-    def lacking(self, addresses: Iterable[str]) -> set[str]:
-        return {address for address in addresses if not self.has(address)}
+    def has(self, address: str) -> bool:
+        return self._exists(_zip(address)) or self._exists(f"{address}/{METADATA}")
 
     def addresses(self) -> list[str]:
-        """Every complete entry, as `kind/key`."""
-        found = {f"{kind}/{key}" for kind in KINDS for key in self._keys(kind) if key != METADATA}
-        return sorted(found - self.lacking(found))
+        """List every complete entry, as `KIND/NAME`."""
+        found = {n.removesuffix(".zip") for n in self._listing(ENTRIES, 2) if n.endswith(".zip")}
+        for kind in KINDS:
+            groups = (path.partition("/") for path in self._listing(kind, 2))
+            found |= {f"{kind}/{name}" for name, _, file in groups if file == METADATA}
+        return sorted(address for address in found if address.partition("/")[0] in KINDS)
+
+    def size(self, address: str) -> int:
+        return self._size(_zip(address)) + self._size(address)
+
+    def place_of(self, address: str) -> str:
+        """Return an entry's path or URL, for a message."""
+        return f"{self}/{address if self._exists(f'{address}/{METADATA}') else _zip(address)}"
+
+    def remove(self, address: str) -> None:
+        for path in (_zip(address), f"{address}/{METADATA}", address):
+            self._delete(path)
 
     def open(self) -> Self:
-        """Create the store or check its format. The driver does this, before any worker writes."""
-        self.check_format()
-        for kind in ("", *KINDS):
-            if not self.has(kind):
-                self._create_group(kind, {} if kind else {"covlab_format": FORMAT})
+        """Create the store, or raise its format. The driver does this before the first write."""
+        if self.check_format() != FORMAT:
+            root = {"attributes": {"covlab_format": FORMAT}, "zarr_format": 3, "node_type": "group"}
+            with self._publishing(METADATA) as file:
+                file.write_text(json.dumps(root, indent=2))
         return self
 
-    def check_format(self) -> None:
-        root = self._file(METADATA)
+    def check_format(self) -> int | None:
+        """Return the store's format, or None if there is no store yet."""
+        if (root := self._file(METADATA)) is None:
+            return None
         try:
-            found = FORMAT if root is None else json.loads(root)["attributes"]["covlab_format"]
-        except KeyError:
-            raise ValueError(f"{self} is a Zarr store, but not covlab's.") from None
-        except ValueError:
+            group = json.loads(root)
+            is_foreign = "node_type" in group and "covlab_format" not in group.get("attributes", {})
+            found = 0 if is_foreign else int(group["attributes"]["covlab_format"])
+        except UNDECODABLE:
             raise ValueError(f"{self}/{METADATA} is damaged. Delete that one file.") from None
+        if is_foreign:
+            raise ValueError(f"{self} is a Zarr store, but not covlab's. Use another folder.")
         if found > FORMAT:
             raise ValueError(
                 f"{self} has format {found}, from a newer covlab. This one reads formats up to "
                 f"{FORMAT}: upgrade it, or use another results_dir."
             )
+        return found
 
     def write(self, address: str, entry: Entry) -> None:
-        attributes: Any = {
-            "facts": dict(entry.attrs),
-            "facts_checksum": _facts_checksum(entry.attrs),
-            "checksums": {name: _checksum(array) for name, array in entry.arrays.items()},
-        }
-        with self._writing(address) as place:
-            group = zarr.create_group(place, attributes=attributes)
-            for name, array in entry.arrays.items():
-                rows = max(1, min(len(array), CHUNK_BYTES // max(array[:1].nbytes, 1)))
-                group.create_array(
-                    name,
-                    data=array,
-                    chunks=(rows, *(max(size, 1) for size in array.shape[1:])),
-                    # Measured values do not compress; indices do.
-                    compressors=None if array.dtype.kind == "f" else "auto",
-                    # Zarr would otherwise search every chunk for anything but zeros.
-                    config={"write_empty_chunks": True},
-                )
+        """Store an entry. A task may run twice, and then the first copy stands."""
+        if not self._exists(_zip(address)):
+            with self._publishing(_zip(address)) as file:
+                write_zip(entry, file)
 
     def read(self, address: str, names: Collection[str] | None = None) -> Entry:
-        """Read an entry with all its arrays, or with those named. A corrupt one is removed."""
+        """Read an entry with all its arrays, or with those named. It never changes the store."""
         try:
-            return self._checked(address, names)
+            return self._decoded(address, names)
         except UNDECODABLE:
             pass  # A network file system may hide a file for a moment, so look a second time.
         try:
-            return self._checked(address, names)
+            return self._decoded(address, names)
         except UNDECODABLE as error:
-            self.remove(address)
-            raise DamagedEntry(f"{address}: {error}") from None
+            raise DamagedEntry(address, str(error)) from None
 
-    def _checked(self, address: str, names: Collection[str] | None) -> Entry:
-        metadata = self._file(f"{address}/{METADATA}")
-        if metadata is None:
-            raise DamagedEntry(f"{address}: it is not in {self}")
-        attributes, arrays = json.loads(metadata)["attributes"], {}
-        if _facts_checksum(attributes["facts"]) != attributes["facts_checksum"]:
-            raise ValueError("its facts fail their checksum")
-        for name, checksum in attributes["checksums"].items():
-            if names is None or name in names:
-                arrays[name] = self._array(f"{address}/{name}")
-                if _checksum(arrays[name]) != checksum:
-                    raise ValueError(f"{name} fails its checksum")
-        return Entry(arrays, attributes["facts"])
-
-    def _array(self, path: str) -> np.ndarray:
-        """Zarr only decodes. Were it to fetch too, a failed request could pass for a lost file."""
-        metadata = self._file(f"{path}/{METADATA}")
-        if metadata is None:
-            raise ValueError(f"{path}/{METADATA} is missing")
-        held: dict[str, Any] = {METADATA: Buffer.from_bytes(metadata)}
-        stored = zarr.open_array(MemoryStore(held, read_only=True), mode="r", zarr_format=3)
-        array, rows = np.empty(stored.shape, stored.dtype), stored.chunks[0]
-        for index, start in enumerate(range(0, len(array), rows)):
-            key = stored.metadata.encode_chunk_key((index, *[0] * (array.ndim - 1)))
-            # Zarr reads a missing chunk as zeros, which the checksum then judges.
-            if (chunk := self._file(f"{path}/{key}")) is not None:
-                held[key] = Buffer.from_bytes(chunk)
-            try:
-                array[start : start + rows] = stored[start : start + rows]
-            except RuntimeError as error:
-                if "zstd" not in str(error).lower():  # Such as a thread that could not start.
-                    raise
-                raise ValueError(f"{path}/{key} cannot be decompressed") from None
-            held.pop(key, None)
-        return array
-
-
-def _checksum(array: np.ndarray) -> int:
-    return zlib.crc32(np.ascontiguousarray(array).data)
-
-
-def _facts_checksum(attrs: Mapping[str, Any]) -> int:
-    return zlib.crc32(json.dumps(dict(attrs), sort_keys=True).encode())
+    def _decoded(self, address: str, names: Collection[str] | None) -> Entry:
+        if (file := self._open(_zip(address))) is None:
+            if not self._exists(f"{address}/{METADATA}"):
+                raise ValueError(f"it is not in {self}")
+            return decode(lambda path: self._file(f"{address}/{path}"), names)
+        try:
+            with file, zipfile.ZipFile(file) as archive:
+                return decode(files_in(archive), names)
+        except NotImplementedError as error:  # The zip's index names a version that never was.
+            raise ValueError(error) from None

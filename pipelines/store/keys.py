@@ -1,7 +1,9 @@
-"""Content keys."""
+"""Content keys, and the addresses of results. An address is `KIND/KEY.STAMP`."""
 
 import hashlib
 import json
+import secrets
+import time
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,21 @@ def digest(content: Any) -> str:
     """128 bits that stand for plain values and arrays, whatever the order of a mapping's keys."""
     text = json.dumps(content, sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def key_of(address: str) -> str:
+    return address.partition(".")[0]
+
+
+def stamp_of(address: str) -> str:
+    """Return what tells a result from the others of its key. In store format 1 it is empty."""
+    return address.partition(".")[2]
+
+
+def new_stamp(after: str = "") -> str:
+    """Return a unique stamp that sorts after the given one, even if the clocks disagree."""
+    milliseconds = max(time.time_ns() // 10**6, int(after[:11] or "0", 16) + 1)
+    return f"{milliseconds:011x}{secrets.token_hex(3)}"
 
 
 def _plain(value: Any) -> Any:

@@ -1,21 +1,22 @@
 """A store on a file system, where a rename publishes an entry."""
 
+import io
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO
 from uuid import uuid4
 
-import zarr
-
-from .base import METADATA, Store
+from .base import Store
 
 # Inside the store, since a rename cannot cross from one file system to another.
 STAGING = ".staging"
 ABSENT = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
+# A smaller file is read at once, since zipfile would pass a failed read off as damage.
+LARGE_FILE = 2**26
 
 
 @dataclass(frozen=True)
@@ -25,48 +26,51 @@ class LocalStore(Store):
     def __str__(self) -> str:
         return str(self.root)
 
-    def has(self, address: str) -> bool:
+    def _exists(self, path: str) -> bool:
         try:
-            (self.root / address / METADATA).stat()  # `exists` would hide some errors.
+            (self.root / path).stat()  # `exists` would hide some errors.
         except ABSENT:
             return False
         return True
 
-    def remove(self, address: str) -> None:
-        (self.root / address / METADATA).unlink(missing_ok=True)
-        shutil.rmtree(self.root / address, ignore_errors=True)
-
-    def size(self, address: str) -> int:
-        files = (self.root / address).rglob("*")
-        return sum(file.stat().st_size for file in files if file.is_file())
-
-    def _keys(self, kind: str) -> list[str]:
+    def _open(self, path: str) -> IO[bytes] | None:
+        file = self.root / path
         try:
-            return os.listdir(self.root / kind)
-        except ABSENT:
-            return []
-
-    def _file(self, path: str) -> bytes | None:
-        try:
-            return (self.root / path).read_bytes()
+            return (
+                file.open("rb")
+                if file.stat().st_size > LARGE_FILE
+                else io.BytesIO(file.read_bytes())
+            )
         except ABSENT:
             return None
 
-    @contextmanager
-    def _writing(self, address: str) -> Iterator[Path]:
-        staging = self.root / STAGING / uuid4().hex
-        target = self.root / address
+    def _listing(self, folder: str, depth: int) -> list[str]:
         try:
-            yield staging
-            try:
-                staging.rename(target)
-            except OSError:
-                # A task may run twice. Both copies are the same, and the first one stands.
-                if not self.has(address):
-                    shutil.rmtree(target, ignore_errors=True)  # It has lost its metadata.
-                    staging.rename(target)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
+            names = os.listdir(self.root / folder)
+        except ABSENT:
+            return []
+        if depth == 1:
+            return names
+        return [
+            f"{n}/{below}" for n in names for below in self._listing(f"{folder}/{n}", depth - 1)
+        ]
 
-    def _create_group(self, address: str, attributes: dict[str, Any]) -> None:
-        zarr.open_group(self.root / address, mode="a", attributes=attributes)
+    @contextmanager
+    def _publishing(self, path: str) -> Iterator[Path]:
+        staged, target = self.root / STAGING / uuid4().hex, self.root / path
+        for folder in (staged.parent, target.parent):
+            folder.mkdir(parents=True, exist_ok=True)
+        try:
+            yield staged
+            staged.replace(target)
+        finally:
+            staged.unlink(missing_ok=True)
+
+    def _delete(self, path: str) -> None:
+        with suppress(*ABSENT):
+            target = self.root / path
+            shutil.rmtree(target) if target.is_dir() else target.unlink()
+
+    def _size(self, path: str) -> int:
+        files = [self.root / path, *(self.root / path).rglob("*")]
+        return sum(file.stat().st_size for file in files if file.is_file())

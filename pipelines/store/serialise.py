@@ -9,29 +9,38 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers import Fit, Status
+from covlab.solvers._numerics.sparse import sparse_from
 
-from . import Entry
+from .encoding import Entry
 
 SCALARS = [each.name for each in fields(Fit) if each.name not in ("matrix", "components")]
 
 
-def pack_matrix(matrix: csr_array) -> tuple[np.ndarray, np.ndarray]:
+def pack_matrix(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
     """Positions, as row * p + column, and values."""
-    entries = matrix.tocoo()
-    return entries.row.astype(np.int64) * matrix.shape[0] + entries.col, entries.data
+    matrix, p = csr_array(matrix), matrix.shape[0]
+    return np.repeat(np.arange(p) * p, np.diff(matrix.indptr)) + matrix.indices, matrix.data
 
 
 def unpack_matrix(positions: np.ndarray, values: np.ndarray, p: int) -> csr_array:
     return csr_array((values, np.divmod(positions, p)), shape=(p, p))
 
 
+def _is_dense(matrix: csr_array) -> bool:
+    """Whether p^2 values take less room than positions and values. They lose an explicit zero."""
+    return 2 * matrix.nnz > matrix.shape[0] ** 2 and bool(matrix.data.all())
+
+
 def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
     """`duals` keeps the dual points, which the evaluator needs to confirm a certificate."""
-    packed = [pack_matrix(fit.matrix) for fit in fits if fit.matrix is not None]
+    matrices = [fit.matrix for fit in fits if fit.matrix is not None]
+    packed = [pack_matrix(matrix) for matrix in matrices if not _is_dense(matrix)]
     arrays = {
         "positions": np.concatenate([np.empty(0, np.int64), *(each[0] for each in packed)]),
         "values": np.concatenate([np.empty(0), *(each[1] for each in packed)]),
     }
+    if dense := [matrix.toarray() for matrix in matrices if _is_dense(matrix)]:
+        arrays["dense"] = np.array(dense)
     described = []
     points: list[np.ndarray] = []
     loadings = np.empty((p, 0))
@@ -44,6 +53,8 @@ def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
             details["loadings"] = [loadings.shape[1], loadings.shape[1] + np.shape(own)[1]]
             arrays["loadings"] = loadings = np.hstack([loadings, own])
         scalars = {name: getattr(fit, name) for name in SCALARS} | {"details": details}
+        if fit.matrix is not None and _is_dense(fit.matrix):
+            scalars["dense"] = True
         described.append(scalars | {"entries": None if fit.matrix is None else fit.matrix.nnz})
     if points:
         arrays["duals"] = np.array(points)
@@ -51,10 +62,12 @@ def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
 
 
 def unpack_path(entry: Entry) -> list[Fit]:
-    fits, start = [], 0
+    fits, start, dense = [], 0, iter(entry.arrays.get("dense", ()))
     for described in entry.attrs["fits"]:
         matrix = None
-        if (size := described["entries"]) is not None:
+        if described.get("dense"):
+            matrix = sparse_from(next(dense))
+        elif (size := described["entries"]) is not None:
             part = slice(start, start := start + size)
             positions, values = entry.arrays["positions"][part], entry.arrays["values"][part]
             matrix = unpack_matrix(positions, values, entry.attrs["p"])

@@ -1,7 +1,8 @@
 """Call a user's function or scikit-learn estimator, and turn whatever it gives into fits."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from inspect import Parameter, isclass, signature
 from time import perf_counter
@@ -10,13 +11,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array
 
-from covlab.pipelines.config.targets import checked_function
+from covlab.pipelines.config.user_calls import Caught, tell, user_call
 from covlab.solvers import Covariance, Fit, Status
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.sparse import sparse_from
 
+Options = Mapping[str, Any]
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 GRAPH_ONLY = "graph_only"  # In a fit's details: its entries mark edges, and are no estimates.
+UNCONVERGED = re.compile(
+    r"(not|n't|fail\w* to|no|non-?)\s*converge|convergence fail", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -33,41 +39,78 @@ class Call:
     by_class: bool = False
     """Whether it takes all the classes of the samples at once. Otherwise it fits each in turn."""
 
-    def fits(self, covariance: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
-        if len(covariance.tasks) > 1 and not self.by_class:
-            paths = [self.fits(task, grid) for task in covariance.tasks]
-            yield from map(side_by_side, zip(*paths, strict=True))
-            return
-        target = checked_function(self.target, self.code)
-        results = (self._of_class if isclass(target) else self._of_function)(
-            target, covariance, grid
+    def fits(
+        self,
+        covariance: Covariance,
+        grid: Sequence[float],
+        seed: np.random.SeedSequence | None = None,
+    ) -> Generator[Fit, None, None]:
+        """Yield a fit for each value. The last comes once the call has ended."""
+        with user_call(self.target, self.code, seed) as (target, caught):
+            options = self._options(target, seed)
+            parts = [covariance] if self.by_class else covariance.tasks
+            paths = [self._path(target, part, grid, options, caught) for part in parts]
+            for place, fits in enumerate(zip(*paths, strict=True), 1):
+                last = side_by_side(fits) if len(fits) > 1 else fits[0]
+                if place < len(grid):
+                    yield last
+        yield last
+
+    def _options(self, target: Any, seed: np.random.SeedSequence | None) -> dict[str, Any]:
+        """Add a generator if the target asks for `rng`, and neither it nor the config gives one."""
+        parameters = signature(target).parameters
+        asks = "rng" in (option_names(target, self.tuning) or parameters)
+        if asks and parameters["rng"].default in (None, Parameter.empty):
+            return {"rng": np.random.default_rng(seed or 0), **self.options}
+        return dict(self.options)
+
+    def _path(
+        self, target: Any, data: Covariance, grid: Sequence[float], options: Options, caught: Caught
+    ) -> Iterator[Fit]:
+        run = self._of_class if isclass(target) else self._of_function
+        fits = run(target, data, grid, options, caught)
+        for lam, fit in zip(grid, fits, strict=True):
+            yield self._checked(replace(fit, tuning=lam) if self.tuning else fit, data.p)
+
+    def _of_function(
+        self,
+        function: Any,
+        data: Covariance,
+        grid: Sequence[float],
+        options: Options,
+        caught: Caught,
+    ) -> Iterator[Fit]:
+        given = samples_of(data) if next(iter(signature(function).parameters)) == "X" else data
+        started = perf_counter()
+        path = (
+            function(given, list(grid), **options) if self.tuning else [function(given, **options)]
         )
+        # A function that returns its whole path at once does not say which value it warns of.
+        results, of_all = iter(path), _unconverged(caught)
         for index, lam in enumerate(grid):
-            started = perf_counter()
             if (result := next(results, None)) is None:
                 raise ValueError(f"{self.target} gave {index} results for {len(grid)} values.")
-            if not isinstance(result, Fit):
-                result = Fit(lam, Status.CONVERGED, result, seconds=perf_counter() - started)
-            yield self._checked(
-                replace(result, tuning=lam) if self.tuning else result, covariance.p
-            )
+            seconds, message = perf_counter() - started, _unconverged(caught) or of_all
+            status = Status.MAX_ITER if message else Status.CONVERGED
+            is_fit = isinstance(result, Fit)
+            yield result if is_fit else Fit(lam, status, result, seconds=seconds, message=message)
+            started = perf_counter()
+        with suppress(Exception):  # Every value has its result, whatever comes next.
+            if next(results, None) is not None:
+                tell(
+                    f"{self.target} gave more results than the grid has values. The first are used."
+                )
 
-    def _of_function(self, function: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Any]:
-        first = next(iter(signature(function).parameters))
-        given = samples_of(data) if first == "X" else data
-        if self.tuning:
-            yield from function(given, list(grid), **self.options)
-        else:
-            yield function(given, **self.options)
-
-    def _of_class(self, kind: Any, data: Covariance, grid: Sequence[float]) -> Iterator[Fit]:
+    def _of_class(
+        self, kind: Any, data: Covariance, grid: Sequence[float], options: Options, caught: Caught
+    ) -> Iterator[Fit]:
         tables = [samples_of(task) for task in data.tasks]
         for lam in grid:
-            model = kind(**self.options, **({self.tuning: lam} if self.tuning else {}))
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                started = perf_counter()
-                model.fit(tables if self.by_class else tables[0].copy())
-                seconds = perf_counter() - started
+            model = kind(**options, **({self.tuning: lam} if self.tuning else {}))
+            started = perf_counter()
+            model.fit(tables if self.by_class else tables[0].copy())
+            seconds, unmet = perf_counter() - started, _unconverged(caught)
+            caught.clear()  # An estimator's other warnings are mostly about its own search.
             # The precision matrix of a latent model is dense, and its network is the sparse part.
             in_parts = self.by_class or hasattr(kind, "low_rank_")
             names = ["matrix_" if in_parts else f"{self.estimates}_", "adjacency_"]
@@ -76,8 +119,7 @@ class Call:
                 raise ValueError(f"{self.target} has neither {' nor '.join(names)} after fit.")
             # Its own search may warn about values that it did not choose, so only a warning about
             # a given value counts.
-            unmet = [w for w in caught or [] if w.category.__name__ == "ConvergenceWarning"]
-            message = str(unmet[0].message) if unmet and self.tuning else ""
+            message = unmet if self.tuning else ""
             status = Status.MAX_ITER if message else Status.CONVERGED
             chosen = _number(getattr(model, "alpha_", lam))
             steps = int(np.nan_to_num(_number(getattr(model, "n_iter_", 0))))
@@ -95,15 +137,29 @@ class Call:
             given = given.copy()
             given.add_nodes_from(range(p))
             given = networkx.to_scipy_sparse_array(given, range(p), weight=None)
-        matrix = csr_array(given if np.ndim(given) == 2 else np.empty((0, 0)), copy=True)
+        if type(given) is np.ndarray and given.ndim == 2 and given.dtype == float:
+            matrix = sparse_from(given)
+        else:
+            matrix = csr_array(given if np.ndim(given) == 2 else np.empty((0, 0)), copy=True)
+            matrix.eliminate_zeros()
         if matrix.shape != (p, p) or not np.isfinite(matrix.data).all():
             raise ValueError(f"{self.target} must give finite matrices of shape ({p}, {p}).")
-        matrix.eliminate_zeros()
         # No precision or covariance matrix has a zero diagonal.
         if is_graph or matrix.dtype == bool or not matrix.diagonal().any():
             matrix = csr_array(abs(matrix) + abs(matrix.T) + eye_array(p) != 0)
             fit = replace(fit, details={**fit.details, GRAPH_ONLY: True})
-        return replace(fit, matrix=matrix.astype(float))
+        return replace(fit, matrix=matrix.astype(float, copy=False))
+
+
+def _unconverged(caught: Caught) -> str:
+    """Take out the warnings that a fit did not converge, and return the first one's text."""
+    unmet = [
+        each
+        for each in caught
+        if each.category.__name__ == "ConvergenceWarning" or UNCONVERGED.search(str(each.message))
+    ]
+    caught[:] = [each for each in caught if each not in unmet]
+    return str(unmet[0].message) or unmet[0].category.__name__ if unmet else ""
 
 
 def side_by_side(fits: Sequence[Fit]) -> Fit:

@@ -1,7 +1,7 @@
 """A solver that is not covlab's: a function or an estimator's class, named by `_target_`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import isclass
@@ -12,10 +12,18 @@ import numpy as np
 
 from covlab.pipelines import peers
 from covlab.pipelines.config.schema import SolverConfig
-from covlab.pipelines.config.targets import checked_function, function_named, load_code
+from covlab.pipelines.config.targets import (
+    checked_function,
+    function_named,
+    load_code,
+    provide,
+    working_folder,
+)
+from covlab.pipelines.config.user_calls import listening
 from covlab.solvers import Covariance, Fit, Status, inference
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.sparse import symmetric_part
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.registry import METHODS, find_method, options_of
@@ -24,7 +32,7 @@ from covlab.solvers.settings import Settings
 from .calling import Call, option_names, tuning_parameter
 from .edge_tests import edge_tests
 from .sandbox import Sandbox
-from .solver_spec import SolverSpec, options_in
+from .solver_spec import Conditions, SolverSpec, options_in
 
 IMPORTING = 300  # Seconds that a child process may take to start and import the user's module.
 OWN_TARGETS = ("covlab.solvers.", "covlab.pipelines.tasks.")  # These run covlab's own solvers.
@@ -36,6 +44,8 @@ def solver_for(label: str, config: SolverConfig) -> SolverSpec:
         return ExternalSolver.of(label, config)
     if config.tuning is not None:
         raise ValueError(f"{label}: `tuning` is for an estimator's class, named by _target_.")
+    if config.files:
+        raise ValueError(f"{label}: `files` is for a solver of your own, named by _target_.")
     return SolverSpec(label, str(config.method or config.name), options_in(config))
 
 
@@ -51,7 +61,8 @@ class ExternalSolver(SolverSpec):
     @classmethod
     def of(cls, label: str, config: SolverConfig) -> "ExternalSolver":
         name, options = str(config._target_), options_in(config)
-        code, target, method = load_code(name), function_named(name), config.method or "glasso"
+        code = load_code(name, config.files or ())
+        target, method = function_named(name), config.method or "glasso"
         tuning = tuning_parameter(target, options, config.tuning)
         limit, valid = options.get("max_seconds"), option_names(target, tuning)
         if limit is not None:
@@ -121,43 +132,56 @@ class ExternalSolver(SolverSpec):
             identity += [inference.VERSION, self.versions]
         return identity if self.call.tuning == "grid" else [*identity, self.call.tuning]
 
-    def runs_apart(self, seconds: float, stoppable: bool) -> bool:
-        return stoppable and bool(np.isfinite(min(seconds, self.max_seconds or np.inf)))
+    def runs_apart(self, conditions: Conditions) -> bool:
+        seconds = min(conditions.seconds, self.max_seconds or np.inf)
+        return conditions.stoppable and bool(np.isfinite(seconds))
 
     def warm_up(self, p: int = 0) -> None:
-        list(_warm_up(self.call, self._toy(), self.settings.method.problem_class.counts_edges))
+        list(_warm_up(*self._warming(p)))
+
+    def _warming(self, p: int) -> tuple[Call, bool, list[str], int]:
+        """Return the arguments of `_warm_up`."""
+        methods = [name for name in self.versions if METHODS[name].kernels_from]
+        return self.call, self.settings.method.problem_class.counts_edges, methods, p
 
     def fit(
-        self, problem: Problem, grid: Floats, seconds: float, stoppable: bool = True
+        self,
+        problem: Problem,
+        grid: Floats,
+        seconds: float,
+        stoppable: bool = True,
+        seed: np.random.SeedSequence | None = None,
     ) -> list[Fit]:
         """With a time limit it runs in a child process, and warms up there within that limit."""
         values = [np.nan] if self.tunes_itself else problem.ordered(grid)
-        if self.runs_apart(seconds, stoppable):
-            found = self._in_sandbox(problem, values, seconds)
-        else:
-            found = self._here(problem, values, seconds)
+        conditions = Conditions(seconds, stoppable, seed)
+        run = self._in_sandbox if self.runs_apart(conditions) else self._here
+        found = list(run(problem, values, conditions))
         fits = [_in_solver_form(fit, problem) for fit in found]
         message = "skipped, since the time was used up"
         fits += [Fit(lam, Status.TIMEOUT, message=message) for lam in values[len(fits) :]]
         return fits if self.tunes_itself else [fits[values.index(lam)] for lam in grid]
 
-    def _here(self, problem: Problem, values: list[float], seconds: float) -> Iterator[Fit]:
+    def _here(self, problem: Problem, values: list[float], conditions: Conditions) -> Iterator[Fit]:
         """Here the time is checked only between the grid's values."""
         started = perf_counter()
-        for fit in self.call.fits(problem.covariance, values):
-            yield fit
-            if perf_counter() - started >= seconds:
-                return
+        with closing(self.call.fits(problem.covariance, values, conditions.seed)) as fits:
+            for fit in fits:
+                yield fit
+                if perf_counter() - started >= conditions.seconds:
+                    return
 
-    def _in_sandbox(self, problem: Problem, values: list[float], seconds: float) -> Iterator[Fit]:
-        each = self.max_seconds or np.inf
-        with suppress(TimeoutError):
+    def _in_sandbox(
+        self, problem: Problem, values: list[float], conditions: Conditions
+    ) -> Iterator[Fit]:
+        each, sandbox = self.max_seconds or np.inf, self._started()
+        try:
+            sandbox.start(_warm_up, *self._warming(problem.covariance.p))
+            sandbox.next(min(each, conditions.seconds))
+        except TimeoutError:
             sandbox = self._started()
-            sandbox.start(_warm_up, self.call, self._toy(), problem.counts_edges)
-            sandbox.next(min(each, seconds))
-        sandbox = self._started()
-        sandbox.start(self.call.fits, problem.covariance, values)
-        deadline = perf_counter() + seconds
+        sandbox.start(self.call.fits, problem.covariance, values, conditions.seed)
+        deadline = perf_counter() + conditions.seconds
         for lam in values:
             allowed = min(each, deadline - perf_counter())
             try:
@@ -168,7 +192,8 @@ class ExternalSolver(SolverSpec):
                 return
 
     def _started(self) -> Sandbox:
-        sandbox = Sandbox.of_this_thread()
+        provide(self.call.target, self.code)  # The child inherits the path that this sets.
+        sandbox = Sandbox.of_this_thread(working_folder(self.code))
         sandbox.start(_imported, self.call)
         try:
             sandbox.next(IMPORTING)
@@ -176,21 +201,25 @@ class ExternalSolver(SolverSpec):
             raise ValueError(f"importing {self.call.target} took over {IMPORTING} s") from None
         return sandbox
 
-    def _toy(self) -> Covariance:
-        return Covariance.from_samples(np.random.default_rng(0).standard_normal((50, 8)))
-
 
 def _imported(call: Call) -> Iterator[bool]:
     yield isclass(checked_function(call.target, call.code))
 
 
-def _warm_up(call: Call, toy: Covariance, counts_edges: bool) -> Iterator[None]:
-    """Run once on a toy problem, so that no timing holds the imports or the compiling."""
+def _warm_up(call: Call, counts_edges: bool, methods: Sequence[str], p: int) -> Iterator[None]:
+    """Run once on a toy problem, so that no timing holds the imports or the compiling.
+
+    Of covlab's `methods` that it may run, the kernels for p variables are loaded too.
+    """
     if (key := repr([call.target, call.code])) not in _warm:
         _warm.add(key)
+        toy = Covariance.from_samples(np.random.default_rng(0).standard_normal((50, 8)))
         grid = [1.0, 2.0] if counts_edges else [0.3, 0.1]
-        with suppress(Exception):  # Its options may suit the real problem only.
+        with suppress(Exception), listening():  # Its options may suit the real problem only.
             list(call.fits(toy, grid if call.tuning else [np.nan]))
+    for method in methods:
+        if p >= min(METHODS[method].kernels_from):
+            SolverSpec(method, method, {}).warm_up(p)
     yield None
 
 
@@ -198,4 +227,4 @@ def _in_solver_form(fit: Fit, problem: Problem) -> Fit:
     """Other solvers are often symmetric only to their own tolerance."""
     if fit.matrix is None or not problem.symmetric:
         return fit
-    return replace(fit, matrix=(fit.matrix + fit.matrix.T) / 2)
+    return replace(fit, matrix=symmetric_part(fit.matrix))

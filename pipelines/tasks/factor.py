@@ -1,7 +1,8 @@
 """The covariance factor of one replicate, or of one of its folds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -10,17 +11,17 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.data.sample import Sample
 from covlab.pipelines.data.source import Source
-from covlab.pipelines.store import Entry, Store
-from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
+from covlab.pipelines.store import Entry, Reader, Store
 from covlab.solvers import Covariance
 from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.inputs.preparation import Preparation, require_samples
 from covlab.solvers.selection.splits import Resample
 
-from .base import Task
+from .base import Inputs, Result, Results, Task
+from .draw import DrawTask, pack_truth, unpack_truth
 
-TRUTHS = ("precision", "covariance")
+SOLVERS_STREAM = 2**32 - 1  # It keeps the random numbers of solvers apart from all others.
 
 
 class StoredCovariance(Covariance):
@@ -64,16 +65,52 @@ class FactorTask(Task):
     @property
     def title(self) -> str:
         part = f", {self.resample.kind} {self.resample.index + 1}" if self.resample else ""
-        return f"{self.case}, replicate {self.replicate + 1}{part}"
+        return f"{self.case}, replicate {self.replicate}{part}"
+
+    @cached_property
+    def draw(self) -> DrawTask | None:
+        if not self.source.is_drawn_once:
+            return None
+        return DrawTask(self.case, self.source, self.seed, self.replicate)
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return [self.draw] if self.draw else []
+
+    @property
+    def solver_seed(self) -> np.random.SeedSequence:
+        """What seeds a user's solver on these data."""
+        stream = (self.replicate, *((*own.stream, own.index) if (own := self.resample) else ()))
+        return np.random.SeedSequence([self.seed, SOLVERS_STREAM], spawn_key=stream)
+
+    @cached_property
+    def address(self) -> str:
+        """It is the key too, except for a user's model, where only store format 1 has it."""
+        return self._key(self.identity(), [])
+
+    def keys(self, results: Results) -> list[str]:
+        if self.draw is None or (drawn := results.get(self.draw.address)) is None:
+            return [self.address]
+        steps = [self.source.adjust, astuple(self.source.transformation)]
+        by_content = self._key([steps, *self.identity()[1:]], [drawn.token])
+        # What was keyed by the model's code stands until the samples are drawn again by force.
+        return [by_content] if drawn.facts["forced"] else [by_content, self.address]
+
+    def adopt(self, address: str, keys: Sequence[str], store: Store) -> Result | None:
+        if self.resample is None:  # Records point to it, so it is checked.
+            store.read(address)
+        return self.result(address, {})
 
     def identity(self) -> Any:
         how = self.preparation
         identity = [self.source.key, self.seed, self.replicate, how.standardize, how.ddof]
-        identity.append(self.resample and self._resample_identity(self.resample))
+        identity.append(self.resample_identity())
         # A newer setting is left out at its default, so that it changes no stored key.
         return identity if how.correlation == "pearson" else [*identity, how.correlation]
 
-    def _resample_identity(self, resample: Resample) -> dict[str, Any]:
+    def resample_identity(self) -> dict[str, Any] | None:
+        if (resample := self.resample) is None:
+            return None
         shuffle = resample.split == "shuffled"
         identity: dict[str, Any] = {"index": resample.index, "count": resample.count}
         identity["shuffle"] = shuffle
@@ -90,18 +127,21 @@ class FactorTask(Task):
             return resample.rng(self.resample_seed)
         return self.source.rng(self.seed, self.replicate, *resample.stream)
 
-    def compute(self, store: Store) -> Entry:
-        sample = self.source.draw(self.seed, self.replicate)
-        arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
+    def _sample(self, inputs: Inputs) -> Sample:
+        if (key := (self.source.key, self.seed, self.replicate)) not in inputs.samples:
+            raw = self.draw.load(inputs) if self.draw else self.source.raw(*key[1:])
+            inputs.samples[key] = self.source.prepared(raw)
+        return inputs.samples[key]
+
+    def compute(self, inputs: Inputs) -> Entry:
+        sample = self._sample(inputs)
         info = sample.info
         if self.resample is None:
+            arrays = pack_truth(sample)
             train = np.arange(0 if isinstance(sample.X, Covariance) else len(sample.X))
             covariance = self.preparation.whole(sample.X, info=info)
-            for name in TRUTHS:
-                if (truth := getattr(sample, name)) is not None:
-                    packed = pack_matrix(csr_array(truth))
-                    arrays[f"{name}_positions"], arrays[f"{name}_values"] = packed
         else:
+            arrays = pack_truth(Sample(sample.X, options=sample.options))
             require_samples(isinstance(sample.X, np.ndarray), "Resampling")
             X = np.asarray(sample.X)
             rng = self.rng(self.resample)
@@ -110,7 +150,7 @@ class FactorTask(Task):
                 X = sample.candidates.in_fold(train, info)
             covariance, arrays["held_out"] = self.preparation.split(X, train, test, info)
         described = self._described(covariance, sample, train)
-        return self.signed(Entry({**described.arrays, **arrays}, described.attrs))
+        return Entry({**described.arrays, **arrays}, described.attrs)
 
     def _described(self, covariance: Any, sample: Sample, train: Ints) -> Entry:
         """Each class's factor, and whatever that cannot tell of adjusted or ordinal samples."""
@@ -130,12 +170,12 @@ class FactorTask(Task):
             facts["classes"] = [str(label) for label in info.labels]
         return Entry(arrays, facts)
 
-    def load(self, store: Store) -> Prepared:
-        return load_factor(store, self.address)
+    def load(self, inputs: Reader) -> Prepared:
+        return load_factor(inputs, self.address)
 
-    def load_held_out(self, store: Store) -> Floats:
-        """The factor of a fold's own samples."""
-        return store.read(self.address, ["held_out"]).arrays["held_out"]
+    def load_held_out(self, inputs: Reader) -> Floats:
+        """Return the factor of a fold's own samples."""
+        return inputs.read(self.address, ["held_out"]).arrays["held_out"]
 
 
 def _ending(place: int) -> str:
@@ -155,21 +195,15 @@ def _covariance(entry: Entry) -> Any:
     return CovarianceSet(tasks) if "classes" in facts else tasks[0]
 
 
-def load_covariance(store: Store, address: str) -> Any:
+def load_covariance(store: Reader, address: str) -> Any:
     entry = store.read(address, ["factor"])
     return _covariance(store.read(address) if "classes" in entry.attrs else entry)
 
 
-def load_factor(store: Store, address: str) -> Prepared:
+def load_factor(store: Reader, address: str) -> Prepared:
     entry = store.read(address)
-    arrays, covariance = entry.arrays, _covariance(entry)
-    truth = {
-        name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], covariance.p)
-        for name in TRUTHS
-        if f"{name}_values" in arrays
-    }
-    options = {k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")}
-    return Prepared(covariance, truth, options)
+    covariance = _covariance(entry)
+    return Prepared(covariance, *unpack_truth(entry.arrays, covariance.p))
 
 
 @dataclass(frozen=True)
@@ -190,18 +224,15 @@ class SpectrumTask(Task):
     def identity(self) -> Any:
         return self.kind
 
-    def compute(self, store: Store) -> Entry:
-        covariance = load_covariance(store, self.factor.address).tasks[
-            0
-        ]  # Classes fail in the fit.
+    def compute(self, inputs: Inputs) -> Entry:
+        # Only the first class is taken, since data with classes fail in the fit.
+        covariance = load_covariance(inputs, self.factor.address).tasks[0]
         started = perf_counter()
         vectors, values = covariance.spectrum
-        return self.signed(
-            Entry({"vectors": vectors, "values": values}, {"seconds": perf_counter() - started})
-        )
+        return Entry({"vectors": vectors, "values": values}, {"seconds": perf_counter() - started})
 
-    def attach(self, covariance: Covariance, store: Store) -> float:
-        """Returns the seconds that the SVD took, which a fair timing includes."""
-        entry = store.read(self.address)
+    def attach(self, covariance: Covariance, inputs: Reader) -> float:
+        """Give the covariance its SVD. Return the seconds that it took, for a fair timing."""
+        entry = inputs.read(self.address)
         covariance.spectrum = entry.arrays["vectors"], entry.arrays["values"]
         return float(entry.attrs["seconds"])

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from covlab.pipelines.config.design import settings_of
+from covlab.pipelines.config.limits import within_limit
 from covlab.pipelines.config.schema import GridConfig
-from covlab.pipelines.store import Entry, Store
+from covlab.pipelines.store import Entry, Reader
 from covlab.solvers import lambda_max
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
@@ -19,7 +20,7 @@ from covlab.solvers.registry import GRID_SIZE, default_method
 from covlab.solvers.selection.target_edges import search_edges
 from covlab.solvers.settings import Settings
 
-from .base import Task
+from .base import Inputs, Task
 from .factor import FactorTask, Prepared
 from .metrics import LARGE
 from .solver_spec import SolverSpec
@@ -33,7 +34,7 @@ def check_grid(grid: GridConfig) -> None:
     if grid.values is not None:
         checked_grid(grid.values)
         return
-    validation.integer("grid.count", grid_size(grid), 1)
+    within_limit(validation.integer("grid.count", grid_size(grid), 1), "grid values")
     for name in ("start", "stop", "pretest"):
         if getattr(grid, name) is not None:
             validation.positive(f"grid.{name}", getattr(grid, name))
@@ -88,11 +89,11 @@ class GridTask(Task):
         problem = solver and [solver.settings.method.family, solver.problem_identity()]
         return [settings_of(self.grid), problem]
 
-    def compute(self, store: Store) -> Entry:
-        return self.signed(Entry({}, {"values": self._values(self.factor.load(store)).tolist()}))
+    def compute(self, inputs: Inputs) -> Entry:
+        return Entry({}, {"values": self._values(self.factor.load(inputs)).tolist()})
 
-    def load(self, store: Store) -> Floats:
-        return np.array(store.read(self.address).attrs["values"])
+    def load(self, inputs: Reader) -> Floats:
+        return np.array(inputs.read(self.address).attrs["values"])
 
     def _values(self, data: Prepared) -> Floats:
         grid = self.grid

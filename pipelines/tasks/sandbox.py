@@ -9,6 +9,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import IO, Any
@@ -16,6 +17,7 @@ from typing import IO, Any
 import psutil
 
 from covlab.pipelines.config.targets import WrongCopy
+from covlab.pipelines.config.user_calls import Exited, listening, tell
 
 POLL = 0.2  # Seconds between looks at the child's memory.
 _kept = threading.local()
@@ -28,24 +30,29 @@ class SandboxError(ValueError):
 
 
 class Sandbox:
-    def __init__(self) -> None:
+    def __init__(self, folder: Path | None) -> None:
         # The path comes first, so that the child imports the same covlab and the same modules.
         start = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve()"
-        self.path = list(sys.path)
+        self.place = list(sys.path), folder or Path.cwd()
         self.process = subprocess.Popen(
-            [sys.executable, "-c", start], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            [sys.executable, "-c", start], stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder
         )
         self.messages: SimpleQueue[Any] = SimpleQueue()
         arguments = (self.process.stdout, self.messages)
         threading.Thread(target=_read_all, args=arguments, daemon=True).start()
 
     @classmethod
-    def of_this_thread(cls) -> "Sandbox":
+    def of_this_thread(cls, folder: Path | None = None) -> "Sandbox":
+        """`folder` is the child's working folder, if it is not this process's."""
         kept: Sandbox | None = getattr(_kept, "sandbox", None)
-        if kept is None or kept.process.poll() is not None or kept.path != sys.path:
+        if (
+            kept is None
+            or kept.process.poll() is not None
+            or kept.place != (sys.path, folder or Path.cwd())
+        ):
             if kept is not None:
                 kept.kill()
-            kept = _kept.sandbox = cls()
+            kept = _kept.sandbox = cls(folder)
         return kept
 
     def start(self, generator: Callable[..., Iterator[Any]], *arguments: Any) -> None:
@@ -70,7 +77,10 @@ class Sandbox:
                 raise SandboxError(f"its process died with status {self.process.wait()}")
             if isinstance(message, Exception):
                 raise message
-            return message
+            item, warnings = message
+            for warning in warnings:
+                tell(warning)
+            return item
         self.kill()
         raise TimeoutError
 
@@ -118,16 +128,17 @@ def serve() -> None:
     while not isinstance(job := jobs.get(), EOFError):
         try:
             generator, arguments = pickle.loads(job)
-            for item in generator(*arguments):
-                answers.write(pickle.dumps(item))
-                answers.flush()
+            with listening() as heard:
+                for item in generator(*arguments):
+                    answers.write(pickle.dumps((item, heard)))
+                    answers.flush()
         except Exception as error:
             answers.write(pickle.dumps(error if isinstance(error, WrongCopy) else _portable(error)))
             answers.flush()
 
 
 def _portable(error: Exception) -> SandboxError:
-    plain = type(error) is ValueError
+    plain = type(error) in (ValueError, Exited)
     portable = SandboxError(str(error) if plain else f"{type(error).__name__}: {error}")
     portable.remote_traceback = "".join(traceback.format_exception(error))
     return portable

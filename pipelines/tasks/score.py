@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from covlab.pipelines.store import Entry, Store
-from covlab.pipelines.store.serialise import to_json
+from covlab.pipelines.store import Entry, Reader, Store
+from covlab.pipelines.store.serialise import to_json, unpack_path
 from covlab.solvers import Evaluation, Fit, Status
 from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.selection.criteria import Criterion, Stars, Trial
 from covlab.solvers.selection.result import Score
 
-from .base import Task
+from .base import Inputs, Result, Task
 from .calling import GRAPH_ONLY
 from .estimate import Estimate, Truth, area_under
 from .fit import FitTask, load_path
@@ -24,11 +24,13 @@ from .user_metric import UserMetric
 
 Blocks = tuple[FitTask, ...]
 Record = dict[str, Any]
+NO_CHOICE = "no choice"
+"""The status of the extra record of a path on which no value is eligible. It has no estimate."""
 
 
 @dataclass(frozen=True)
 class ScoreTask(Task):
-    kind = "scores"
+    kind, is_forced = "scores", True
     path: Blocks
     folds: tuple[Blocks, ...]
     criterion: Criterion | None
@@ -68,19 +70,25 @@ class ScoreTask(Task):
         settings |= {key: value for key, value in own.items() if key not in ("loss", "given")}
         return {"name": self.criterion.name, "folds": 5, "shuffle": True, "loss": loss, **settings}
 
-    def compute(self, store: Store) -> Entry:
-        data, solver = self.path[0].factor.load(store), self.path[0].solver
+    def adopt(self, address: str, keys: Sequence[str], store: Store) -> Result | None:
+        return self.result(address, store.read(address).attrs)
+
+    def result(self, address: str, facts: Mapping[str, Any]) -> Result:
+        return Result(address, address, {"records": facts["records"]})
+
+    def compute(self, inputs: Inputs) -> Entry:
+        data, solver = self.path[0].factor.load(inputs), self.path[0].solver
         problem = solver.problem(data.covariance, data.options)
-        solutions = load_path(self.path, store)
+        entries = [inputs.read(block.address) for block in self.path]
+        solutions = [fit for entry in entries for fit in unpack_path(entry)]
         fits = [problem.postprocess(fit) for fit in solutions]
         records = [_described(index, fit) for index, fit in enumerate(fits)]
-        if self.criterion:
-            self._select(store, problem, fits, records)
+        fault = self._select(inputs, problem, fits, records) if self.criterion else None
         rivals = {}
         if self.rival:
             theirs = self.rival[0].solver.problem(data.covariance, data.options)
             rivals = dict(
-                enumerate(theirs.postprocess(f).matrix for f in load_path(self.rival, store))
+                enumerate(theirs.postprocess(f).matrix for f in load_path(self.rival, inputs))
             )
         truth = Truth(data.truth, solver.settings.method.estimates)
         for solution, fit, record in zip(solutions, fits, records, strict=True):
@@ -96,19 +104,24 @@ class ScoreTask(Task):
         if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
             area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])
             records = [record | {"auc": area} for record in records]
-        return self.signed(Entry({}, {"records": to_json(records)}))
+        places = (entry.attrs for entry in entries for _ in entry.attrs["fits"])
+        for record, facts in zip(records, places, strict=True):
+            record["ran_on"] = {key: facts[key] for key in ("host", "threads") if key in facts}
+        if fault:
+            unchosen = {"index": len(records), "status": NO_CHOICE, "selected": True, **data.size}
+            records.append(unchosen | {"message": f"No grid value can be chosen. {fault}"})
+        return Entry({}, {"records": to_json(records)})
 
     def _measured(self, estimate: Estimate, graph_only: bool) -> Record:
         names = [name for name in self.metrics if name in OF_GRAPHS or not graph_only]
         measured = {name: METRICS[name].of(estimate) for name in names}
-        return measured | {metric.name: metric(estimate) for metric in self.user_metrics}
-
-    def load(self, store: Store) -> list[Record]:
-        return list(store.read(self.address).attrs["records"])
+        seed = self.path[0].factor.solver_seed
+        return measured | {metric.name: metric(estimate, seed) for metric in self.user_metrics}
 
     def _select(
-        self, store: Store, problem: Problem, fits: list[Fit], records: list[Record]
-    ) -> None:
+        self, inputs: Reader, problem: Problem, fits: list[Fit], records: list[Record]
+    ) -> str | None:
+        """Score the records and mark the chosen one. If none can be chosen, return why."""
         assert self.criterion is not None
         if any(f.details.get(GRAPH_ONLY) for f in fits) and not isinstance(self.criterion, Stars):
             raise ValueError(
@@ -117,14 +130,17 @@ class ScoreTask(Task):
             )
         trials: list[Trial] = []
         for blocks in self.folds:
-            path, held_out = load_path(blocks, store), blocks[0].factor.load_held_out(store)
+            path, held_out = load_path(blocks, inputs), blocks[0].factor.load_held_out(inputs)
             trials.append(([problem.postprocess(fit) for fit in path], held_out))
             for record, fit in zip(records, path, strict=True):
                 record["cv_seconds"] += fit.seconds
         scores = self.criterion.score(problem, fits, trials)
+        fault = None
         if all(score.fault for score in scores) and _timed_out(fits, trials):
             # A time limit is a result, and no fault.
             records[0].update(selected=True, status=str(Status.TIMEOUT))
+        elif all(score.fault for score in scores):
+            fault = f"The first is {scores[0].fault}."
         else:
             lams = [fit.tuning for fit in fits]
             order = [lams.index(lam) for lam in problem.ordered(np.array(lams))]
@@ -136,10 +152,11 @@ class ScoreTask(Task):
             record.update(cv_loss=score.value, cv_error=score.error)
             if score.fault and not record["message"]:
                 record["message"] = f"not eligible: {score.fault}"
+        return fault
 
     def doubts(self, records: Sequence[Record]) -> list[str]:
         """The criterion's warnings about the choice among these records."""
-        if self.criterion is None or all(record["cv_loss"] is None for record in records):
+        if self.criterion is None or all(record.get("cv_loss") is None for record in records):
             return []
         rising = self.path[0].solver.settings.method.problem_class.counts_edges
         records = sorted(records, key=lambda record: record["lambda"], reverse=not rising)
@@ -149,6 +166,12 @@ class ScoreTask(Task):
         ]
         lams, edges = ([record[key] for record in records] for key in ("lambda", "pairs"))
         return self.criterion.doubts(lams, edges, scores, records[0]["p"])
+
+
+def chosen_index(records: Sequence[Record]) -> int | None:
+    """Return the place of a path's chosen estimate. A path of one value needs no choosing."""
+    chosen = [each for each in records if each["selected"] or len(records) == 1]
+    return chosen[0]["index"] if chosen and chosen[0]["status"] != NO_CHOICE else None
 
 
 def _timed_out(fits: Sequence[Fit], trials: Sequence[Trial]) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import signature
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,14 @@ from covlab.solvers.registry import options_of
 from covlab.solvers.settings import COMMON, Settings
 
 _warm: set[str] = set()
+
+
+class Conditions(NamedTuple):
+    """How one path is to be fitted."""
+
+    seconds: float
+    stoppable: bool = True
+    seed: np.random.SeedSequence | None = None
 
 
 def options_in(config: SolverConfig) -> dict[str, Any]:
@@ -80,6 +88,11 @@ class SolverSpec:
         """Of covlab's methods that it runs."""
         return {self.method: self.settings.method.version}
 
+    @cached_property
+    def key(self) -> Any:
+        """Its identity, which is slow to work out and which every one of its tasks needs."""
+        return self.identity()
+
     def identity(self) -> Any:
         """Writing a default out changes no key."""
         settings, stopping, refit = self.settings, self.settings.stopping, self.settings.refinement
@@ -109,13 +122,18 @@ class SolverSpec:
         return replace(settings, problem_options=options).problem(covariance)
 
     def fit(
-        self, problem: Problem, grid: Floats, seconds: float, stoppable: bool = True
+        self,
+        problem: Problem,
+        grid: Floats,
+        seconds: float,
+        stoppable: bool = True,
+        seed: np.random.SeedSequence | None = None,
     ) -> list[Fit]:
         """The solutions, before `Problem.postprocess`: the evaluator judges them as they are."""
         fits = {fit.tuning: fit for fit in solve_path(problem, self.settings, grid, seconds)}
         return [fits[value] for value in grid]
 
-    def runs_apart(self, seconds: float, stoppable: bool) -> bool:
+    def runs_apart(self, conditions: Conditions) -> bool:
         """Whether it needs a child process to be stopped. covlab's own solvers watch the clock."""
         return False
 

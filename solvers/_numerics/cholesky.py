@@ -14,6 +14,11 @@ DENSE = 600  # Up to this order, LAPACK is about as quick as a sparse method, an
 LARGEST_DENSE = 5000  # Beyond this order, a sparse matrix is never made dense.
 
 
+def is_mostly_filled(matrix: csr_array) -> bool:
+    """Return whether dense arithmetic on this sparse matrix is quicker, in no more memory."""
+    return 3 * matrix.nnz > 2 * matrix.shape[0] * matrix.shape[1]
+
+
 def cholesky(matrix: Floats, overwrite: bool = False) -> tuple[Floats, float]:
     """Factorise a symmetric matrix, or a stack of them.
 
@@ -52,6 +57,8 @@ def logdet(matrix: Floats | csr_array) -> float:
     """
     if isinstance(matrix, np.ndarray):
         return cholesky(matrix)[1]
+    if is_mostly_filled(matrix):
+        return cholesky(matrix.toarray(), overwrite=True)[1]
     total = 0.0
     for index in batches(connected_components(matrix, directed=False)[1]):
         block = matrix[index][:, index]

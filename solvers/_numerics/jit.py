@@ -1,7 +1,7 @@
 """The decorators that compile kernels with Numba, at their first call."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
@@ -38,13 +38,15 @@ class _Kernel:
                 names[name] = called.compiled
         from numba import njit
 
-        try:
-            return njit(**self.options)(self.function)
-        except RuntimeError:
-            # Numba can write neither beside the source nor in the user's cache, so it compiles anew
-            # in each process. An error with another cause is raised again here.
-            options: dict[str, Any] = self.options | {"cache": False}
-            return njit(**options)(self.function)
+        from .kernel_cache import SafeCache
+
+        compiled = njit(**self.options)(self.function)
+        # If Numba can write neither beside the source nor in the user's cache, it raises this error,
+        # and each process compiles anew.
+        with suppress(RuntimeError):
+            if "inline" not in self.options and compiled is not self.function:
+                compiled._cache = SafeCache(self.function)
+        return compiled
 
 
 def kernel(function: F) -> F:
@@ -52,7 +54,7 @@ def kernel(function: F) -> F:
 
     It may call only kernels in its own file, since Numba's cache does not notice changes to others.
     """
-    return cast(F, _Kernel(function, cache=True))
+    return cast(F, _Kernel(function))
 
 
 def inline(function: F) -> F:

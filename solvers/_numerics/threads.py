@@ -23,7 +23,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _allowed() -> int:
+def allowed_threads() -> int:
     """Return the number of threads that BLAS may use."""
     if libraries := _blas().lib_controllers:
         return int(min(library.num_threads for library in libraries))
@@ -51,7 +51,7 @@ class _SerialBlas:
     def __enter__(self) -> int:
         with self.lock:
             if self.users == 0:
-                self.threads = _allowed()
+                self.threads = allowed_threads()
                 self.limiter = _blas().limit(limits=1)
             self.users += 1
             return self.threads if self.users == 1 else 1

@@ -7,24 +7,30 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky, logdet
+from covlab.solvers._numerics.cholesky import cholesky, is_mostly_filled, logdet
 from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.inputs.covariance import Covariance
 
 
+def _quickest(matrix: csr_array) -> Floats | csr_array:
+    """Return the matrix in the form in which products with it are quickest."""
+    return matrix.toarray() if is_mostly_filled(matrix) else matrix
+
+
 def dtrace_loss(matrix: csr_array, factor: Floats) -> float:
     """tr(MSM) / 2 - tr(M)."""
-    return float(np.sum((matrix @ factor) ** 2) / 2 - matrix.trace())
+    return float(np.sum((_quickest(matrix) @ factor) ** 2) / 2 - matrix.trace())
 
 
 def likelihood_loss(matrix: csr_array, factor: Floats) -> float:
     """tr(SM) - logdet M, which is infinite unless M is positive definite."""
-    return float(np.vdot(matrix @ factor, factor) - logdet(matrix))
+    operand = _quickest(matrix)
+    return float(np.vdot(operand @ factor, factor) - logdet(operand))
 
 
 def frobenius_loss(matrix: csr_array, factor: Floats) -> float:
     """|C - S|^2, computed without forming S."""
-    cross = np.vdot(matrix @ factor, factor)
+    cross = np.vdot(_quickest(matrix) @ factor, factor)
     return float(np.sum(matrix.data**2) - 2 * cross + np.sum((factor.T @ factor) ** 2))
 
 

@@ -13,12 +13,15 @@ from distributed import Client, Security
 from mlflow import MlflowClient
 from services import FAULTS, HOST, free_port, listening, scheduler, started, wait_until, worker
 
+from covlab.pipelines import load
 from covlab.pipelines.cluster import scans
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.design import Design
 from covlab.pipelines.experiment.plan import Plan
 from covlab.pipelines.experiment.tracking import OFFLINE
 from covlab.pipelines.store import DamagedEntry, Entry, store_at
+from covlab.pipelines.tasks.base import Inputs
+from covlab.pipelines.tasks.catalogue import Catalogue
 from covlab.pipelines.tasks.fit import load_path
 from covlab.solvers import evaluate, fit_path
 
@@ -29,6 +32,10 @@ USERS_MODULES = {"PYTHONPATH": str(FAULTS)}
 
 def remote(address, workers=1):
     return "cluster=remote", f"cluster.address={address}", f"cluster.workers={workers}"
+
+
+def inputs_of(task, store):
+    return Inputs(store, {k: v.address for k, v in Catalogue(store).stored([task]).items()})
 
 
 @pytest.fixture
@@ -64,6 +71,12 @@ def test_a_sweep_on_a_scheduler_an_s3_server_and_an_mlflow_server(tmp_path, s3):
         done = covlab(*SMALL, "-m", "seed=1,2", *remote(address, 2), *places, cwd=tmp_path)
         assert done.stdout.count("Solved 3 of 3 tasks") == 2
         covlab("report", *places, "results_dir=elsewhere", cwd=tmp_path)
+        status = covlab("status", *places, "results_dir=elsewhere", cwd=tmp_path).stdout
+        assert next((tmp_path / "runs").iterdir()).name in status
+        assert (
+            "Nothing to remove"
+            in covlab("clean", *places, "results_dir=elsewhere", cwd=tmp_path).stdout
+        )
         client = MlflowClient(f"http://{HOST}:{port}")
         runs = client.search_runs([client.get_experiment_by_name("faults").experiment_id])
     assert [run.info.status for run in runs] == ["FINISHED"] * 9  # 1 + 2 jobs + 2 x 3 solvers.
@@ -81,17 +94,19 @@ def test_on_s3_a_half_written_or_damaged_entry_is_not_read(s3):
     import s3fs
 
     store, files = store_at(s3).open(), s3fs.S3FileSystem()
-    files.pipe_file(f"{s3}/fits/a/x/c/0", b"what a killed writer left")
-    assert store.lacking(["fits/a"]) == {"fits/a"}
+    files.pipe_file(f"{s3}/fits/a/x/c/0", b"what a killed writer of format 1 left")
+    assert (store.has("fits/a"), store.addresses()) == (False, [])
+    store.write("fits/b", Entry({"x": np.arange(3.0)}, {"n": 1}))
+    assert store.read("fits/b").arrays["x"].tolist() == [0, 1, 2]
+    assert store.addresses() == ["fits/b"]
+    content = files.cat_file(file := f"{s3}/entries/fits/b.zip")
+    assert store.size("fits/b") == len(content) > 24
+    files.pipe_file(file, content.replace(np.arange(3.0).tobytes(), np.ones(3).tobytes()))
+    with pytest.raises(DamagedEntry, match="CRC"):
+        store.read("fits/b")
+    assert store.has("fits/b")
+    store.remove("fits/b")
     assert store.addresses() == []
-    store.write("fits/a", Entry({"x": np.arange(3.0)}, {"n": 1}))
-    assert store.read("fits/a").arrays["x"].tolist() == [0, 1, 2]
-    assert store.addresses() == ["fits/a"]
-    assert store.size("fits/a") == files.du(f"{s3}/fits/a") > 24
-    files.pipe_file(f"{s3}/fits/a/x/c/0", np.ones(3).tobytes())
-    with pytest.raises(DamagedEntry, match="checksum"):
-        store.read("fits/a")
-    assert not store.has("fits/a")
     with pytest.raises(OSError, match="Cannot use the store s3://missing/store"):
         store_at("s3://missing/store").open()
 
@@ -122,7 +137,8 @@ def test_one_fit_over_two_workers_with_tls_equals_the_local_fit(tmp_path):
     (task,) = (
         Plan.of(Design.of(config_groups.compose(overrides), config_groups)).paths[0].score.path
     )
-    covariance, shared = task.factor.load(store).covariance, load_path([task], store)
+    inputs = inputs_of(task, store)
+    covariance, shared = task.factor.load(inputs).covariance, load_path([task], inputs)
     for ours, local in zip(shared, fit_path(covariance, grid=task.grid), strict=True):
         assert ((ours.matrix != 0) != (local.matrix != 0)).nnz == 0
         assert abs(ours.matrix - local.matrix).max() < 1e-10
@@ -142,8 +158,8 @@ def test_a_graphical_lasso_with_shared_scans_equals_the_local_fit(tmp_path):
     (task,) = (
         Plan.of(Design.of(config_groups.compose(overrides), config_groups)).paths[0].score.path
     )
-    (shared,) = load_path([task], store)
-    (local,) = fit_path(task.factor.load(store).covariance, "glasso", task.grid)
+    (shared,) = load_path([task], inputs := inputs_of(task, store))
+    (local,) = fit_path(task.factor.load(inputs).covariance, "glasso", task.grid)
     assert shared.status == "converged"
     assert abs(shared.matrix - local.matrix).max() < 1e-10
 
@@ -160,7 +176,7 @@ def test_unfit_workers_are_named_before_any_work(tmp_path):
             said = covlab(*SMALL, *remote(address, 2), cwd=tmp_path, status=2).stderr
         assert "stranger (tcp://127.0.0.1:" in said
         assert "good" not in said
-        assert list(tmp_path.glob("store/*/*/")) == []
+        assert store_at(tmp_path / "store").addresses() == []
         # Each process has a `memory://` of its own.
         said = covlab(*SMALL, *remote(address), "store=memory://a", cwd=tmp_path, status=2).stderr
         assert "cannot use the store: it sees no memory://a" in said
@@ -168,7 +184,7 @@ def test_unfit_workers_are_named_before_any_work(tmp_path):
 
 @pytest.mark.parametrize("stale", ["faulty.py", "X.npy"])
 @pytest.mark.slow
-def test_a_worker_with_another_copy_is_refused_and_stores_nothing_from_it(tmp_path, stale):
+def test_a_worker_with_another_copy_stores_nothing_from_it(tmp_path, stale):
     here, there = tmp_path / "here", tmp_path / "there"
     X = np.random.default_rng(0).normal(size=(30, 20))
     for folder in (here, there):
@@ -187,13 +203,15 @@ def test_a_worker_with_another_copy_is_refused_and_stores_nothing_from_it(tmp_pa
         worker(address, name="behind", env={"PYTHONPATH": str(there)}, cwd=there),
     ):
         words = ("run", "--config-dir", here, "experiment=own", "results_dir=.", *remote(address))
-        said = covlab(*words, cwd=here, status=2).stderr
-        assert "worker behind (tcp://127.0.0.1:" in said
-        assert ("not the data" if stale == "X.npy" else "copy of faulty") in said
-        kinds = {each.partition("/")[0] for each in store_at(here / "store").addresses()}
-        assert kinds == (set() if stale == "X.npy" else {"factors"})
-        shutil.copyfile(here / stale, there / stale)
+        if stale == "X.npy":  # A module is sent to it, but data that nothing declares cannot be.
+            said = covlab(*words, cwd=here, status=2).stderr
+            assert "worker behind (tcp://127.0.0.1:" in said
+            assert "not the data" in said
+            assert store_at(here / "store").addresses() == []
+            shutil.copyfile(here / stale, there / stale)
         assert "Solved 3 of 3 tasks" in covlab(*words, cwd=here).stdout
+    estimate = load(here).estimate(solver="before", index=0).matrix
+    np.testing.assert_allclose(estimate.diagonal(), 1 / X.var(axis=0))
 
 
 @pytest.mark.slow

@@ -3,18 +3,21 @@
 import json
 import os
 import traceback
+from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
 
 import pytest
 from threadpoolctl import threadpool_info
 
-from covlab.pipelines.cluster.execute import execute
+from covlab.pipelines.cluster.execute import Failure
 from covlab.pipelines.cluster.start import Clusters
+from covlab.pipelines.cluster.stream import Stream
 from covlab.pipelines.cluster.tracebacks import user_traceback
 from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.store import Entry, store_at
 from covlab.pipelines.tasks.base import Task
+from covlab.pipelines.tasks.catalogue import Catalogue
 from covlab.solvers._numerics import validation
 
 SERIAL = ClusterConfig("serial")
@@ -30,7 +33,7 @@ class Call(Task):
     def identity(self):
         return self.name
 
-    def compute(self, store):
+    def compute(self, inputs):
         return Entry({}, {"value": self.function()})
 
 
@@ -43,9 +46,28 @@ def users_function():
     return json.loads("{")
 
 
+@dataclass
+class Wanted:
+    task: Task
+    failures: dict
+
+    def uses(self, addresses):
+        pass
+
+    def computed(self, task, warnings):
+        pass
+
+    def reached(self, outcomes):
+        self.failures |= {
+            name: each for name, each in outcomes.items() if isinstance(each, Failure)
+        }
+
+
 def run(config, store, *tasks):
-    with Clusters() as clusters:
-        return execute(tasks, store, clusters.client(config), config, lambda: None)
+    failures = {}
+    with Clusters() as clusters, closing(clusters.workers(config, store)) as workers:
+        list(Stream(Catalogue(store), workers).complete(Wanted(task, failures) for task in tasks))
+    return failures
 
 
 FAILING = """
@@ -55,7 +77,7 @@ from covlab.pipelines.tasks.base import Task
 class Failing(Task):
     kind, title = "scores", "failing"
     def identity(self): return 0
-    def compute(self, store): return json.loads("{")
+    def compute(self, inputs): return json.loads("{")
 """
 
 
@@ -103,10 +125,10 @@ def test_serial_tasks_run_here_in_order_and_an_error_comes_through_unchanged(sto
         run(SERIAL, store, *tasks)
     assert caught.value is error
     assert caught.traceback[-1].name == "fail"
-    stored = [store.read(task.address).attrs["value"] for task in tasks if store.has(task.address)]
+    stored = [store.read(r.address).attrs["value"] for r in Catalogue(store).stored(tasks).values()]
     assert stored == [[os.getpid(), 0, 1], [os.getpid(), 1, 1]]
 
 
 def test_a_serial_task_with_a_damaged_input_is_a_failure(store):
     (failure,) = run(SERIAL, store, Call("reads", lambda: store.read("fits/gone"))).values()
-    assert failure.damaged
+    assert failure.damaged == "fits/gone"

@@ -39,7 +39,9 @@ def stuck(folder, name, *words):
     """A driver whose culprit has begun to hang, with another fit stored; and its processes."""
     options = {"env": fault(name, folder), "cwd": folder, "output": subprocess.PIPE}
     with started("covlab.pipelines", *RUN, *words, **options) as driver:
-        wait_until(lambda: (folder / "marker").exists() and any(folder.glob("store/fits/*/")))
+        wait_until(
+            lambda: (folder / "marker").exists() and any(folder.glob("store/entries/fits/*.zip"))
+        )
         yield driver, psutil.Process(driver.pid).children(recursive=True)
 
 
@@ -51,7 +53,7 @@ def gone(processes):
 
 
 def resumes(folder):
-    stored = len(list(folder.glob("store/fits/*/")))
+    stored = len(list(folder.glob("store/entries/fits/*.zip")))
     assert 0 < stored < 3
     assert f"Solved {3 - stored} of 3 tasks" in covlab(*RUN, cwd=folder).stdout
     assert statuses(folder) == ["converged"] * 3
@@ -66,7 +68,7 @@ def test_a_worker_killed_mid_task(tmp_path):
 def test_a_worker_out_of_memory_costs_only_that_task(tmp_path):
     env = fault("eat_memory", tmp_path)
     done = covlab(*ALONE, "cluster.memory=700MB", cwd=tmp_path, env=env, status=1)
-    assert "culprit on Model 1, n=50, p=20, replicate 1: its worker died each time" in done.stderr
+    assert "culprit on Model 1, n=50, p=20, replicate 0: its worker died each time" in done.stderr
     assert statuses(tmp_path) == ["converged", "failed", "converged"]
 
 
@@ -74,7 +76,7 @@ def test_the_driver_killed_mid_write(tmp_path):
     with stuck(tmp_path, "hang_while_writing") as (driver, children):
         driver.kill()
         wait_until(lambda: gone(children), 60)
-    assert any(tmp_path.glob("store/.staging/*/positions/c/0"))
+    assert any(b"positions/c/0" in file.read_bytes() for file in tmp_path.glob("store/.staging/*"))
     resumes(tmp_path)
     assert run_statuses(tmp_path) == ["KILLED", "FINISHED"]
 
@@ -108,13 +110,13 @@ def test_the_scheduler_gone(tmp_path):
 def test_a_full_disk(tmp_path):
     """The disk is a small one of the test's own, in a private mount namespace."""
     (tmp_path / "disk").mkdir()
-    mount = "mount -t tmpfs -o size=100k none disk"
+    mount = "mount -t tmpfs -o size=28k none disk"
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     try:
         subprocess.run([*private, mount], cwd=tmp_path, check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
         pytest.skip("this system does not let a test make a small file system")
-    script = f"""{mount}; "$@"; echo status $?; ls disk/store/fits/*/zarr.json | wc -l
+    script = f"""{mount}; "$@"; echo status $?; ls disk/store/entries/fits/*.zip | wc -l
     mount -t tmpfs -o remount,size=10m none disk; "$@" """
     words = [*COVLAB, *map(str, ALONE), "store=disk/store"]
     done = subprocess.run(
@@ -134,5 +136,7 @@ def test_two_sweeps_write_to_one_folder(tmp_path):
     assert run_statuses(tmp_path) == ["FINISHED"] * 2
     first, second = (each.read_text() for each in tmp_path.glob("artifacts/**/faults_errors.csv"))
     assert first == second == (tmp_path / "tables/faults_errors.csv").read_text()
-    assert len(list(tmp_path.glob("store/fits/*/"))) == 24
+    assert (
+        len({file.name.partition(".")[0] for file in tmp_path.glob("store/entries/fits/*")}) == 24
+    )
     assert list((tmp_path / "store/.staging").iterdir()) == []

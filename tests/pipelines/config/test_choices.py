@@ -11,7 +11,7 @@ from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.design import Design
 from covlab.pipelines.config.overrides import leaves
 from covlab.pipelines.config.schema import Config
-from covlab.pipelines.experiment.run import Command, Sweep
+from covlab.pipelines.experiment.sweep import Command, Sweep
 
 CHOICES = [
     (group, name)
@@ -28,6 +28,7 @@ VALUES = {
     "evaluate": (False, True),
     "force": (True, False),
     "dry_run": (True, False),
+    "keep": ("chosen", "all"),
     **dict.fromkeys(("results_dir", "store", "tracking"), ("first", "second")),
     "selection.name": ("bic", "aic"),
     "selection.shuffle": (False, True),
@@ -39,10 +40,19 @@ VALUES = {
     "scale.max_seconds": (7.0, 8.0),
     "cluster.name": ("remote", "serial"),
     **{f"cluster.{key}": (3, 4) for key in ("workers", "threads", "timeout")},
-    **{f"cluster.{key}": (True, False) for key in ("spread", "dashboard")},
+    **{f"cluster.{key}": (True, False) for key in ("spread", "dashboard", "adapt")},
     **{
         f"cluster.{key}": ("first", "second")
-        for key in ("memory", "address", "host", "tls.ca", "tls.cert", "tls.key")
+        for key in (
+            "memory",
+            "address",
+            "scheduler_file",
+            "_target_",
+            "host",
+            "tls.ca",
+            "tls.cert",
+            "tls.key",
+        )
     },
 }
 
@@ -133,8 +143,8 @@ def test_a_group_of_ones_own_wins_too(tmp_path):
 def test_the_files_keys_for_another_cluster_are_dropped_and_typed_ones_are_named(tmp_path):
     experiment(tmp_path, {"cluster.name": "local", "cluster.workers": 4, "cluster.threads": 2})
     words = ["experiment=mine", "cluster=serial", "cluster.memory=1GB"]
-    (job,), warnings = Sweep(Command(words, config_dir=tmp_path)).plan()
-    cluster = job.plan.config.cluster
+    (run,), warnings = Sweep(Command(words, config_dir=tmp_path)).plan()
+    cluster = run.jobs[0].plan.config.cluster
     assert (cluster.name, cluster.workers, cluster.threads) == ("serial", None, 2)
     assert warnings == ["cluster.memory has no effect with cluster=serial."]
 

@@ -152,24 +152,27 @@ def test_what_was_deleted_in_mlflow_stays_deleted_and_clean_frees_it(copy, capsy
     assert sum(address.startswith("fits/") for address in store.addresses()) == 2
     command(copy, *again)
     assert "Solved 0 of 2" in capsys.readouterr().out
-    command(copy, *again, "seed=1")
+    command(copy, *again, "force=true")
     command(copy, "clean", "--yes", "--superseded")
-    assert not stored & set(store.addresses())
+    assert {address.partition("/")[0] for address in stored & {*store.addresses()}} == {
+        "factors",
+        "grids",
+    }
     assert load(copy).estimate(replicate=0).matrix.shape == (10, 10)
 
 
 def test_the_tables_outlive_mlflow(copy, monkeypatch, capsys):
-    complete = running.complete
+    draw = running.draw_latest
 
     def refuse(*args, **kwargs):
         raise MlflowException("the server has gone")
 
-    def complete_and_lose_mlflow(*args):
+    def lose_mlflow_and_draw(*args):
         for name in ("log_batch", "create_run", "set_terminated", "search_experiments"):
             monkeypatch.setattr(MlflowClient, name, refuse)
-        return complete(*args)
+        return draw(*args)
 
-    monkeypatch.setattr(running, "complete", complete_and_lose_mlflow)
+    monkeypatch.setattr(running, "draw_latest", lose_mlflow_and_draw)
     command(copy, "run", "-m", *TINY, "data.p=7,8", status=2)
     assert "the server has gone" in capsys.readouterr().err
     assert pd.read_csv(copy / "tables/quickstart_accuracy_sweep.csv")["data.p"].tolist() == [7, 8]

@@ -62,7 +62,14 @@ def test_mlflow_holds_parameters_curves_and_files(first):
     assert not {"cv_loss", "curve/frobenius", "tasks"} & {*child.data.metrics, *parent.data.metrics}
     assert child.data.params["seed"] == "0"
     files = {each.path for each in client.list_artifacts(parent.info.run_id)}
-    assert files == {"config.yaml", "entries.json", "findings.json", "records.csv", "tables"}
+    assert files == {
+        "config.yaml",
+        "entries.json",
+        "findings.json",
+        "record",
+        "records.csv",
+        "tables",
+    }
 
 
 def test_cross_validation_picks_the_least_held_out_loss(first):
@@ -73,10 +80,10 @@ def test_cross_validation_picks_the_least_held_out_loss(first):
 
 def test_only_missing_or_damaged_work_is_repeated(first, tmp_path):
     shutil.copytree(first[0] / "store", tmp_path / "store")
-    lost, damaged, *_ = sorted((tmp_path / "store/fits").iterdir())
-    shutil.rmtree(lost)
-    (damaged / "values/c/0").write_bytes(b"")
-    shutil.rmtree(tmp_path / "store/scores")
+    lost, damaged, *_ = sorted((tmp_path / "store/entries/fits").iterdir())
+    lost.unlink()
+    damaged.write_bytes(damaged.read_bytes()[:-200])
+    shutil.rmtree(tmp_path / "store/entries/scores")
     done = covlab("run", *SMALL, "results_dir=.", cwd=tmp_path)
     assert "Solved 2 of 16 tasks" in done.stdout
     name = "quickstart_accuracy"
@@ -98,7 +105,7 @@ def test_a_failed_task_is_shown_and_costs_no_other_result(tmp_path):
     indefinite, label = "cases.model1.params.bands=[0.9,0.9]", "cases.model5.label='=[b]a|*'"
     words = (indefinite, f"++{label}", "results_dir=.", "cluster.workers=1")
     done = covlab("run", *SMALL, *words, cwd=tmp_path, status=1)
-    assert "failed: Model 1, n=100, p=60, replicate 1: The model's precision" in done.stderr
+    assert "failed: Model 1, n=100, p=60, replicate 0: The model's precision" in done.stderr
     summary = table(tmp_path, "quickstart_accuracy")
     assert list(summary["status"]) == ["failed", "converged"]
     assert summary["frobenius"][1] > 0

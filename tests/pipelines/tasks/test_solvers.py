@@ -35,7 +35,7 @@ def test_one_evaluator_judges_all_and_a_missing_peer_is_skipped(tmp_path):
     for ours, other in [("dtrace", "equals"), ("scio", "equal"), ("glasso", "sklearn")]:
         columns = ["sum(objective)", "frobenius"]
         np.testing.assert_allclose(table.loc[other, columns], table.loc[ours, columns], rtol=3e-3)
-    assert len(list((tmp_path / "store/spectra").glob("*/vectors"))) == 1
+    assert len(list((tmp_path / "store/entries/spectra").glob("*.zip"))) == 1
 
 
 IN_R = [

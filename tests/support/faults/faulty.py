@@ -57,7 +57,7 @@ def hang_while_writing():
     create = zarr.Group.create_array
 
     def create_and_hang(*args, **kwargs):
-        create(*args, **kwargs)
+        create(*args, **kwargs).store._zf.fp.flush()
         hang()
 
     zarr.Group.create_array = create_and_hang

@@ -1,0 +1,167 @@
+"""The order of work: tasks are planned as the workers need them, and run once their inputs exist."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from itertools import count
+from typing import Protocol
+
+from covlab.pipelines.tasks.base import Result, Task, in_order
+from covlab.pipelines.tasks.catalogue import Catalogue
+
+from .execute import Failure, Order, Outcome, Workers
+
+MOST_REPAIRS = 3  # Of one task's result. More would mean that the store damages what it is given.
+MOST_OPEN = 100_000  # Tasks that may wait for their inputs before planning pauses.
+
+
+class Goal(Protocol):
+    """A task that someone wants, and that hears of all the work that is done for it."""
+
+    @property
+    def task(self) -> Task: ...
+
+    def uses(self, addresses: Sequence[str]) -> None:
+        """Note entries that were found for it, or that are about to be written."""
+
+    def computed(self, task: Task, warnings: Sequence[str]) -> None: ...
+
+    def reached(self, outcomes: Mapping[str, Outcome]) -> None:
+        """Take the outcome of its task and of all that this needed, by their addresses."""
+
+
+@dataclass(eq=False)
+class _Node:
+    task: Task
+    owner: Goal
+    """The first goal that wanted it."""
+    place: int
+    is_fresh: bool
+    """Whether it must be computed, whatever is stored."""
+    replaces: Result | None = None
+    needs: list[Task] = field(init=False)
+    """All that it reads, directly or not."""
+    inputs: dict[str, Outcome] = field(default_factory=dict)
+    waiting: list["_Node"] = field(default_factory=list)
+    goals: list[Goal] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.needs = in_order(self.task.needs)
+
+    @property
+    def results(self) -> dict[str, Result]:
+        return {name: each for name, each in self.inputs.items() if isinstance(each, Result)}
+
+
+class Stream:
+    """Earlier goals go first, so that an interrupted run has whole replicates."""
+
+    def __init__(self, catalogue: Catalogue, workers: Workers, force: bool = False) -> None:
+        self.catalogue, self.workers, self.force = catalogue, workers, force
+        self.outcomes: dict[str, Outcome] = {}
+        self.open: dict[str, _Node] = {}
+        self.ready: list[tuple[int, int, _Node]] = []
+        self.numbers, self.repairs = count(), Counter[str]()
+
+    def complete(self, goals: Iterable[Goal]) -> Iterator[None]:
+        """Reach every goal. Yield after each step, so that the caller can do its own work."""
+        unplanned: Iterator[Goal] | None = iter(goals)
+        while unplanned or self.open:
+            has_room = len(self.ready) < self.workers.room and len(self.open) < MOST_OPEN
+            if unplanned and has_room:
+                if (goal := next(unplanned, None)) is None:
+                    unplanned = None
+                else:
+                    self._want(goal)
+            while self.ready and self.workers.room > 0:
+                self._submit(heappop(self.ready)[-1])
+            can_plan = unplanned and self.workers.room > 0 and len(self.open) < MOST_OPEN
+            for order, outcome, warnings in self.workers.collect(not can_plan, len(self.open)):
+                self._returned(self.open[order.task.address], outcome, warnings)
+            yield
+
+    def _want(self, goal: Goal) -> None:
+        *needs, last = in_order([goal.task])
+        for task in needs:
+            if task.address not in self.outcomes and task.address not in self.open:
+                self._proceed(self._node(task, goal))
+        is_new = last.address not in self.open
+        node = self._node(last, goal) if is_new else self.open[last.address]
+        node.goals.append(goal)
+        if is_new:
+            self._proceed(node)
+
+    def _node(self, task: Task, owner: Goal) -> _Node:
+        node = _Node(task, owner, next(self.numbers), self.force and task.is_forced)
+        self.open[task.address] = node
+        return node
+
+    def _has_inputs(self, node: _Node) -> bool:
+        """Give a node the outcomes that it needs. If one is open, wait for it; if one failed, fail."""
+        for need in reversed(node.needs):
+            if need.address not in self.outcomes:
+                self.open[need.address].waiting.append(node)
+                return False
+        node.inputs = {need.address: self.outcomes[need.address] for need in node.needs}
+        failure = next((each for each in node.inputs.values() if isinstance(each, Failure)), None)
+        if failure:
+            self._settle(node, failure)
+        return not failure
+
+    def _proceed(self, node: _Node) -> None:
+        if not self._has_inputs(node):
+            return
+        if not node.is_fresh and (found := self.catalogue.find(node.task, node.results)):
+            node.owner.uses([found.address])
+            self._settle(node, found)
+        else:
+            heappush(self.ready, (node.place, next(self.numbers), node))
+
+    def _submit(self, node: _Node) -> None:
+        if self._has_inputs(node):  # One may have been found damaged since the node became ready.
+            keys = node.task.keys(results := node.results)
+            stored_at = {name: result.address for name, result in results.items()}
+            order = Order(node.task, keys, self.catalogue.next_stamp(keys), stored_at, self.force)
+            node.owner.uses(order.addresses)
+            self.workers.submit(order, priority=-node.place)
+
+    def _returned(self, node: _Node, outcome: Outcome, warnings: Sequence[str]) -> None:
+        if isinstance(outcome, Result):
+            self.catalogue.add(outcome.address)
+            node.owner.computed(node.task, warnings)
+            if node.task.kind == "draws" and node.replaces and node.replaces.token != outcome.token:
+                cause = "its stored samples were damaged, and the model now gives others"
+                outcome = Failure(node.task.title, f"{cause}. Repeat the command to use those")
+        elif outcome.damaged and self._repairs(node, outcome.damaged):
+            return
+        self._settle(node, outcome)
+
+    def _repairs(self, node: _Node, damaged: str) -> bool:
+        """Compute a node's damaged input again, and then the node. False if it has no such input."""
+        results = node.results
+        need = next((n for n in node.needs if results[n.address].address == damaged), None)
+        if need is None:
+            return False
+        if self.outcomes.get(need.address) is results[need.address]:  # No other node has begun it.
+            self.repairs[need.address] += 1
+            if self.repairs[need.address] > MOST_REPAIRS:
+                raise OSError(
+                    f"{self.catalogue.store.place_of(damaged)} fails its checks each time that it "
+                    "is written. Check the disk, or use another store."
+                )
+            del self.outcomes[need.address]
+            again = self._node(need, node.owner)
+            again.place, again.is_fresh, again.replaces = node.place, True, results[need.address]
+            self._proceed(again)
+        self._proceed(node)
+        return True
+
+    def _settle(self, node: _Node, outcome: Outcome) -> None:
+        del self.open[node.task.address]
+        if not node.goals:  # A goal's facts are large, and the catalogue can find it again.
+            self.outcomes[node.task.address] = outcome
+        for goal in node.goals:
+            goal.reached(node.inputs | {node.task.address: outcome})
+        for waiting in node.waiting:
+            self._proceed(waiting)

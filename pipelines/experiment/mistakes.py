@@ -1,0 +1,68 @@
+"""Warn of settings in an experiment that name nothing, and so would pass without a word."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from covlab.pipelines.config.overrides import parse
+
+from .plan import Plan
+
+# An override below one of these may be why a label has none of the values that the file names.
+NARROWING = {"data", "cases", "solver", "solvers", "scale", "vars"}
+
+
+def mistakes_in(plans: Sequence[Plan], overrides: Sequence[str]) -> list[str]:
+    """`plans` are the jobs of one experiment, and `overrides` are those of any one of them."""
+    config, parsed = plans[0].config, parse(overrides)
+    is_narrowed = any(each.key_or_group.partition(".")[0] in NARROWING for each in parsed)
+    names = {} if any(each.is_delete() for each in parsed) else _all_names(plans[0])
+    warnings = []
+    for place, wanted in _filters(plans[0]):
+        for field, values in wanted.items():
+            present = [
+                arm.labels[field] for plan in plans for arm in plan.arms if field in arm.labels
+            ]
+            # Only a name can be checked against the entries that the command has left out.
+            if (
+                not present
+                or (is_narrowed and field not in names)
+                or (plans[0].skipped and field not in names)
+            ):
+                continue
+            known = [*present, *names.get(field, ())]
+            for value in values if isinstance(values, list) else [values]:
+                if value not in known:
+                    nearest = get_close_matches(str(value), list(map(str, known)), 1, 0.5)
+                    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+                    warnings.append(f"{place}: no {field} is {value!r}.{hint}")
+    for name, table in config.tables.items():
+        idle = [key for key in ("baseline", "stands_for") if getattr(table, key)]
+        if idle and not table.published:
+            warnings.append(f"tables.{name}.{idle[0]} has no effect without `published`.")
+    return list(dict.fromkeys(warnings))
+
+
+def _filters(plan: Plan) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Yield each setting that picks rows by their labels, after its key."""
+    for name, table in plan.config.tables.items():
+        yield f"tables.{name}.where", table.where
+    for name, figure in plan.config.figures.items():
+        yield f"figures.{name}.where", figure.where
+    for solver in plan.design.solvers:
+        yield f"solvers.{solver.key}.only", solver.config.only
+
+
+def _all_names(plan: Plan) -> dict[str, list[str]]:
+    """Return the keys and labels of all the experiment's entries, whether or not they run."""
+    groups, names = plan.design.groups, {}
+    fields = (("data", "entry", "cases"), ("solver", "solver_entry", "solvers"))
+    for group, key_field, plural in fields:
+        entries, variants = getattr(plan.config, plural), getattr(plan.design, plural)
+        names[key_field] = [*entries, *(each.key for each in variants)]
+        names[group] = [each.label for each in variants]
+        for key, entry in entries.items():
+            name = entry.name or key
+            file = groups.entry(group, name) if name in groups.names(group) else {}
+            names[group] += [entry.label or file.get("label") or key, *entry.vary.get("label", ())]
+    return names

@@ -1,0 +1,227 @@
+"""A run's record: a folder `runs/ID` that is written as the run goes, and is never changed after."""
+
+import json
+import os
+import platform
+import re
+import shutil
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from threading import Event, Thread
+from time import time
+from typing import IO, Any
+
+import pandas as pd
+
+from covlab.pipelines.report.results import RunResults
+from covlab.pipelines.report.sweep import combine
+
+from .base import Head, JobHead, Run
+
+FORMAT = 1
+RUNS = "runs"
+# The second form is that of MLflow's own ids, which the runs of store format 1 keep.
+RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]{4}|[0-9a-f]{32}")
+HEAD, JOBS, RESULTS, ENTRIES, END = (
+    "run.json",
+    "jobs.json",
+    "results.jsonl",
+    "entries.txt",
+    "end.json",
+)
+HEARTBEAT, SILENCE = 10.0, 90.0  # Seconds between signs of life, and after which a run is dead.
+Line = Mapping[str, Any]
+"""One path's results: its `job`, its `place` in the tables, its `labels`, and its `columns`."""
+
+
+def records_of(lines: Iterable[Line]) -> pd.DataFrame:
+    """Return a row for each path and lambda, in the experiment's order and not that of arrival."""
+    return pd.DataFrame(
+        [
+            line["labels"] | dict(zip(line["columns"], values, strict=True))
+            for line in sorted(lines, key=lambda line: line["place"])
+            for values in zip(*line["columns"].values(), strict=True)
+        ]
+    )
+
+
+@dataclass
+class RunRecord(Run):
+    folder: Path = field(kw_only=True)
+    checksum: int | None = field(default=None, kw_only=True)
+    """That of its results, once it has ended."""
+
+    @classmethod
+    def at(cls, folder: Path) -> "RunRecord":
+        with _reading(folder / HEAD) as file:
+            values = json.loads(file.read_bytes())
+            if (found := values.pop("format")) <= FORMAT:
+                head = Head(**values | {"jobs": [JobHead(**job) for job in values["jobs"]]})
+        if found > FORMAT:
+            raise ValueError(f"{folder} is from a newer covlab. Upgrade this one to read it.")
+        # In this order, a run that ends meanwhile cannot pass for an interrupted one.
+        is_alive = not (folder / END).exists() and _is_alive(folder, head)
+        if (folder / END).exists():
+            with _reading(folder / END) as file:
+                end = json.loads(file.read_bytes())
+                return cls(head, end["state"], end["done"], folder=folder, checksum=end["checksum"])
+        with _reading(folder / RESULTS) as file:
+            done = [0] * len(head.jobs)
+            for line in _whole_lines(file.read_bytes()):
+                done[int(line[len(b'{"job": ') : line.index(b",")])] += 1
+        return cls(head, "running" if is_alive else "interrupted", done, folder=folder)
+
+    @cached_property
+    def jobs(self) -> list[dict[str, Any]]:
+        """Each job's `config`, its swept `fields`, and its `findings` without their records."""
+        with _reading(self.folder / JOBS) as file:
+            return list(json.loads(file.read_bytes()))
+
+    @cached_property
+    def lines(self) -> list[list[Line]]:
+        """Each job's results."""
+        with _reading(self.folder / RESULTS) as file:
+            content = file.read_bytes()
+            if self.checksum not in (None, zlib.crc32(content)):
+                raise ValueError("it fails its checksum")
+            lines: list[list[Line]] = [[] for _ in self.head.jobs]
+            for line in map(json.loads, _whole_lines(content)):
+                lines[line["job"]].append(line)
+        return lines
+
+    def findings(self, job: int | None) -> RunResults:
+        chosen = [i for i, lines in enumerate(self.lines) if lines] if job is None else [job]
+        parts = [RunResults.of(self.jobs[i]["findings"], records_of(self.lines[i])) for i in chosen]
+        fields = [self.jobs[i]["fields"] for i in chosen]
+        found = combine(parts, fields, self.head.overrides) if job is None else parts[0]
+        jobs = range(len(self.head.jobs)) if job is None else chosen
+        done = sum(len(self.lines[i]) for i in jobs)
+        if done < (planned := sum(self.head.jobs[i].paths or 0 for i in jobs)):
+            note = f"The run is {self.state}: these are {done} of its {planned} paths."
+            return replace(found, unfinished=note)
+        return found
+
+    def entries(self) -> set[str] | None:
+        if not (self.folder / ENTRIES).exists() and self.head.identity is None:
+            return None  # The first release did not list them.
+        with _reading(self.folder / ENTRIES) as file:
+            return {line.decode() for line in _whole_lines(file.read_bytes())}
+
+    def copy_to(self, folder: Path) -> None:
+        # The end is copied first, so that a run that ends meanwhile does not lack its last results.
+        folder.mkdir(parents=True)
+        with suppress(FileNotFoundError):
+            shutil.copyfile(self.folder / END, folder / END)
+        for each in self.folder.iterdir():
+            if each.is_dir():
+                shutil.copytree(each, folder / each.name, copy_function=shutil.copyfile)
+            elif each.name != END:
+                shutil.copyfile(each, folder / each.name)
+        os.utime(folder / RESULTS, (self.head.started,) * 2)  # A copy has no heartbeat.
+
+
+def records_in(results: Path) -> list[RunRecord]:
+    folders = (results / RUNS).iterdir() if (results / RUNS).is_dir() else ()
+    return [RunRecord.at(each) for each in folders if RUN_ID.fullmatch(each.name)]
+
+
+def _whole_lines(content: bytes) -> list[bytes]:
+    """Split a file, without the last line if its writer is, or was killed, in the middle of it."""
+    return content.split(b"\n")[:-1]
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[Path]:
+    try:
+        yield file
+    except (AttributeError, FileNotFoundError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{file} is damaged or missing ({error}). Restore it from a copy, or move the folder "
+            f"{file.parent} away: the other runs and the store do not need it."
+        ) from None
+
+
+def _lock(file: IO[Any], exclusive: bool) -> bool | None:
+    """Try to lock a file until it is closed. Return None where the system has no such locks."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):
+        return None
+    return True
+
+
+def _is_alive(folder: Path, head: Head) -> bool:
+    """A driver holds a lock until it dies. Another host may not see that, but sees its heartbeat."""
+    with _reading(folder / RESULTS) as path, path.open("rb") as file:
+        is_free = _lock(file, exclusive=False)
+        if is_free is False or (is_free and head.provenance.get("host") == platform.node()):
+            return not is_free
+        return time() - path.stat().st_mtime < SILENCE
+
+
+class Journal:
+    """Writes a record. Each line is on the disk before the run goes on."""
+
+    def __init__(
+        self,
+        folder: Path,
+        head: Head,
+        jobs: Sequence[Mapping[str, Any]],
+        add_files: Callable[[Path], None] | None = None,
+    ) -> None:
+        """The folder appears whole, with whatever `add_files` writes into it."""
+        self.folder, self.done, self.checksum = folder, [0] * len(head.jobs), 0
+        self.noted: set[str] = set()
+        (staged := folder.with_name(f".{folder.name}")).mkdir(parents=True, exist_ok=True)
+        (staged / HEAD).write_text(json.dumps({"format": FORMAT, **asdict(head)}, indent=1))
+        (staged / JOBS).write_text(json.dumps(jobs))
+        if add_files:
+            add_files(staged)
+        for name in (RESULTS, ENTRIES):
+            (staged / name).write_bytes(b"")
+        staged.rename(folder)
+        self.results, self.entries = ((folder / name).open("ab") for name in (RESULTS, ENTRIES))
+        for _ in range(1000):  # A reader may hold its own lock for a moment.
+            if _lock(self.results, exclusive=True) is not False:
+                break
+        self.has_ended = Event()
+        Thread(target=self._beat, daemon=True).start()
+
+    def _beat(self) -> None:
+        while not self.has_ended.wait(HEARTBEAT):
+            with suppress(OSError):
+                os.utime(self.folder / RESULTS)
+
+    def note(self, addresses: Iterable[str]) -> None:
+        """Note entries that the run uses, so that `covlab clean` keeps them."""
+        if new := [address for address in addresses if address not in self.noted]:
+            self.noted.update(new)
+            self.entries.write("".join(f"{address}\n" for address in new).encode())
+            self.entries.flush()
+
+    def add(self, job: int, line: Line) -> None:
+        content = json.dumps({"job": job, **line}).encode() + b"\n"
+        self.results.write(content)
+        self.results.flush()
+        self.checksum = zlib.crc32(content, self.checksum)
+        self.done[job] += 1
+
+    def end(self, state: str) -> None:
+        """Close the record. If even that fails, as on a full disk, it reads as interrupted."""
+        if self.has_ended.is_set():
+            return
+        self.has_ended.set()
+        end = {"state": state, "ended": time(), "done": self.done, "checksum": self.checksum}
+        with suppress(OSError), self.entries, self.results:
+            self.results.flush()
+            if zlib.crc32((self.folder / RESULTS).read_bytes()) == self.checksum:
+                (staged := self.folder / f".{END}").write_text(json.dumps(end))
+                staged.rename(self.folder / END)

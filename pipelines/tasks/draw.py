@@ -1,0 +1,122 @@
+"""One replicate of a user's model. It is drawn once, and all its folds and solvers read that draw."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from covlab.pipelines.data.sample import Sample
+from covlab.pipelines.data.source import Source
+from covlab.pipelines.store import Entry, Reader, Store
+from covlab.pipelines.store.keys import digest
+from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
+from covlab.solvers import Covariance
+
+from .base import Inputs, Result, Task
+
+TRUTHS = ("precision", "covariance")
+
+
+@dataclass(frozen=True)
+class DrawTask(Task):
+    kind, is_forced = "draws", True
+    case: str
+    source: Source
+    seed: int
+    replicate: int
+
+    @property
+    def title(self) -> str:
+        return f"{self.case}, replicate {self.replicate}"
+
+    def identity(self) -> Any:
+        return [self.source.seed_label, self.source.code, self.seed, self.replicate]
+
+    def adopt(self, address: str, keys: Sequence[str], store: Store) -> Result | None:
+        return self.result(address, store.read(address, []).attrs)
+
+    def result(self, address: str, facts: Mapping[str, Any]) -> Result:
+        """The token stands for the content, so the same samples keep their fits through any edit."""
+        return Result(address, facts["token"], {"forced": facts.get("forced", False)})
+
+    def compute(self, inputs: Inputs) -> Entry:
+        entry = _packed(self.source.raw(self.seed, self.replicate))
+        seeds = [self.source.seed_label, self.seed, self.replicate]  # They decide the folds.
+        token = f"samples/{digest([seeds, entry.arrays, entry.attrs])}"
+        return Entry(entry.arrays, {**entry.attrs, "token": token})
+
+    def load(self, inputs: Reader) -> Sample:
+        return _unpacked(inputs.read(self.address))
+
+
+def pack_truth(sample: Sample) -> dict[str, np.ndarray]:
+    """Return a sample's true matrices, and the options that it brings, as arrays."""
+    arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
+    for name in TRUTHS:
+        if (truth := getattr(sample, name)) is not None:
+            arrays[f"{name}_positions"], arrays[f"{name}_values"] = pack_matrix(truth)
+    return arrays
+
+
+def unpack_truth(arrays: Mapping[str, np.ndarray], p: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the true matrices and the options."""
+    truth = {
+        name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], p)
+        for name in TRUTHS
+        if f"{name}_values" in arrays
+    }
+    options = {k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")}
+    return truth, options
+
+
+def _packed(sample: Sample) -> Entry:
+    arrays, X = pack_truth(sample), sample.X
+    truths = (getattr(sample, name) for name in TRUTHS)
+    facts: dict[str, Any] = {
+        "names": sample.names,
+        "order": next((np.shape(truth)[0] for truth in truths if truth is not None), None),
+        # A list of pairs, since the order of the covariates must survive.
+        "covariates": [[name, _column(values)] for name, values in sample.covariates.items()],
+        **{name: _column(getattr(sample, name)) for name in ("groups", "classes")},
+    }
+    if isinstance(X, Covariance):
+        arrays |= {"matrix": X.matrix} if "matrix" in vars(X) else {"factor": X.root}
+        facts |= {"n": X.n, "covariance_names": X.names and list(map(str, X.names))}
+    else:
+        arrays["X"] = X
+    if sample.design is not None:
+        arrays["design"] = np.asarray(sample.design, float)
+    return Entry(arrays, facts)
+
+
+def _unpacked(entry: Entry) -> Sample:
+    arrays, facts = entry.arrays, entry.attrs
+    X: Any = arrays.get("X")
+    if "matrix" in arrays:
+        X = Covariance(arrays["matrix"], facts["n"])
+        X.names = facts["covariance_names"]
+    elif "factor" in arrays:
+        X = Covariance.from_factor(arrays["factor"], facts["n"], facts["covariance_names"])
+    truth, options = unpack_truth(arrays, facts["order"])
+    return Sample(
+        X,
+        options=options,
+        names=facts["names"],
+        design=arrays.get("design"),
+        covariates={name: np.array(*column) for name, column in facts["covariates"]},
+        groups=facts["groups"] and np.array(*facts["groups"]),
+        classes=facts["classes"] and np.array(*facts["classes"]),
+        **truth,
+    )
+
+
+def _column(values: np.ndarray | None) -> list[Any] | None:
+    """Return a value for each sample, and their type, as JSON can hold them."""
+    if values is None:
+        return None
+    if values.dtype == object:
+        plain = (each.item() if isinstance(each, np.generic) else each for each in values)
+        return [[v if isinstance(v, int | float | None) else str(v) for v in plain], "object"]
+    values = values if values.dtype.kind in "biuf" else values.astype(str)
+    return [values.tolist(), values.dtype.str]
