@@ -1,4 +1,4 @@
-"""Measurements of more than a solver: an estimator, the pipeline, and starting up."""
+"""Measurements of more than a solver: an estimator, a command, and starting up."""
 
 import os
 import subprocess
@@ -8,10 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from covlab.pipelines.data import datasets, models
 from covlab.solvers import Covariance, evaluate, fit_path
@@ -19,9 +17,7 @@ from covlab.solvers import Covariance, evaluate, fit_path
 from .baselines import FLOORS, best_time
 from .cases import model1
 from .isolation import Measurement, Timing, peak_megabytes
-
-COVLAB = [sys.executable, "-m", "covlab.pipelines"]
-SWEEP_P, SWEEP_TASKS = 18_000, 80  # A path takes about a second on one core.
+from .sweeps import COVLAB, SWEEPS
 
 
 def cross_validation() -> Iterator[Timing]:
@@ -81,41 +77,6 @@ def first_fit() -> Iterator[Timing]:
     yield Timing("the first", first, reference=("the second", second))
 
 
-def _run(*overrides: str) -> tuple[float, float]:
-    """The seconds of the whole command, and those of its fits."""
-    import pandas as pd
-
-    with TemporaryDirectory() as folder:
-        command = [*COVLAB, "run", "experiment=large_model", f"results_dir={folder}", *overrides]
-        started = perf_counter()
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        seconds = perf_counter() - started
-        if done.returncode:
-            raise ValueError(done.stderr.strip())
-        return seconds, pd.read_csv(Path(folder, "tables/large_model_path.csv"))["seconds"].sum()
-
-
-def sweep() -> Iterator[Timing]:
-    """The whole command, start-up included, against a plain loop that samples and fits."""
-    grid = np.linspace(0.50, 0.41, 10)
-    with threadpool_limits(1):
-        fit_path(model1(SWEEP_P), grid=grid, standardize=True)
-        started = perf_counter()
-        for _ in range(SWEEP_TASKS):
-            fit_path(model1(SWEEP_P), grid=grid, standardize=True)
-    reference = "a plain loop", perf_counter() - started
-    size = f"data.p={SWEEP_P}", f"replicates={SWEEP_TASKS}", "cluster.spread=false"
-    for workers, name in enumerate(("one worker", "two workers"), 1):
-        seconds = _run(*size, f"cluster.workers={workers}")[0]
-        yield Timing(name, seconds, reference=reference)
-        reference = name, seconds
-
-
-def shared_fit() -> Iterator[Timing]:
-    one, two = (_run(f"cluster.workers={workers}")[1] for workers in (1, 2))
-    yield Timing("two workers", two, reference=("one worker", one))
-
-
 def start_up() -> Iterator[Timing]:
     def seconds(*command: str) -> float:
         return best_time(partial(subprocess.run, command, capture_output=True, check=True))
@@ -132,6 +93,5 @@ END_TO_END: dict[str, tuple[str, Measurement]] = {
     "unscaled": ("an unscaled chain, p = 80, n = 31, lambda 0.1", unscaled),
     "first_fit": ("covlab fit on Sachs", first_fit),
     "start": ("starting up", start_up),
-    "large_sweep": (f"a sweep of {SWEEP_TASKS} paths at p = {SWEEP_P}", sweep),
-    "large_shared": ("one path at p = 100000, its scans shared", shared_fit),
+    **SWEEPS,
 }

@@ -12,9 +12,13 @@ from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.inputs.covariance import Covariance
 
 
-def _quickest(matrix: csr_array) -> Floats | csr_array:
+def _quickest(matrix: Floats | csr_array) -> Floats | csr_array:
     """Return the matrix in the form in which products with it are quickest."""
-    return matrix.toarray() if is_mostly_filled(matrix) else matrix
+    return (
+        matrix
+        if isinstance(matrix, np.ndarray) or not is_mostly_filled(matrix)
+        else matrix.toarray()
+    )
 
 
 def dtrace_loss(matrix: csr_array, factor: Floats) -> float:
