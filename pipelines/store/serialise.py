@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers import Fit, Status
-from covlab.solvers._numerics.sparse import sparse_from
+from covlab.solvers._numerics.filled import dense_view, sparse_from
 
 from .encoding import Entry
 
@@ -28,23 +28,24 @@ def unpack_matrix(positions: np.ndarray, values: np.ndarray, p: int) -> csr_arra
 
 def _is_dense(matrix: csr_array) -> bool:
     """Whether p^2 values take less room than positions and values. They lose an explicit zero."""
-    return 2 * matrix.nnz > matrix.shape[0] ** 2 and bool(matrix.data.all())
+    return 2 * matrix.nnz > matrix.shape[0] ** 2 and bool((matrix.data != 0).all())
 
 
 def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
     """`duals` keeps the dual points, which the evaluator needs to confirm a certificate."""
-    matrices = [fit.matrix for fit in fits if fit.matrix is not None]
-    packed = [pack_matrix(matrix) for matrix in matrices if not _is_dense(matrix)]
+    matrices = {place: fit.matrix for place, fit in enumerate(fits) if fit.matrix is not None}
+    dense = {place: dense_view(matrix) for place, matrix in matrices.items() if _is_dense(matrix)}
+    packed = [pack_matrix(matrix) for place, matrix in matrices.items() if place not in dense]
     arrays = {
         "positions": np.concatenate([np.empty(0, np.int64), *(each[0] for each in packed)]),
         "values": np.concatenate([np.empty(0), *(each[1] for each in packed)]),
     }
-    if dense := [matrix.toarray() for matrix in matrices if _is_dense(matrix)]:
-        arrays["dense"] = np.array(dense)
+    if dense:
+        arrays["dense"] = np.array(list(dense.values()), float)
     described = []
     points: list[np.ndarray] = []
     loadings = np.empty((p, 0))
-    for fit in fits:
+    for place, fit in enumerate(fits):
         details = dict(fit.details)
         if (point := details.pop("dual", None)) is not None and duals:
             details["dual"] = len(points)
@@ -53,7 +54,7 @@ def pack_path(fits: Sequence[Fit], p: int, duals: bool = True) -> Entry:
             details["loadings"] = [loadings.shape[1], loadings.shape[1] + np.shape(own)[1]]
             arrays["loadings"] = loadings = np.hstack([loadings, own])
         scalars = {name: getattr(fit, name) for name in SCALARS} | {"details": details}
-        if fit.matrix is not None and _is_dense(fit.matrix):
+        if place in dense:
             scalars["dense"] = True
         described.append(scalars | {"entries": None if fit.matrix is None else fit.matrix.nnz})
     if points:
@@ -66,7 +67,7 @@ def unpack_path(entry: Entry) -> list[Fit]:
     for described in entry.attrs["fits"]:
         matrix = None
         if described.get("dense"):
-            matrix = sparse_from(next(dense))
+            matrix = sparse_from(next(dense), copy=False)
         elif (size := described["entries"]) is not None:
             part = slice(start, start := start + size)
             positions, values = entry.arrays["positions"][part], entry.arrays["values"][part]

@@ -15,7 +15,7 @@ from covlab.pipelines.config.user_calls import Caught, tell, user_call
 from covlab.solvers import Covariance, Fit, Status
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import sparse_from
+from covlab.solvers._numerics.filled import sparse_from
 
 Options = Mapping[str, Any]
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)

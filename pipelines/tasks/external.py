@@ -23,7 +23,7 @@ from covlab.pipelines.config.user_calls import listening
 from covlab.solvers import Covariance, Fit, Status, inference
 from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import symmetric_part
+from covlab.solvers._numerics.filled import symmetric_part
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.registry import METHODS, find_method, options_of

@@ -20,6 +20,7 @@ from covlab.pipelines.config.targets import WrongCopy
 from covlab.pipelines.config.user_calls import Exited, listening, tell
 
 POLL = 0.2  # Seconds between looks at the child's memory.
+PIPE_BYTES = 2**20  # A dense estimate then passes in one piece.
 _kept = threading.local()
 
 
@@ -37,6 +38,11 @@ class Sandbox:
         self.process = subprocess.Popen(
             [sys.executable, "-c", start], stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder
         )
+        with suppress(AttributeError, ImportError, OSError):  # Only Linux can widen a pipe.
+            import fcntl
+
+            assert self.process.stdout is not None
+            fcntl.fcntl(self.process.stdout, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
         self.messages: SimpleQueue[Any] = SimpleQueue()
         arguments = (self.process.stdout, self.messages)
         threading.Thread(target=_read_all, args=arguments, daemon=True).start()

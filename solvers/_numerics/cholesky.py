@@ -9,14 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .arrays import Floats, Ints, row_blocks
+from .filled import is_mostly_filled
 
 DENSE = 600  # Up to this order, LAPACK is about as quick as a sparse method, and surer.
 LARGEST_DENSE = 5000  # Beyond this order, a sparse matrix is never made dense.
-
-
-def is_mostly_filled(matrix: csr_array) -> bool:
-    """Return whether dense arithmetic on this sparse matrix is quicker, in no more memory."""
-    return 3 * matrix.nnz > 2 * matrix.shape[0] * matrix.shape[1]
 
 
 def cholesky(matrix: Floats, overwrite: bool = False) -> tuple[Floats, float]:

@@ -7,23 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
 from .arrays import Floats
-from .cholesky import DENSE, is_mostly_filled
-
-
-def sparse_from(dense: Floats) -> csr_array:
-    """Return a dense matrix's non-zero entries. SciPy's own way sorts them, and is far slower."""
-    present = dense != 0
-    kind = np.int32 if dense.size < 2**31 else np.int64
-    columns = np.broadcast_to(np.arange(dense.shape[1], dtype=kind), dense.shape)[present]
-    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(kind)
-    return csr_array((dense[present], columns, starts), shape=dense.shape)
-
-
-def symmetric_part(matrix: csr_array) -> csr_array:
-    if is_mostly_filled(matrix):
-        dense = matrix.toarray()
-        return sparse_from((dense + dense.T) / 2)
-    return csr_array((matrix + matrix.T) / 2)
+from .cholesky import DENSE
 
 
 def spectral_norm(matrix: csr_array) -> float:

@@ -7,18 +7,16 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky, is_mostly_filled, logdet
+from covlab.solvers._numerics.cholesky import cholesky, logdet
+from covlab.solvers._numerics.filled import dense_view, is_mostly_filled
 from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.inputs.covariance import Covariance
 
 
 def _quickest(matrix: Floats | csr_array) -> Floats | csr_array:
     """Return the matrix in the form in which products with it are quickest."""
-    return (
-        matrix
-        if isinstance(matrix, np.ndarray) or not is_mostly_filled(matrix)
-        else matrix.toarray()
-    )
+    is_filled = not isinstance(matrix, np.ndarray) and is_mostly_filled(matrix)
+    return dense_view(matrix) if is_filled else matrix
 
 
 def dtrace_loss(matrix: csr_array, factor: Floats) -> float:
