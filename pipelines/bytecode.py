@@ -2,7 +2,7 @@
 
 Compiling a whole environment takes half a minute, so the install leaves it to the first import.
 Containers often set PYTHONDONTWRITEBYTECODE, on the assumption that the installer has compiled.
-There every process would compile SciPy, Dask and MLflow anew. The user's own folders are left alone.
+There every process would compile SciPy, Dask and MLflow anew. The user's folders are left alone.
 """
 
 import os

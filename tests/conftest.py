@@ -3,7 +3,7 @@ import signal
 import sys
 from functools import cache
 
-# Two test processes share the cores, so BLAS's idle threads must not spin. It reads this as it loads.
+# Two processes share the cores, so BLAS's idle threads must not spin. It reads this as it loads.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
 # The suite starts many processes, and each would compile the same packages again.
@@ -65,3 +65,10 @@ def keep_sigterm():
     handler = signal.getsignal(signal.SIGTERM)
     yield
     signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture
+def study(tmp_path):
+    from study import Study
+
+    return Study(tmp_path)

@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+import pytest
 from command import COVLAB
 from services import with_mounts
 
@@ -21,6 +22,7 @@ def read_only(folder, *words):
     return with_mounts(mounts, "env", *unset, *COVLAB, *words, cwd=folder, env=env)
 
 
+@pytest.mark.slow  # It has a host of its own, where every kernel is compiled anew.
 def test_an_experiment_runs(tmp_path):
     small = ("experiment=mars_accuracy", "scale=smoke", "data=model1", "solver=dtrace")
     read_only(tmp_path, "run", *small, "cluster.workers=1", "results_dir=.")

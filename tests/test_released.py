@@ -12,11 +12,13 @@ import pandas as pd
 import pytest
 from command import covlab
 from plans import plan
+from study import snapshot
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import DataConfig
 from covlab.pipelines.config.targets import function_named
 from covlab.pipelines.data.source import Source
+from covlab.pipelines.store import store_at
 from covlab.solvers import evaluate
 from covlab.solvers.registry import METHODS
 
@@ -77,6 +79,44 @@ def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
     check_tables(tmp_path)
     more = covlab("run", *sweep[1:-1], "replicates=2", *small, cwd=tmp_path)
     assert "Solved 3 of 6" in more.stdout
+
+
+def tables_in(folder):
+    return {file.name: file.read_bytes() for file in (folder / "tables").iterdir()}
+
+
+@pytest.mark.parametrize("archive", ["format1_own_model", "format2"])
+def test_a_users_model_a_timeout_and_an_interrupted_run_are_reported_and_resumed(tmp_path, archive):
+    shutil.unpack_archive(HERE / f"stores/{archive}.zip", tmp_path)
+    released, store = tables_in(tmp_path), snapshot(tmp_path / "store")
+    assert "interrupted" in covlab("status", "results_dir=.", cwd=tmp_path).stdout
+    covlab("report", "results_dir=.", "--out", "out", cwd=tmp_path)
+    assert released.items() <= tables_in(tmp_path / "out").items()
+    covlab("clean", "--superseded", "--yes", "results_dir=.", cwd=tmp_path)
+    assert snapshot(tmp_path / "store") == store
+    shutil.rmtree(tmp_path / "tables")
+    run = ("run", "--config-dir", "conf", "results_dir=.")
+    said = covlab(*run, "-m", "experiment=mine", "seed=0,1", cwd=tmp_path).stdout
+    said += covlab(*run, "experiment=limited", cwd=tmp_path).stdout
+    assert said.count("Solved 0 of") == 3
+    assert tables_in(tmp_path) == released
+    left = {"format1_own_model": 6, "format2": 9}[archive]  # They were planned in another order.
+    assert f"Solved {left} of 12" in covlab(*run, "experiment=mine", "seed=2", cwd=tmp_path).stdout
+    assert store_at(tmp_path / "store").check_format() == 2
+
+
+@pytest.mark.parametrize("archive", ["format1_sweep", "format1_own_model"])
+def test_a_released_folder_can_be_merged_and_archived(tmp_path, archive):
+    shutil.unpack_archive(HERE / f"stores/{archive}.zip", old := tmp_path / "old")
+    covlab("report", "results_dir=old", "--out", "expected", cwd=tmp_path)
+    before = snapshot(old)
+    covlab("archive", "results_dir=old", "--out", "old.zip", cwd=tmp_path)
+    covlab("merge", "old.zip", "old", "results_dir=new", cwd=tmp_path)
+    covlab("clean", "--superseded", "--yes", "results_dir=new", cwd=tmp_path)
+    covlab("report", "results_dir=new", cwd=tmp_path)
+    assert tables_in(tmp_path / "new") == tables_in(tmp_path / "expected")
+    assert store_at(tmp_path / "new/store").addresses() == store_at(old / "store").addresses()
+    assert snapshot(old) == before
 
 
 def test_released_pickles_open_whole():

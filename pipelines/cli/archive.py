@@ -15,8 +15,8 @@ def main(args: Namespace) -> int:
     runs, warnings = archive(locations, args.out)
     count, size = f"{len(runs)} run{'s' * (len(runs) != 1)}", format_bytes(args.out.stat().st_size)
     console().print(
-        f"Wrote {args.out} ({size}), with {count}. It holds their data and your code. Its README.md "
-        "says how to draw and repeat them."
+        f"Wrote {args.out} ({size}), with {count}. It holds their data and your code. "
+        "Its README.md says how to draw and repeat them."
     )
     warn(warnings)
     return 0

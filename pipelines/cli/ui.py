@@ -13,7 +13,7 @@ from tempfile import TemporaryFile
 from time import sleep
 
 from covlab.pipelines.config.schema import RESULTS_DIR
-from covlab.pipelines.experiment.database import database_uri, relocate
+from covlab.pipelines.experiment.database import database_uri, is_in_use, relocate
 from covlab.pipelines.experiment.tracking import OFFLINE
 
 HOST = "127.0.0.1"
@@ -21,7 +21,7 @@ HOST = "127.0.0.1"
 
 def main(args: Namespace) -> int:
     results = args.results_dir or Path(RESULTS_DIR)
-    if not (results / "mlflow.db").is_file():
+    if not is_in_use(results):
         raise ValueError(f"{results} has no mlflow.db. Run an experiment, or give results_dir=DIR.")
     relocate(results)
     port = _free_port(args.port)

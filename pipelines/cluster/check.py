@@ -40,8 +40,8 @@ def check_cluster(config: ClusterConfig) -> list[str]:
     if isinstance(walltime, int) and walltime >= LONGEST_IN_MINUTES:
         return [
             f"The walltime is the number {walltime}, which Slurm takes as minutes. YAML reads "
-            f"{walltime // 3600}:{walltime // 60 % 60:02}:{walltime % 60:02} as that number: if you "
-            "wrote that, put it in quotes."
+            f"{walltime // 3600}:{walltime // 60 % 60:02}:{walltime % 60:02} as that number: "
+            "if you wrote that, put it in quotes."
         ]
     return []
 

@@ -79,7 +79,7 @@ class Workers(Protocol):
     def submit(self, order: Order, priority: int) -> None: ...
 
     def collect(self, wait: bool, unfinished: int) -> Iterator[Returned]:
-        """Yield what has ended, after a short wait if `wait`. `unfinished` counts all known tasks."""
+        """Yield what has ended, after a moment if `wait`. `unfinished` counts all open tasks."""
 
     def close(self) -> None: ...
 

@@ -33,6 +33,7 @@ from .settings import LOOPBACK, SETTINGS, http_options, security_of, worker_envi
 FILES_PER_WORKER = (
     32  # The pipes and sockets that a local worker costs this process, with a margin.
 )
+EDITABLE = 2**24  # Bytes, beyond which a file is no script.
 # What a local worker does first. Ctrl-C reaches the whole process group, and is the driver's.
 PRELOAD = """
 import gc, signal
@@ -254,4 +255,6 @@ class Clusters(ExitStack):
         if config.name == "serial":
             self.close()
             return Serial(store, config.threads, self.debugs)
+        if config.name == "local":  # Its workers need a copy only of what is edited meanwhile.
+            files = {k: file for k, file in (files or {}).items() if file.stat().st_size < EDITABLE}
         return OnDask(store, lambda: self.client(config), config, files)

@@ -1,4 +1,4 @@
-"""The order of work: tasks are planned as the workers need them, and run once their inputs exist."""
+"""The order of work: tasks are planned as workers need them, and run once their inputs exist."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -98,7 +98,7 @@ class Stream:
         return node
 
     def _has_inputs(self, node: _Node) -> bool:
-        """Give a node the outcomes that it needs. If one is open, wait for it; if one failed, fail."""
+        """Give a node its inputs. If one is open the node waits, and if one failed it fails."""
         for need in reversed(node.needs):
             if need.address not in self.outcomes:
                 self.open[need.address].waiting.append(node)
@@ -138,7 +138,7 @@ class Stream:
         self._settle(node, outcome)
 
     def _repairs(self, node: _Node, damaged: str) -> bool:
-        """Compute a node's damaged input again, and then the node. False if it has no such input."""
+        """Redo a node's damaged input, and then the node. Return False if it has no such input."""
         results = node.results
         need = next((n for n in node.needs if results[n.address].address == damaged), None)
         if need is None:

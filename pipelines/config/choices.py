@@ -23,7 +23,7 @@ class Choices:
 
 
 def let_choices_win(config: DictConfig, chosen: Mapping[str, Any]) -> set[str]:
-    """Write the values of each `chosen` group into the config. Return the groups that changed it."""
+    """Write each `chosen` group's values into the config. Return the groups that changed it."""
     displaced = set()
     for group, values in chosen.items():
         present = dict(leaves(OmegaConf.to_container(config)))

@@ -31,6 +31,7 @@ ENTRIES = ("cases", "solvers", "tables", "figures")
 _module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
 
+_composed_of_built_in: dict[tuple[str, ...], tuple[Any, set[str]]] = {}
 ConfigStore.instance().store("covlab_schema", Config)
 
 
@@ -50,7 +51,8 @@ class ConfigGroups:
         self.folders = [Path(conf.__file__).parent]
         self.search: list[str] = []
         self.entries: dict[tuple[str, str], Any] = {}
-        self.composed: dict[tuple[str, ...], tuple[Any, set[str]]] = {}
+        # The user's files may change between two runs in one process, but covlab's own do not.
+        self.composed = _composed_of_built_in if user_dir is None else {}
         self.resolver_cache: Any = defaultdict(dict)  # So that ${now:...} is one time in all jobs.
         if user_dir is not None:
             if not user_dir.is_dir():
@@ -181,6 +183,9 @@ class ConfigGroups:
 
     def _set_by(self, group: str, name: str) -> Any:
         """Return all that one file sets, with its own `defaults`, at its place in the config."""
+        files = [file for folder in self.folders for file in folder.glob(f"{group}/{name}.yaml")]
+        if files and not re.search("defaults|@package", files[0].read_text("utf-8")):
+            return nested(group.split("/"), self.entry(group, name))  # Hydra would add nothing.
         try:
             return self._compose([f"+{group}={name}"], root=None)
         except HydraException:  # It overrides another group, so it cannot be composed alone.

@@ -36,7 +36,7 @@ def is_in_use(results: Path) -> bool:
     file = results / DATABASE
     if not file.exists():
         return False
-    remedy = "Restore it from a copy, or move it away: covlab starts a new one, and runs/ has the records."
+    remedy = "Restore it from a copy, or move it away: covlab then starts a new one."
     try:
         with closing(reading(results)) as database:
             listed = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")

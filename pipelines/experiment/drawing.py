@@ -15,7 +15,7 @@ from .tracking import folder_lock
 def draw_latest(
     findings: RunResults, head: Head, earlier: Sequence[Part], locations: Locations
 ) -> tuple[Study, list[str]]:
-    """Write a job's or a sweep's files. Return them, and notes on what was kept of `earlier` runs."""
+    """Write a job's or a sweep's files. Return them, and notes on those of `earlier` runs."""
     scale, drawn, notes = findings.config.scale.name, findings, []
     namesakes = [part for part in earlier if part.stem == findings.stem() and part.is_complete]
     if scale in SCALES and (larger := [part for part in namesakes if part.size > size_of(scale)]):

@@ -1,4 +1,4 @@
-"""A run's copy in MLflow: a run for a sweep, under it each job, and under that each case and solver."""
+"""A run's copy in MLflow: the sweep, under it each job, and under that each case and solver."""
 
 import json
 import re

@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any
 
 from covlab.pipelines.cluster.execute import Failure, Outcome
+from covlab.pipelines.store.keys import stamp_of
 from covlab.pipelines.tasks.base import Result, Task, in_order
 from covlab.pipelines.tasks.catalogue import Catalogue
 from covlab.pipelines.tasks.chosen import ChosenTask
@@ -22,14 +23,18 @@ MOST_WARNINGS = 10  # Of the user's own code, in one job.
 
 def final_task(path: PlannedPath, plan: Plan, catalogue: Catalogue) -> Task:
     """Return the task that gives a path's records. With `keep=chosen`, stored fits still serve."""
-    score = path.score
+    score, chosen = path.score, ChosenTask(path.score)
     if plan.config.keep == "all":
         return score
-    for fits in (score.path[:1], score.needs):  # The first is quick to rule out.
-        stored = {} if plan.config.force else catalogue.stored(fits)
-        if any(fit.address not in stored for fit in fits):
-            return ChosenTask(score)
-    return score
+    if plan.config.force or score.path[0].address not in catalogue.stored(score.path[:1]):
+        return chosen
+    stored = catalogue.stored([*score.needs, chosen])
+    if any(fit.address not in stored for fit in score.needs):
+        return chosen
+    # Of the two, the newer stands, since it may have been forced.
+    newest_fit = max(stamp_of(stored[fit.address].address) for fit in score.needs)
+    is_newer = chosen.address in stored and stamp_of(stored[chosen.address].address) > newest_fit
+    return chosen if is_newer else score
 
 
 @dataclass

@@ -25,7 +25,7 @@ CIRCUMSTANCES = ("cluster", "results_dir", "store", "tracking", "force", "dry_ru
 
 
 def user_files(run: PlannedRun) -> dict[str, Path]:
-    """Find the user's modules and declared files, by their places in a folder that held them all."""
+    """Find the user's modules and declared files, by their places in one common folder."""
     targets = {
         (target, *declared_in(code)) for job in run.jobs for target, code in job.plan.targets
     }

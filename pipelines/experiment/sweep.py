@@ -172,7 +172,7 @@ class Sweep:
         )
 
     def _typed(self, jobs: Sequence[PlannedJob]) -> list[str]:
-        """Name this experiment alone, and write a list of solvers or data so that -m keeps it one."""
+        """Name this experiment alone, and write several solvers or data as a list, for -m."""
         job = jobs[0].job
         own = {each.partition("=")[0]: each for each in job.overrides}
         fixed = {"experiment", *LISTS} - job.fields.keys()

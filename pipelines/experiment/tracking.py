@@ -43,7 +43,7 @@ def client_for(uri: str) -> Any:
 
 @contextmanager
 def explained(where: object) -> Iterator[None]:
-    """Turn any error into one line. MLflow passes on those of SQLAlchemy, boto and other clients."""
+    """Turn any error into one line. MLflow passes on those of SQLAlchemy, boto and others."""
     try:
         yield
     except Exception as error:
@@ -69,7 +69,7 @@ def folder_lock(results: Path) -> FileLock:
 
 
 class Tracker:
-    """Only the driver logs, and in batches. MLflow is first touched when there is something to log."""
+    """Only the driver logs, and in batches. MLflow is loaded when there is something to log."""
 
     def __init__(self, results: Path, server: str | None = None) -> None:
         self.results, self.server = results.resolve(), server

@@ -16,7 +16,7 @@ from .base import Store
 STAGING = ".staging"
 ABSENT = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
 # A smaller file is read at once, since zipfile would pass a failed read off as damage.
-LARGE_FILE = 2**26
+LARGE_FILE = 2**18
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,8 @@ class LocalStore(Store):
     def _open(self, path: str) -> IO[bytes] | None:
         file = self.root / path
         try:
-            return (
-                file.open("rb")
-                if file.stat().st_size > LARGE_FILE
-                else io.BytesIO(file.read_bytes())
-            )
+            is_large = file.stat().st_size > LARGE_FILE
+            return file.open("rb") if is_large else io.BytesIO(file.read_bytes())
         except ABSENT:
             return None
 

@@ -39,7 +39,7 @@ class Catalogue:
         return new_stamp(after=max(map(stamp_of, self._newest_first(keys)), default=""))
 
     def stored(self, tasks: Sequence[Task]) -> dict[str, Result]:
-        """Find all that is stored of these tasks and of those that they need. Nothing is computed."""
+        """Find all that is stored of these tasks, and of those that they need."""
         results: dict[str, Result] = {}
         for task in in_order(tasks):
             # A factor of store format 1 was stored without its draw.

@@ -1,4 +1,4 @@
-"""One replicate of a user's model. It is drawn once, and all its folds and solvers read that draw."""
+"""One replicate of a user's model. It is drawn once, and all folds and solvers read that draw."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class DrawTask(Task):
         return self.result(address, store.read(address, []).attrs)
 
     def result(self, address: str, facts: Mapping[str, Any]) -> Result:
-        """The token stands for the content, so the same samples keep their fits through any edit."""
+        """The token stands for the content, so the same samples keep their fits through edits."""
         return Result(address, facts["token"], {"forced": facts.get("forced", False)})
 
     def compute(self, inputs: Inputs) -> Entry:

@@ -41,8 +41,8 @@ class _Kernel:
         from .kernel_cache import SafeCache
 
         compiled = njit(**self.options)(self.function)
-        # If Numba can write neither beside the source nor in the user's cache, it raises this error,
-        # and each process compiles anew.
+        # If Numba can write neither beside the source nor in the user's cache, it raises this
+        # error, and each process compiles anew.
         with suppress(RuntimeError):
             if "inline" not in self.options and compiled is not self.function:
                 compiled._cache = SafeCache(self.function)

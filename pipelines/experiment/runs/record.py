@@ -1,4 +1,4 @@
-"""A run's record: a folder `runs/ID` that is written as the run goes, and is never changed after."""
+"""A run's record: a folder `runs/ID` that is written as the run goes, and not changed after."""
 
 import json
 import os
@@ -159,7 +159,7 @@ def _lock(file: IO[Any], exclusive: bool) -> bool | None:
 
 
 def _is_alive(folder: Path, head: Head) -> bool:
-    """A driver holds a lock until it dies. Another host may not see that, but sees its heartbeat."""
+    """Ask the lock that a driver holds until it dies, or from another host its heartbeat."""
     with _reading(folder / RESULTS) as path, path.open("rb") as file:
         is_free = _lock(file, exclusive=False)
         if is_free is False or (is_free and head.provenance.get("host") == platform.node()):

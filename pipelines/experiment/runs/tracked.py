@@ -1,4 +1,4 @@
-"""The runs that MLflow knows. Those of store format 1, and of other machines, have no record here."""
+"""The runs in MLflow. Those of store format 1, and of other machines, have no record here."""
 
 import json
 import sqlite3
@@ -180,6 +180,7 @@ class TrackedRun(Run):
         with suppress(FileNotFoundError, ValueError):
             return json.loads(file.read_bytes())
         raise ValueError(
-            f"{file} is damaged or missing, and the run {self.head.id} has no other record. Restore "
-            "it from a copy; or repeat that run, whose fits are stored, and delete it in MLflow."
+            f"{file} is damaged or missing, and the run {self.head.id} has no other record. "
+            "Restore it from a copy; or repeat that run, whose fits are stored, and delete the "
+            "old one in MLflow."
         )

@@ -113,8 +113,8 @@ def _check(addresses: Sequence[str], store: Store, source: object) -> None:
                 store.read(address)
             except DamagedEntry as error:
                 raise ValueError(
-                    f"{store.place_of(address)} is damaged: {error.why}. Restore it from a copy, or "
-                    "delete it: a run that needs it computes it again. Nothing was changed."
+                    f"{store.place_of(address)} is damaged: {error.why}. Restore it from a copy, "
+                    "or delete it: a run that needs it computes it again. Nothing was changed."
                 ) from None
             advance()
 

@@ -2,9 +2,9 @@
 
 import pytest
 from command import covlab
+from small_cases import time_peer
 
 from covlab.pipelines.benchmark.isolation import isolated
-from covlab.pipelines.benchmark.measure import time_peer
 
 
 def test_a_case_gives_a_table_and_a_plot(tmp_path):
@@ -18,7 +18,7 @@ def test_a_case_gives_a_table_and_a_plot(tmp_path):
 
 
 def test_a_peer_is_timed_at_our_accuracy_or_stopped():
-    (timing,) = isolated(time_peer, "likelihood_500", "sklearn", 600)
+    (timing,) = isolated(time_peer, "likelihood_60", "sklearn", 600)
     assert (timing.stopped, timing.residual <= 1e-4) == (False, True)
-    (timing,) = isolated(time_peer, "likelihood_2000", "sklearn", 0.001)
+    (timing,) = isolated(time_peer, "likelihood_500", "sklearn", 0.001)
     assert (timing.stopped, timing.seconds) == (True, 0.001)

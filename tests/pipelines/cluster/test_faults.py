@@ -11,7 +11,7 @@ import psutil
 import pytest
 from command import COVLAB, covlab, launched
 from mlflow import MlflowClient
-from services import FAULTS, HOST, scheduler, started, wait_until, worker
+from services import FAULTS, HOST, scheduler, started, wait_until, with_mounts, worker
 
 from covlab.pipelines.experiment.database import database_uri
 
@@ -140,3 +140,22 @@ def test_two_sweeps_write_to_one_folder(tmp_path):
         len({file.name.partition(".")[0] for file in tmp_path.glob("store/entries/fits/*")}) == 24
     )
     assert list((tmp_path / "store/.staging").iterdir()) == []
+
+
+@pytest.mark.parametrize("small", ["disk", "disk/store"])
+def test_a_full_disk_in_a_serial_run_names_the_remedy(tmp_path, small):
+    (tmp_path / small).mkdir(parents=True)
+    words = (*COVLAB, *RUN[:-1], "results_dir=disk", "cluster=serial", "replicates=20")
+    size = "900k" if small == "disk" else "40k"
+    done = with_mounts(
+        f"mount -t tmpfs -o size={size} none {small}",
+        "sh",
+        "-c",
+        '! "$@"',
+        "sh",
+        *words,
+        cwd=tmp_path,
+    )
+    (message,) = done.stderr.splitlines()
+    assert "is full" in message
+    assert "the next run goes on from them" in message

@@ -101,3 +101,22 @@ def test_jobs_that_give_no_worker_are_not_submitted_for_ever(node, tmp_path):
     assert "ended before its worker joined" in said
     assert (tmp_path / said.split()[-1].rstrip(".")).is_file()  # It names the job's log.
     assert jobs(node, "bad") == ["FAILED"] * 3
+
+
+@pytest.mark.parametrize("name", ["any_class", "adaptive"])
+def test_a_sweep_runs_through_any_class_and_adaptively(node, tmp_path, name):
+    """The workers lack the user's module."""
+    keys = "options" if name == "any_class" else "slurm"
+    words = ["cluster=slurm", "cluster.adapt=true"]
+    if name == "any_class":
+        words = ["cluster=dask", "cluster._target_=dask_jobqueue.SLURMCluster"]
+    words += [f"cluster.host={node.address}", "cluster.workers=2", "cluster.timeout=200"]
+    words += [
+        f"cluster.{keys}.job_name={name}",
+        f"cluster.{keys}.worker_extra_args=['--host','{node.address}']",
+    ]
+    experiment = ("run", "--config-dir", FAULTS, "experiment=faults", "-m", "seed=0,1")
+    done = node.run("env", "--chdir", tmp_path, *COVLAB, *experiment, "results_dir=.", *words)
+    assert (done.stdout.count("Solved 3 of 3 tasks"), "Traceback" in done.stderr) == (2, False)
+    assert len(states := jobs(node, name)) == 2
+    assert set(states) <= {"CANCELLED", "COMPLETED"}

@@ -1,5 +1,8 @@
 """Every solver and outside peer through the pipeline."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +12,7 @@ from problems import samples
 from covlab.pipelines import peers
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import SolverConfig
+from covlab.pipelines.peers import r
 from covlab.pipelines.tasks.external import solver_for
 from covlab.solvers import Covariance, fit_path
 
@@ -57,3 +61,22 @@ def test_a_peer_solves_our_problem(name, diagonal):
     for fit, best in zip(solver.fit(problem, grid, np.inf), ours, strict=True):
         judged = solver.settings.evaluate(problem, fit.matrix, fit.tuning)
         assert judged.objective == pytest.approx(best.objective, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_an_r_package_in_a_personal_library_is_found_by_the_check_and_the_run(
+    tmp_path, monkeypatch
+):
+    if reason := peers.missing(["R:glasso"]):
+        pytest.skip(reason)
+    version = peers.installed("R:glasso")
+    where = subprocess.check_output(
+        [*peers.RSCRIPT, "-e", 'cat(find.package("glasso"))'], text=True
+    )
+    shutil.copytree(where, tmp_path / "library/glasso")
+    (tmp_path / "profile").write_text(f'cat("Welcome\\n"); .libPaths("{tmp_path}/library")\n')
+    monkeypatch.setenv("R_LIBS_SITE", str(tmp_path / "none"))
+    monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
+    assert peers.installed.__wrapped__("R:glasso") == version
+    (fit,) = r.glasso(Covariance.from_samples(samples(60, 5)), [0.2])
+    assert fit.matrix.shape == (5, 5)
