@@ -142,9 +142,11 @@ class ActiveRun:
                 earlier |= {code_tag(name): value for name, value in run.head.code.items()}
         changed = [k for k, value in head.code.items() if earlier.get(code_tag(k), value) != value]
         plans = [job.plan for job in self.planned.jobs]
-        keyed = [arm.solver.code for plan in plans for arm in plan.arms]
-        keyed += [metric.code for plan in plans for metric in plan.cases[0].user_metrics]
-        of_data = [name for name in changed if not any(name in code for code in keyed)]
+        of_solvers = {name for plan in plans for arm in plan.arms for name in arm.solver.code}
+        of_cases = {
+            name for plan in plans for case in plan.cases for name in case.first.source.code
+        }
+        of_data = [name for name in changed if name in of_cases - of_solvers]
         effects = {
             "its results were not used": [name for name in changed if name not in of_data],
             "only samples that are still the same keep their fits": of_data,

@@ -216,7 +216,7 @@ def _warm_up(call: Call, counts_edges: bool, methods: Sequence[str], p: int) -> 
         toy = Covariance.from_samples(np.random.default_rng(0).standard_normal((50, 8)))
         grid = [1.0, 2.0] if counts_edges else [0.3, 0.1]
         with suppress(Exception), listening():  # Its options may suit the real problem only.
-            list(call.fits(toy, grid if call.tuning else [np.nan]))
+            list(call.fits(toy, grid if call.tuning else [np.nan], np.random.SeedSequence(0)))
     for method in methods:
         if p >= min(METHODS[method].kernels_from):
             SolverSpec(method, method, {}).warm_up(p)

@@ -9,7 +9,7 @@ from covlab.pipelines.experiment.plan import Plan
 def plan(*overrides, config_dir=None):
     groups = ConfigGroups(config_dir)
     (job,) = expand_sweep(overrides, False, groups.names)
-    return Plan.of(Design.of(groups.compose(job.overrides), groups, job.overrides))
+    return Plan.of(Design.composed(groups, job.overrides))
 
 
 def fit_keys(*overrides, config_dir=None):

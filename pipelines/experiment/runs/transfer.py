@@ -89,7 +89,7 @@ def _opened(source: Path) -> Iterator[History]:
                 raise ValueError(f"{source} is no zip, or is damaged ({error}). {remedy}") from None
         history = History.of(Locations(folder, store_at(folder / "store"), None))
         if history.locations.store.check_format() is None and not history.runs:
-            raise ValueError(f"{source} holds no results of covlab's. {remedy}")
+            raise ValueError(f"{source} holds no results of covlab's, or is damaged. {remedy}")
         yield history
 
 

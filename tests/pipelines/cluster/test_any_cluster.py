@@ -80,7 +80,9 @@ def adaptive_cluster(tmp_path):
         "preload": [forget],
     }
     with (
-        LocalCluster(0, scheduler_kwargs={"dashboard_address": f"{HOST}:0"}, **options) as cluster,
+        LocalCluster(
+            n_workers=0, scheduler_kwargs={"dashboard_address": f"{HOST}:0"}, **options
+        ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=10)
@@ -185,7 +187,7 @@ def script(kind, name="dask", **settings):
 @pytest.mark.parametrize(
     ("kind", "own", "lines"),
     [
-        (PBSCluster, {}, ["#PBS -q long", "#PBS -l select=1:ncpus=4:mem=8GB", "#PBS -N covlab"]),
+        (PBSCluster, {}, ["#PBS -q long", "#PBS -l select=1:ncpus=4:mem=8192MB", "#PBS -N covlab"]),
         (
             LSFCluster,
             {"use_stdin": True, "lsf_units": "mb"},
