@@ -1,13 +1,15 @@
 """Compose configs with Hydra, and explain what it refuses."""
 
+import pickle
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
@@ -15,23 +17,22 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from omegaconf import DictConfig, ListConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
 
 from covlab import conf
 from covlab.solvers._numerics import validation
 
 from .choices import Choices, drop_idle_keys, let_choices_win
-from .interpolation import deferred, literal, merged, nested
+from .interpolation import deferred, nested
 from .overrides import GROUPS, LISTS, chosen_names, leaves, parse
 from .schema import Config
+from .typed import explained, typed
 
 # An entry of these may leave keys out, so below an entry an override needs no + to add one.
 ENTRIES = ("cases", "solvers", "tables", "figures")
 _module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
 
-_composed_of_built_in: dict[tuple[str, ...], tuple[Any, set[str]]] = {}
+_composed_of_built_in: dict[tuple[str, ...], bytes] = {}
 ConfigStore.instance().store("covlab_schema", Config)
 
 
@@ -94,7 +95,7 @@ class ConfigGroups:
     def resolved(self, root: Mapping[str, Any], key: str | None = None) -> Any:
         """Resolve a whole config, or one of its keys."""
         with explained():
-            config = OmegaConf.create(dict(root))
+            config = root if isinstance(root, DictConfig) else OmegaConf.create(dict(root))
             OmegaConf.set_cache(config, self.resolver_cache)
             node = config if key is None else config[key]
             values = (
@@ -112,8 +113,8 @@ class ConfigGroups:
         of_groups = [each for each in parsed if self._names_a_group(each)]
         of_keys = [each for each in parsed if not self._names_a_group(each)]
         with explained():
-            files, displaced = self._files(of_groups)
-            config, choices = OmegaConf.create(files), Choices(displaced)
+            config, displaced = self._files(of_groups)
+            choices = Choices(displaced)
             for group, plural in LISTS.items():
                 known = {each.get("name") or key for key, each in config[plural].items()}
                 for name in chosen_names(parsed, group, added=True):
@@ -127,18 +128,15 @@ class ConfigGroups:
                 for name in chosen_names(parsed, group, added=False):
                     validation.choice(group, name, {*self.names(group), *config[plural]})
             raw: Any = OmegaConf.to_container(config)
-            for entry in (
-                raw["data"],
-                raw["solver"],
-                *raw["cases"].values(),
-                *raw["solvers"].values(),
-            ):
+            for path, _ in leaves(deferred(raw)):
+                reduce(getitem, path[:-1], config)[path[-1]] = None
+            plain = self.resolved(config)
+        for values in (raw, plain):
+            entries = [*values["cases"].values(), *values["solvers"].values()]
+            for entry in (values["data"], values["solver"], *entries):
                 flatten_vary(entry)
-            unset = [nested(path, None) for path, _ in leaves(deferred(raw))]
-            plain = self.resolved(merged(raw, *unset))
-            # An override with + may add any key. The schema refuses those that mean nothing.
-            checked = OmegaConf.to_object(OmegaConf.merge(Config, literal(plain)))
-        return Composition(cast(Config, checked), raw, choices)
+        # An override with + may add any key. The schema refuses those that mean nothing.
+        return Composition(typed(Config, plain), raw, choices)
 
     def _names_a_group(self, override: Override) -> bool:
         key = override.key_or_group
@@ -165,8 +163,8 @@ class ConfigGroups:
                 for name in chosen_names(for_hydra, group, added=False):
                     if "name" in self.entry(group, name):
                         config[group].name = self.entry(group, name)["name"]
-            self.composed[lines] = OmegaConf.to_container(config), displaced
-        return self.composed[lines]
+            self.composed[lines] = pickle.dumps((config, displaced))  # The quickest way to copy.
+        return pickle.loads(self.composed[lines])
 
     def _is_for_hydra(self, override: Override) -> bool:
         """Check a choice. `Design` takes a list of names, an added one, and one without a file."""
@@ -246,21 +244,3 @@ def _check_key(path: Sequence[str], config: DictConfig) -> None:
             hint = " To add it, start the override with +." if in_entries else ""
             raise ValueError(f"{error}{hint}")
         node = None if OmegaConf.is_interpolation(node, key) else node[key]
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turn Hydra's, OmegaConf's and YAML's errors into one line."""
-    try:
-        yield
-    except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        cause: Any = error
-        while not isinstance(cause, OmegaConfBaseException) and cause.__context__:
-            cause = cause.__context__
-        if not isinstance(cause, OmegaConfBaseException):
-            raise ValueError(" ".join(str(error).split("\n\n")[0].split())) from None
-        owner, key = cause.object_type, cause.key
-        valid = [each.name for each in fields(owner)] if is_dataclass(owner) else []
-        if valid and key is not None and key not in valid:
-            raise validation.unknown("key", key, valid) from None
-        raise ValueError(f"{cause.full_key or 'config'}: {str(cause).splitlines()[0]}") from None

@@ -5,23 +5,19 @@ one; and then the same two from the command line. A file that the command line c
 what the experiment sets for all entries.
 """
 
-import pickle
 from collections.abc import Iterator, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import Any, Generic, TypeVar
 
-from omegaconf import OmegaConf
-
 from .choices import Choices
-from .compose import ConfigGroups, explained, flatten_vary
+from .compose import ConfigGroups, flatten_vary
 from .interpolation import deferred, literal, merged, nested
 from .limits import within_limit
 from .overrides import LISTS, chosen_names, parse, paths_set
 from .schema import Config, DataConfig, GridConfig, SolverConfig
+from .typed import typed
 
 T = TypeVar("T", DataConfig, SolverConfig)
 Layer = dict[str, Any]
@@ -228,13 +224,7 @@ def _unpaired(varied: Layer) -> Layer:
 
 def _build(kind: type, values: Layer) -> Any:
     """Check resolved values against a type of config. A None leaves its key unset."""
-    return deepcopy(_checked(kind, pickle.dumps(literal(settings_of(values)))))
-
-
-@lru_cache(1024)  # OmegaConf is slow, and a sweep's jobs share most of their entries.
-def _checked(kind: type, values: bytes) -> Any:
-    with explained():
-        return OmegaConf.to_object(OmegaConf.merge(kind, pickle.loads(values)))
+    return typed(kind, settings_of(values))
 
 
 def _beyond(shared: Layer, file: Mapping[str, Any], raw: Mapping[str, Any]) -> Layer:

@@ -83,7 +83,10 @@ class Tracker:
         _import_mlflow()
         with folder_lock(self.results):  # Two processes that made the database at once would crash.
             prepare(self.results)
-            return client_for(database_uri(self.results))
+            client = client_for(database_uri(self.results))
+        # MLflow keeps a URL's connections open, though a notebook may have replaced the folder.
+        client._tracking_client.store.engine.dispose()
+        return client
 
     def attempt(self, logging_step: Callable[[], None]) -> None:
         """Take a step, and keep the first failure in `error`."""

@@ -158,6 +158,7 @@ def test_a_worker_that_is_killed_while_it_starts_gets_one_line(study):
         "experiment=mine",
         "results_dir=out",
         "cluster.workers=1",
+        "cluster.timeout=8",
     )
     log = study.folder / "log"
     with (
@@ -173,7 +174,8 @@ def test_a_worker_that_is_killed_while_it_starts_gets_one_line(study):
         workers()[0].kill()
         status = driver.wait(200)
     # Dask may start another in time. If not, the user is told what happened.
-    assert (status, len(log.read_text().splitlines())) in ((0, 0), (2, 1)), log.read_text()
+    lines = [line for line in log.read_text().splitlines() if not line.startswith("Waiting for")]
+    assert (status, len(lines)) in ((0, 0), (2, 1)), log.read_text()
 
 
 def script(kind, name="dask", **settings):

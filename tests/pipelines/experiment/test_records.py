@@ -244,3 +244,10 @@ def test_an_archive_redraws_every_table_and_repeats_every_run(study, tmp_path_fa
     said = "".join(covlab(*shlex.split(line)[1:], cwd=there).stdout for line in lines)
     assert said.count("Solved 0 of 4") == 3
     assert tables_in(there) == expected
+
+
+def test_one_process_runs_again_after_the_folder_was_removed(study):
+    study.run()
+    shutil.rmtree(study.out)
+    assert study.solved() == 4
+    assert len(tracked(study)[1]) == 1
