@@ -1,5 +1,6 @@
 """What the first release drew, stored and offered. These values are never written again."""
 
+import io
 import json
 import pickle
 import re
@@ -45,13 +46,14 @@ def test_every_built_in_model_is_pinned():
 
 @pytest.mark.parametrize("overrides", ADDRESSES)
 def test_stored_work_keeps_its_address(overrides, monkeypatch):
-    """Only a method's version may move it."""
+    """Only a method's version may move it. Scores are cheap, and move with the metrics' version."""
     for name, released in {"glasso": 2, "lgl_adm": 1, "equals": 1}.items():
         monkeypatch.setitem(METHODS, name, replace(METHODS[name], version=released))
     # A study's protocol may change, so these two are read from their released files.
     words = re.sub("=(lgl_|proxdist_)", r"=released_\1", overrides)
     tasks = plan(*words.split(), config_dir=HERE / "pinned").tasks
-    assert set(ADDRESSES[overrides]) <= {task.address for task in tasks}
+    pinned = {each for each in ADDRESSES[overrides] if not each.startswith("scores/")}
+    assert pinned <= {task.address for task in tasks}
 
 
 def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
@@ -61,7 +63,7 @@ def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
 
     def check_tables(folder):
         for name, table in released.items():
-            pd.testing.assert_frame_equal(pd.read_csv(folder / "tables" / name), table)
+            pd.testing.assert_frame_equal(pd.read_csv(folder / "tables" / name)[[*table]], table)
 
     covlab("report", "results_dir=.", "--out", "out", cwd=tmp_path)
     check_tables(tmp_path / "out")
@@ -82,7 +84,9 @@ def test_a_released_results_folder_is_reported_and_resumed(tmp_path):
 
 
 def tables_in(folder):
-    return {file.name: file.read_bytes() for file in (folder / "tables").iterdir()}
+    """Return each CSV file's text in the columns that the first release wrote."""
+    tables = {file.name: pd.read_csv(file, dtype=str) for file in folder.glob("tables/*.csv")}
+    return {name: each.filter(regex="(?<!_se)(?<!_n)$").to_csv() for name, each in tables.items()}
 
 
 @pytest.mark.parametrize("archive", ["format1_own_model", "format2"])
@@ -99,7 +103,9 @@ def test_a_users_model_a_timeout_and_an_interrupted_run_are_reported_and_resumed
     said = covlab(*run, "-m", "experiment=mine", "seed=0,1", cwd=tmp_path).stdout
     said += covlab(*run, "experiment=limited", cwd=tmp_path).stdout
     assert said.count("Solved 0 of") == 3
-    assert tables_in(tmp_path) == released
+    for name, text in released.items():  # They were scored again, perhaps by another BLAS.
+        before, now = (pd.read_csv(io.StringIO(each)) for each in (text, tables_in(tmp_path)[name]))
+        pd.testing.assert_frame_equal(now, before, rtol=1e-14, atol=0)
     left = {"format1_own_model": 6, "format2": 9}[archive]  # They were planned in another order.
     assert f"Solved {left} of 12" in covlab(*run, "experiment=mine", "seed=2", cwd=tmp_path).stdout
     assert store_at(tmp_path / "store").check_format() == 2

@@ -1,5 +1,5 @@
 name: ar3
 label: ar3
-description: precision bands 0.4, 0.2, 0.2; half of its zeros are known
+description: Omega_ii = 1, and Omega_ij = 0.4, 0.2, 0.2 for |i - j| = 1, 2, 3; half of the zeros are known
 _target_: covlab.pipelines.data.dense_models.structured
 params: {bands: [0.4, 0.2, 0.2]}

@@ -1,5 +1,5 @@
 name: asymptotically_sparse
 label: asymptotically sparse
-description: precision 0.5^|i - j|
+description: Omega_ij = 0.5^|i - j|
 _target_: covlab.pipelines.data.models.geometric
 params: {ratio: 0.5}

@@ -1,4 +1,4 @@
 name: decay
 label: decay
-description: precision exp(-2|i - j|); half of its zeros are known
+description: Omega_ij = exp(-2|i - j|); half of the zeros are known
 _target_: covlab.pipelines.data.dense_models.decay

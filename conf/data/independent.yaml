@@ -1,5 +1,5 @@
 name: independent
 label: independent
-description: covariance 1 or -1 for each pair independently, with probability 0.08
+description: Sigma_ij = 1 or -1 with probability 0.08, with the diagonal that gives the condition number p
 _target_: covlab.pipelines.data.dense_models.random_covariance
 params: {density: 0.08}

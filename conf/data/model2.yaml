@@ -1,5 +1,5 @@
 name: model2
 label: Model 2
-description: precision 0.2 on four bands each side
+description: Omega_ii = 1, and Omega_ij = 0.2 if 1 <= |i - j| <= 4
 _target_: covlab.pipelines.data.models.banded
 params: {bands: [0.2, 0.2, 0.2, 0.2]}

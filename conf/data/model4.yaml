@@ -1,5 +1,5 @@
 name: model4
 label: Model 4
-description: precision 0.2^|i - j|
+description: Omega_ij = 0.2^|i - j|
 _target_: covlab.pipelines.data.models.geometric
 params: {ratio: 0.2}

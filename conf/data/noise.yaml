@@ -1,5 +1,5 @@
 name: noise
 label: noise
-description: independent standard normal variables
+description: Sigma = I
 _target_: covlab.pipelines.data.models.banded
 params: {bands: [0.0]}

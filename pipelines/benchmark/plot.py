@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from covlab.pipelines.report.colours import line_style
-from covlab.pipelines.report.figures import STYLE, label_axes
+from covlab.pipelines.report.figures.panels import STYLE, label_axes
 
 from .cases import CASES
 from .isolation import Timing

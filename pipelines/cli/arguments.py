@@ -71,6 +71,16 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
 
     report.add_argument("--run", metavar="ID", help="a run that `covlab status` lists")
 
+    report.add_argument(
+        "--config-dir",
+        type=Path,
+        metavar="DIR",
+        help="take the tables and figures from these files",
+    )
+    report.add_argument(
+        "overrides", nargs="*", metavar="KEY=VALUE", help="experiment=NAME, tables.* or figures.*"
+    )
+
     status = command("status", "list the runs, and how far each has come")
 
     merge = command("merge", "add the runs and stored work of other results folders or archives")
@@ -131,7 +141,9 @@ def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Nam
     if args.command == "merge":  # Sources that follow a flag.
         args.sources += [Path(word) for word in rest if not word.startswith("-")]
         rest = [word for word in rest if word.startswith("-")]
-    if rest and (args.command != "run" or any(word.startswith("-") for word in rest)):
+    if rest and (
+        args.command not in ("run", "report") or any(word.startswith("-") for word in rest)
+    ):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:  # Overrides that follow a flag.
         args.overrides += rest

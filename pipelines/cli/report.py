@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from covlab.pipelines.config.schema import Config
 from covlab.pipelines.experiment.database import is_in_use, relocate
+from covlab.pipelines.experiment.layout import Layout
 from covlab.pipelines.experiment.locations import Locations
 from covlab.pipelines.experiment.runs.base import Part
 from covlab.pipelines.experiment.runs.history import History, shown
@@ -18,7 +19,9 @@ def main(args: Namespace) -> int:
     locations = Locations.of(Config(), args.results_dir, args.store, args.tracking)
     history, out = History.of_earlier_runs(locations), args.out or locations.results
     is_in_place = out.resolve() == locations.results.resolve()
-    parts = shown(history.run_named(args.run).parts if args.run else history.parts, args.scale)
+    layout = Layout.of(args.config_dir, args.overrides)
+    parts = layout.among(history.run_named(args.run).parts if args.run else history.parts)
+    parts = shown(parts, args.scale)
     if not (parts := sorted(parts, key=lambda part: (part.in_sweep, part.stem))):
         raise history.nothing_found(args.scale)
     locations.store.check_format()
@@ -26,6 +29,7 @@ def main(args: Namespace) -> int:
         found = [part.findings() for part in parts]
     else:
         found = _named_apart(parts, history)
+    found = [layout.applied(each, part) for each, part in zip(found, parts, strict=True)]
     try:
         (out / "tables").mkdir(parents=True, exist_ok=True)
         (out / "report.html").touch()
@@ -36,15 +40,27 @@ def main(args: Namespace) -> int:
         for findings in found:
             studies.append(Study.write(findings, locations.store, out))
             advance()
-    write_index(studies, out / "index.md", keep_others=not is_in_place)
-    write_report(studies, out / "report.html")
+    # A sweep's own tables and figures hold those of its jobs, apart from the published figures.
+    sweeps = {id(part.run) for part in parts if part.job is None}
+    pairs = zip(studies, parts, strict=True)
+    listed = [
+        s for s, part in pairs if s.comparisons or not (part.in_sweep and id(part.run) in sweeps)
+    ]
+    write_index(listed, out / "index.md", keep_others=not is_in_place)
+    write_report(listed, out / "report.html")
     if is_in_place and not locations.server and is_in_use(out):
         relocate(out)
     if any(study.verdicts for study in studies):
-        overview([Section.of(study) for study in studies]).show()
+        overview([Section.of(study) for study in listed]).show()
     console().print(f"\nThe report is {out / 'report.html'}, and its index {out / 'index.md'}.")
     problems = [problem for study in studies for problem in study.problems]
-    warn([*problems, *_unfinished(parts, found, None if args.run else history)])
+    warn(
+        [
+            *problems,
+            *dict.fromkeys(layout.notes),
+            *_unfinished(parts, found, None if args.run else history),
+        ]
+    )
     return int(bool(problems))
 
 

@@ -1,6 +1,6 @@
 """The order of work: tasks are planned as workers need them, and run once their inputs exist."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
@@ -27,8 +27,11 @@ class Goal(Protocol):
 
     def computed(self, task: Task, warnings: Sequence[str]) -> None: ...
 
-    def reached(self, outcomes: Mapping[str, Outcome]) -> None:
-        """Take the outcome of its task and of all that this needed, by their addresses."""
+    def reached(self, outcomes: Mapping[str, Outcome]) -> "Iterable[Goal] | None":
+        """Take the outcome of its task and of all that this needed, by their addresses.
+
+        Return any further goals that it calls for.
+        """
 
 
 @dataclass(eq=False)
@@ -63,15 +66,16 @@ class Stream:
         self.open: dict[str, _Node] = {}
         self.ready: list[tuple[int, int, _Node]] = []
         self.numbers, self.repairs = count(), Counter[str]()
+        self.unplanned: deque[Iterator[Goal]] = deque()
 
     def complete(self, goals: Iterable[Goal]) -> Iterator[None]:
         """Reach every goal. Yield after each step, so that the caller can do its own work."""
-        unplanned: Iterator[Goal] | None = iter(goals)
+        (unplanned := self.unplanned).append(iter(goals))
         while unplanned or self.open:
             has_room = len(self.ready) < self.workers.room and len(self.open) < MOST_OPEN
             if unplanned and has_room:
-                if (goal := next(unplanned, None)) is None:
-                    unplanned = None
+                if (goal := next(unplanned[0], None)) is None:
+                    unplanned.popleft()
                 else:
                     self._want(goal)
             while self.ready and self.workers.room > 0:
@@ -162,6 +166,7 @@ class Stream:
         if not node.goals:  # A goal's facts are large, and the catalogue can find it again.
             self.outcomes[node.task.address] = outcome
         for goal in node.goals:
-            goal.reached(node.inputs | {node.task.address: outcome})
+            if more := goal.reached(node.inputs | {node.task.address: outcome}):
+                self.unplanned.appendleft(iter(more))
         for waiting in node.waiting:
             self._proceed(waiting)

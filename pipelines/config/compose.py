@@ -4,11 +4,13 @@ import pickle
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import reduce
 from operator import getitem
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import hydra
@@ -22,13 +24,15 @@ from covlab import conf
 from covlab.solvers._numerics import validation
 
 from .choices import Choices, drop_idle_keys, let_choices_win
-from .interpolation import deferred, nested
+from .interpolation import deferred, literal, nested
 from .overrides import GROUPS, LISTS, chosen_names, leaves, parse
 from .schema import Config
 from .typed import explained, typed
 
 # An entry of these may leave keys out, so below an entry an override needs no + to add one.
-ENTRIES = ("cases", "solvers", "tables", "figures")
+ENTRIES = ("cases", "solvers", "selections", "tables", "figures")
+# A user's own file may have one of these names, and is then used in place of covlab's.
+YIELDING = ("selection/oracle", "selection/validation", "experiment/out_of_sample", "cluster/dask")
 _module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
 
@@ -67,13 +71,21 @@ class ConfigGroups:
         return sorted({file.stem for each in self.folders for file in each.glob(f"{group}/*.yaml")})
 
     def is_built_in(self, group: str, name: str) -> bool:
-        return (self.folders[0] / group / f"{name}.yaml").exists()
+        file = f"{group}/{name}.yaml"
+        return (self.folders[0] / file).exists() and file not in self._replaced()
+
+    def _replaced(self) -> dict[str, Path]:
+        """Return the user's files that take the place of covlab's, by their names in a folder."""
+        files = ((f"{name}.yaml", folder) for name in YIELDING for folder in self.folders[1:])
+        return {name: folder / name for name, folder in files if (folder / name).exists()}
 
     def file(self, group: str, name: str, suffix: str) -> Path:
         names = {file.stem for each in self.folders for file in each.glob(f"{group}/*{suffix}")}
         validation.choice(group, name, names)
         files = (each / group / (name + suffix) for each in self.folders)
         first, *others = dict.fromkeys(filter(Path.exists, files))
+        if others and f"{group}/{name}" in YIELDING:
+            return others[0]
         if others and others[0].read_bytes() != first.read_bytes():
             raise ValueError(f"covlab's own {group} {name} would hide {others[0]}. Rename yours.")
         return first
@@ -138,6 +150,14 @@ class ConfigGroups:
         # An override with + may add any key. The schema refuses those that mean nothing.
         return Composition(typed(Config, plain), raw, choices)
 
+    def overridden(self, values: Mapping[str, Any], overrides: Sequence[str]) -> Config:
+        """Apply overrides of single keys to a config that was composed and resolved before."""
+        with explained():
+            config = OmegaConf.create(literal(values))
+            for each in parse(overrides):
+                _apply(each, config)
+        return typed(Config, self.resolved(config))
+
     def _names_a_group(self, override: Override) -> bool:
         key = override.key_or_group
         has_folder = any((folder / key).is_dir() for folder in self.folders)
@@ -182,7 +202,7 @@ class ConfigGroups:
     def _set_by(self, group: str, name: str) -> Any:
         """Return all that one file sets, with its own `defaults`, at its place in the config."""
         files = [file for folder in self.folders for file in folder.glob(f"{group}/{name}.yaml")]
-        if files and not re.search("defaults|@package", files[0].read_text("utf-8")):
+        if files and not re.search("defaults|@package", files[-1].read_text("utf-8")):
             return nested(group.split("/"), self.entry(group, name))  # Hydra would add nothing.
         try:
             return self._compose([f"+{group}={name}"], root=None)
@@ -193,10 +213,27 @@ class ConfigGroups:
         # Hydra has one global instance, which a program that calls covlab may be using.
         callers, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
         try:
-            with hydra.initialize_config_module("covlab.conf", version_base="1.3"):
+            with (
+                hydra.initialize_config_module("covlab.conf", version_base="1.3"),
+                _searched_first(self._replaced()),
+            ):
                 return OmegaConf.to_container(hydra.compose(root, [*overrides, *self.search]))
         finally:
             GlobalHydra.instance().hydra = callers
+
+
+@contextmanager
+def _searched_first(files: Mapping[str, Path]) -> Iterator[None]:
+    """Have Hydra find these files, and no others of their folder, before covlab's own."""
+    with TemporaryDirectory() if files else nullcontext() as folder:
+        for name, file in files.items():
+            (copy := Path(str(folder), name)).parent.mkdir(exist_ok=True)
+            copy.write_bytes(file.read_bytes())
+        if files:
+            GlobalHydra.instance().config_loader().get_search_path().prepend(
+                "user", f"file://{folder}"
+            )
+        yield
 
 
 def flatten_vary(entry: Any) -> None:

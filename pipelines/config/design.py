@@ -16,13 +16,16 @@ from .compose import ConfigGroups, flatten_vary
 from .interpolation import deferred, literal, merged, nested
 from .limits import within_limit
 from .overrides import LISTS, chosen_names, parse, paths_set
-from .schema import Config, DataConfig, GridConfig, SolverConfig
+from .schema import Config, DataConfig, GridConfig, HoldoutConfig, SolverConfig
+from .targets import has_parameter
 from .typed import typed
 
 T = TypeVar("T", DataConfig, SolverConfig)
 Layer = dict[str, Any]
 KINDS: dict[str, Any] = {"data": DataConfig, "solver": SolverConfig}
 FREE = {"data": "params", "solver": "options"}  # The field that holds a function's own arguments.
+# Under `vary`, one of these names means a parameter of the user's function, if it has that one.
+ALSO_PARAMETERS = {"files", "latex", "rescale", "holdout", "estimates", "zero_below"}
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,8 @@ class Variant(Generic[T]):
     key: str
     config: T
     varied: Mapping[str, Any]
-    given_grid: Layer
-    """What the command line sets of its grid."""
+    given: Layer
+    """What the command line sets of it."""
     raw: Layer
     """All that it sets, with the interpolations that depend on the entry or its case."""
 
@@ -47,7 +50,8 @@ class Design:
     config: Config
     cases: list[Variant[DataConfig]]
     solvers: list[Variant[SolverConfig]]
-    given_grid: Layer
+    given: Layer
+    """What the command line sets of the whole config."""
     groups: ConfigGroups
     choices: Choices = field(default_factory=Choices)
 
@@ -68,7 +72,9 @@ class Design:
         parsed, plain = parse(overrides), literal(asdict(config))
         values = merged(plain, deferred(raw) if raw else {})
         given = _picked(values, list(paths_set(parsed)))
-        self = cls(config, [], [], given.get("grid", {}), groups)
+        for name in chosen_names(parsed, "selection", added=False):
+            given["selection"] = {"name": name} | given.get("selection", {})
+        self = cls(config, [], [], given, groups)
         for group, plural in LISTS.items():
             common, shared = getattr(config, group), settings_of(values[group] | {"name": None})
             if common.name in groups.names(group):  # Hydra has put that file among the shared.
@@ -91,19 +97,21 @@ class Design:
         """`asked` are the last layers, which come from the command line."""
         kind, free = KINDS[group], FREE[group]
         layers = [*layers, *({k: v for k, v in each.items() if k != "name"} for each in asked)]
-        given_grid = {k: v for layer in asked for k, v in (layer.get("grid") or {}).items()}
         fixed = merged(*layers, {"vary": None})
         vary = self._resolved({"vary": _varied(layers, free)}, "vary")
         if unlisted := [name for name, values in vary.items() if not isinstance(values, list)]:
             raise ValueError(f"vary.{unlisted[0]} must be a list of values.")
         within_limit(prod(map(len, vary.values())), "combinations of `vary`")
+        ambiguous = ALSO_PARAMETERS & {name.strip() for key in vary for name in key.split(",")}
         names = {each.name for each in fields(kind)}
+        names -= {name for name in ambiguous if has_parameter(fixed.get("_target_"), name)}
         for combination in product(*vary.values()):
             varied = _unpaired(dict(zip(vary, combination, strict=True)))
             paths = [name.split(".") for name in varied]
             paths = [path if path[0] in names else [free, *path] for path in paths]
             raw = merged(fixed, *map(nested, paths, literal(list(varied.values()))))
-            yield Variant(key, self._config(group, raw, *self.cases[:1]), varied, given_grid, raw)
+            config = self._config(group, raw, *self.cases[:1])
+            yield Variant(key, config, varied, merged(*asked), raw)
 
     def _config(self, group: str, raw: Layer, case: Variant[DataConfig] | None = None) -> Any:
         """Resolve an entry. Within it, `data` is its case and `solver` is the solver itself."""
@@ -126,14 +134,36 @@ class Design:
 
     def grid(self, case: Variant[DataConfig], solver: Variant[SolverConfig]) -> GridConfig:
         layers = [settings_of(each.grid) for each in (self.config, case.config, solver.config)]
-        values = merged(*layers, self.given_grid, case.given_grid, solver.given_grid)
+        given = (each.given.get("grid") or {} for each in (self, case, solver))
+        values = merged(*layers, *given)
         context = {"grid": values, "data": literal(asdict(case.config))}
         grid: GridConfig = _build(GridConfig, self._resolved(context, "grid"))
         return grid
 
+    def holdout(self, case: Variant[DataConfig]) -> HoldoutConfig:
+        """Return a case's test rows. A layer that names another source replaces those before."""
+        layers = [settings_of(each.holdout) for each in (self.config, case.config)]
+        layers += [settings_of(each.given.get("holdout") or {}) for each in (self, case)]
+        sources, values = {"n", "share", "window"}, dict[str, Any]()
+        for layer in layers:
+            is_another = (
+                layer.keys() & sources and layer.keys() & sources != values.keys() & sources
+            )
+            values = layer if is_another else values | layer
+        return typed(HoldoutConfig, values)
+
     def replicates(self, case: DataConfig, solver: SolverConfig) -> int:
         limits = (self.config.replicates, case.replicates, solver.replicates)
         return min(limit for limit in limits if limit is not None)
+
+    def latex_labels(self) -> dict[str, dict[str, str]]:
+        """Return, for `data` and for `solver`, the LaTeX of each label that has one."""
+        return {
+            group: {
+                each.label: each.config.latex for each in getattr(self, plural) if each.config.latex
+            }
+            for group, plural in LISTS.items()
+        }
 
     def settings(self) -> Layer:
         """The config as it will run, with a full entry for each case and solver."""

@@ -19,7 +19,7 @@ GROUPS = ("experiment", "data", "solver", "selection", "scale", "cluster")
 LISTS = {"data": "cases", "solver": "solvers"}
 # Keys below these are checked later, against a function's signature, and need no leading +.
 OPEN_KEY = re.compile(
-    r"([\w.]+\.(options|params|vary|only|slurm|splitter|best)|vars|tags)\.\w+(\.\w+)*="
+    r"([\w.]+\.(options|params|vary|only|slurm|splitter|best|against|headings|digits)|vars|tags)\.\w+(\.\w+)*="
 )
 INSTEAD_OF_HYDRA = {
     "launcher": "Use cluster=local, remote, slurm or dask to choose where the work runs.",
@@ -70,7 +70,7 @@ def expand_sweep(
     """Without `multirun`, solver=a,b is one run of both. None sweeps over any other key."""
     choices: dict[str, list[str]] = {}  # If a key is given twice, the later value stands.
     swept: set[str] = set()
-    for each in parse([f"++{o}" if OPEN_KEY.match(o) else o for o in overrides], names):
+    for each in parse(opened(overrides), names):
         _check_range(each)
         key, line = each.get_key_element(), str(each.input_line)
         _refuse_hydras_own(each)
@@ -90,6 +90,11 @@ def expand_sweep(
         Job(list(job), [each.lstrip("+") for each in job if each in swept])
         for job in product(*choices.values())
     ]
+
+
+def opened(overrides: Sequence[str]) -> list[str]:
+    """Let the overrides of open keys add them without a +."""
+    return [f"++{each}" if OPEN_KEY.match(each) else each for each in overrides]
 
 
 def _check_range(override: Override) -> None:

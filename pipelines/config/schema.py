@@ -23,9 +23,20 @@ class GridConfig:
 
 
 @dataclass
+class HoldoutConfig:
+    """Where the test rows come from: `n`, `share`, or `window` with `horizon`."""
+
+    n: int | None = None  # This many fresh rows from the model.
+    share: float | None = None  # This share of the rows, at random within each class.
+    window: int | None = None  # Train on this many consecutive rows,
+    horizon: int | None = None  # test on the next so many, and then move on by as many.
+
+
+@dataclass
 class DataConfig:
     name: str | None = None  # A file in conf/data, which supplies what is not set here.
     label: str | None = None
+    latex: str | None = None  # The label for .tex files, which is used as it is.
     description: str | None = None
     _target_: str | None = None  # The function that returns a sample.
     params: dict[str, Any] = field(default_factory=dict)  # Its arguments.
@@ -34,6 +45,7 @@ class DataConfig:
     n: int | None = None
     optional: bool | None = None  # Skip the case if its file is missing.
     standardize: bool | None = None
+    rescale: bool | None = None  # Scale an estimate of standardised data back before it is scored.
     ddof: int | None = None
     correlation: str | None = None  # pearson (the default), nonparanormal, polychoric, ...
     transform: str | None = None  # log, log1p, clr, returns or diff
@@ -41,6 +53,7 @@ class DataConfig:
     top_variance: int | None = None  # Keep this many of the most variable.
     adjust: Any = None  # The name of a covariate to remove, or a list of them.
     grid: GridConfig = field(default_factory=GridConfig)
+    holdout: HoldoutConfig = field(default_factory=HoldoutConfig)
     replicates: int | None = None  # At most this many; 0 leaves the case out.
     vary: dict[str, list[Any]] = field(default_factory=dict)  # One case per combination.
 
@@ -49,10 +62,13 @@ class DataConfig:
 class SolverConfig:
     name: str | None = None  # A file in conf/solver, which supplies what is not set here.
     label: str | None = None
+    latex: str | None = None  # The label for .tex files, which is used as it is.
     description: str | None = None
     method: str | None = None  # For `fit_path`; by default the name.
     _target_: str | None = None  # A function or an estimator's class, in place of covlab's.
     files: list[str] | None = None  # More files that it reads. Workers get them.
+    estimates: str | None = None  # What its matrix is: a precision (the default) or a covariance.
+    zero_below: float | None = None  # Score smaller entries off the diagonal as zeros.
     tuning: str | None = None  # The class's parameter that takes the grid; by default alpha.
     requires: list[str] | None = None  # python:MODULE or R:PACKAGE. If one is missing, skip.
     tol: float | None = None
@@ -85,6 +101,19 @@ class SelectionConfig:
     gamma: float = 0.5  # EBIC's.
     subsamples: int = 20  # StARS's, as is the next.
     instability: float = 0.05
+    metric: str | None = None  # What the oracle optimises; by default frobenius.
+    n: int | None = None  # The size of the validation sample; by default the case's.
+    _target_: str | None = None  # A rule of your own.
+    params: dict[str, Any] = field(default_factory=dict)  # Its arguments.
+    files: list[str] | None = None  # More files that it reads. Workers get them.
+
+
+@dataclass
+class UntilConfig:
+    """Add replicates until each cell of `value` has a standard error of at most `se`."""
+
+    value: str | None = None
+    se: float | None = None
 
 
 @dataclass
@@ -106,12 +135,19 @@ class TableConfig:
     published: str | None = None  # A file in conf/published, to compare with.
     baseline: dict[str, Any] = field(default_factory=dict)  # Times are compared as ratios to this.
     stands_for: dict[str, str] = field(default_factory=dict)  # Our solver: the published one.
+    summary: str = "mean"  # Or median, which comes with its quartiles.
+    error: str = "sd"  # What a mean comes with: sd, se, or ci for a 95% interval.
+    against: dict[str, Any] = field(default_factory=dict)  # The reference for paired contrasts.
+    compare: str = "difference"  # Or ratio.
+    digits: Any = None  # Decimal places: one number, or one for each value.
+    headings: dict[str, Any] = field(default_factory=dict)  # For a field or a value, its heading.
+    latex: str | None = None  # The title for .tex files, which is used as it is.
 
 
 @dataclass
 class FigureConfig:
     title: str = ""
-    kind: str = "lines"  # lines, trace, network or pattern
+    kind: str = "lines"  # Or box, convergence, profile, trace, network or pattern.
     panels: list[str] = field(default_factory=list)  # Fields whose values get a panel each.
     lines: list[str] = field(default_factory=lambda: ["solver"])
     x: str = "lambda"  # A field, or a metric along the path.
@@ -120,6 +156,10 @@ class FigureConfig:
     variables: list[str] = field(default_factory=list)  # A pattern shows these alone, with values.
     where: dict[str, Any] = field(default_factory=dict)
     selected: bool = False
+    error: str = "sd"  # The band around a line: sd, se, or ci for a 95% interval.
+    latex: str | None = None  # The title as LaTeX. With it, the figure gets a .tex file.
+    _target_: str | None = None  # A function of your own that draws it, in place of a `kind`.
+    params: dict[str, Any] = field(default_factory=dict)  # Its arguments.
 
 
 @dataclass
@@ -133,7 +173,12 @@ class Config:
     solver: SolverConfig = field(default_factory=SolverConfig)
     grid: GridConfig = field(default_factory=GridConfig)
     selection: SelectionConfig = field(default_factory=SelectionConfig)
+    # Several rules over the same fits. Each takes from `selection` the keys that it leaves out.
+    selections: dict[str, Any] = field(default_factory=dict)
+    holdout: HoldoutConfig = field(default_factory=HoldoutConfig)
+    target: str | None = None  # Score every solver on this matrix: precision or covariance.
     replicates: int = 1
+    until: UntilConfig = field(default_factory=UntilConfig)
     seed: int = 0
     block_size: int | None = None  # Lambda values per task; by default the whole path.
     metrics: list[Any] = field(default_factory=list)  # More names, or {_target_: ...} of your own.

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib.util import cache_from_source
+from inspect import signature
 from pathlib import Path, PurePosixPath
 from pkgutil import resolve_name
 from threading import RLock
@@ -33,6 +34,14 @@ def function_named(target: str) -> Callable[..., Any]:
     except (Exception, SystemExit) as error:  # A user's module may raise anything as it loads.
         raise ValueError(f"Cannot import _target_ {target}: {error}.") from error
     return function
+
+
+def has_parameter(target: str | None, name: str) -> bool:
+    """Return whether a target takes this keyword, by name or among its `**options`."""
+    if target is None:
+        return False
+    parameters = signature(function_named(target)).parameters
+    return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
 
 def load_code(target: str, files: Sequence[str] = ()) -> dict[str, str]:

@@ -25,10 +25,11 @@ def typed(kind: type[T], values: Mapping[str, Any]) -> T:
 
     OmegaConf is slow, and a sweep's jobs share most keys. So each key is checked once by itself.
     """
-    valid = [each.name for each in fields(kind)]  # type: ignore[arg-type]
+    schema: Any = kind
+    valid = [each.name for each in fields(schema)]
     if unknown := [key for key in values if key not in valid]:
         raise validation.unknown("key", unknown[0], valid)
-    checked = {key: _checked(kind, key, pickle.dumps(value)) for key, value in values.items()}
+    checked = {key: _checked(schema, key, pickle.dumps(value)) for key, value in values.items()}
     return kind(**{key: pickle.loads(value) for key, value in checked.items()})
 
 

@@ -1,18 +1,25 @@
-"""Checks of an experiment's tables and figures, before any work."""
+"""What an experiment's tables and figures ask for, and checks of that before any work."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from inspect import signature
+from typing import Any
 
 from covlab.solvers._numerics import validation
 
 from .schema import FigureConfig, TableConfig
+from .targets import function_named, load_code
 
-REDUCED = re.compile(r"(\w+)\((\w+)\)")
+REDUCED = re.compile(r"(\w+)\(([\w.]+)\)")
 REDUCTIONS = ("mean", "sum", "min", "max")
+ERRORS = ("sd", "se", "ci")
+FIGURE_KINDS = ("lines", "box", "convergence", "profile", "trace", "network", "pattern")
+VALUE = "value"  # Among a table's rows, it puts the values under each other.
+MOST_DIGITS = 15
 
 
 def parse_value(value: str) -> tuple[str, str]:
-    """How a value is reduced along one path, and its metric."""
+    """Return how a value is reduced along one path, and its metric."""
     match = REDUCED.fullmatch(value)
     return (match[1], match[2]) if match else ("mean", value)
 
@@ -25,6 +32,17 @@ def keys_of(table: TableConfig) -> list[str]:
     return [*table.rows, *([table.columns] if table.columns else [])]
 
 
+def allows(allowed: Any, value: Any) -> bool:
+    """Return whether a label passes one entry of `where` or `only`."""
+    return value in (allowed if isinstance(allowed, list) else [allowed])
+
+
+def check_value(value: str, metrics: Collection[str]) -> None:
+    reduction, metric = parse_value(value)
+    validation.choice("reduction", reduction, REDUCTIONS)
+    validation.choice("metric", metric, metrics)
+
+
 def check_table(
     table: TableConfig,
     labels: Collection[str],
@@ -34,34 +52,84 @@ def check_table(
     """`swept` are the keys that the command sweeps, over which a table may pool too."""
     if not table.rows or not table.values:
         raise ValueError("A table needs rows and values.")
-    for name in (*keys_of(table), *table.where, *table.baseline):
+    for name in table.rows:
+        validation.choice("table field", name, {*labels, VALUE})
+    for name in (*keys_of(table)[len(table.rows) :], *table.where, *table.baseline):
         validation.choice("table field", name, labels)
     for name in table.pool:
         if not name.startswith("vars."):
             validation.choice("table field", name, {*labels, "seed", *swept})
-    if both := set(table.pool) & set(keys_of(table)):
+    if both := set(table.pool) & {*keys_of(table), *table.against}:
         raise ValueError(f"A table cannot both show {min(both)} and pool it.")
-    for reduction, metric in map(parse_value, table.values):
-        validation.choice("reduction", reduction, REDUCTIONS)
-        validation.choice("metric", metric, metrics)
+    for value in table.values:
+        check_value(value, metrics)
     for value, way in table.best.items():
         validation.choice("value in `best`", value, table.values)
         validation.choice(f"best.{value}", way, ("least", "most", "none"))
+    for name in table.against:
+        validation.choice("field of `against`", name, {*labels, *swept} - {"replicate"})
+    validation.choice("summary", table.summary, ("mean", "median"))
+    validation.choice("error", table.error, ERRORS)
+    validation.choice("compare", table.compare, ("difference", "ratio"))
+    _check_layout(table, {*labels, *swept})
+
+
+def _check_layout(table: TableConfig, fields: Collection[str]) -> None:
+    digits = table.digits
+    digits = digits if isinstance(digits, Mapping) else dict.fromkeys(table.values, digits)
+    for value, places in digits.items():
+        validation.choice("value in `digits`", value, table.values)
+        if places is not None and validation.integer("digits", places, 0) > MOST_DIGITS:
+            raise ValueError(f"digits may be at most {MOST_DIGITS}, not {places}.")
+    for name, heading in table.headings.items():
+        if "." not in name:  # A dotted key may be swept by another command.
+            validation.choice("key of `headings`", name, {*table.values, *fields, VALUE, "seed"})
+        for key in heading if isinstance(heading, Mapping) else ():
+            validation.choice(f"key of headings.{name}", key, ("text", "latex"))
+
+
+def axes_of(figure: FigureConfig) -> tuple[str, str]:
+    """Return what a figure has on its x and y axes. Some kinds have defaults of their own."""
+    is_set = figure.x != FigureConfig.x
+    if figure.kind == "convergence":
+        return figure.x if is_set else "seconds", figure.y or "objective"
+    if figure.kind == "profile":
+        return figure.x, figure.y or ("tuning_seconds" if figure.selected else "sum(seconds)")
+    if figure.kind == "box":
+        return figure.x if is_set else "solver", figure.y
+    return figure.x, figure.y
 
 
 def shown_by(figure: FigureConfig, labels: Collection[str] = ("n", "p")) -> TableConfig:
-    """The table that holds a figure's points. `labels` are the fields that tell paths apart."""
-    rows, values = list(figure.panels), ["pairs"]
-    if figure.kind == "lines":
-        along = figure.x if figure.x in labels and figure.x != "lambda" else "index"
-        rows, values = list(dict.fromkeys([*rows, *figure.lines, along])), [figure.x, figure.y]
-    values = [value for value in values if value not in rows]
+    """Return the table of a figure's points. `labels` are the fields that tell paths apart."""
+    (x, y), rows, values = axes_of(figure), list(figure.panels), ["pairs"]
+    if figure._target_:
+        values = [y] if y else values
+    elif figure.kind == "lines":
+        along = x if x in labels and x != "lambda" else "index"
+        rows, values = [*rows, *figure.lines, along], [x, y]
+    elif figure.kind == "convergence":
+        rows, values = [*rows, *figure.lines, "index"], [x, y]
+    elif figure.kind in ("box", "profile"):
+        rows, values = [*rows, *([x] if figure.kind == "box" else []), *figure.lines], [y]
     return TableConfig(
-        rows=rows or ["data"], values=values, where=figure.where, selected=figure.selected
+        rows=list(dict.fromkeys(rows)) or ["data"],
+        values=[value for value in values if value not in rows],
+        where=figure.where,
+        selected=figure.selected,
     )
 
 
 def check_figure(figure: FigureConfig, labels: Collection[str], metrics: Collection[str]) -> None:
-    validation.choice("figure kind", figure.kind, ("lines", "trace", "network", "pattern"))
+    validation.choice("figure kind", figure.kind, FIGURE_KINDS)
     validation.choice("figure log", figure.log, ("", "x", "y", "xy"))
+    validation.choice("figure error", figure.error, ERRORS)
+    if figure.kind == "box" and not figure.y:
+        raise ValueError("A box plot needs y, the value that it shows.")
     check_table(shown_by(figure, labels), labels, metrics)
+    if target := figure._target_:
+        load_code(target)
+        try:
+            signature(function_named(target)).bind(None, None, **figure.params)
+        except TypeError as error:
+            raise ValueError(f"{target} must take (records, axes, **params): {error}.") from None

@@ -16,6 +16,7 @@ from .downloads import CATALOGUE
 from .sample import Sample
 
 GENE_MATRICES = ("lymph", "er", "leukemia_rebuilt", "hereditarybc_rebuilt")
+SPLITS = (1 / 4, 1 / 3, 1 / 2, 2 / 3)  # What a split of a stock multiplies its price by.
 
 
 class MissingData(ValueError):
@@ -46,17 +47,25 @@ def arrays(dataset: str) -> dict[str, np.ndarray]:
 
 
 def load(
-    dataset: str, group: str | None = None, variables: int | None = None, log: bool = False
+    dataset: str,
+    group: str | None = None,
+    variables: int | None = None,
+    log: bool = False,
+    classes: bool = False,
 ) -> Sample:
-    """The samples labelled `group`, and the first `variables` columns; log2(1 + X) if `log`."""
+    """Load the samples labelled `group`, and the first `variables` columns.
+
+    With `log` they are log2(1 + X). With `classes`, all samples come with their labels.
+    """
     found = arrays(dataset)
-    for name in sorted({"X", *(["y"] if group else [])} - found.keys()):
+    for name in sorted({"X", *(["y"] if group or classes else [])} - found.keys()):
         raise ValueError(f"{find(dataset)} has no array {name}.")
     X = np.log2(1 + found["X"].astype(float)) if log else found["X"]
     if group:
         X = X[found["y"] == validation.choice("group", group, map(str, np.unique(found["y"])))]
     names = found["variables"][:variables].tolist() if "variables" in found else None
-    return Sample(X[:, :variables], names=names)
+    labels = found["y"].astype(str) if classes and not group else None
+    return Sample(X[:, :variables], names=names, classes=labels)
 
 
 def matrix(dataset: str, samples: int, variables: int | None = None) -> Sample:
@@ -89,6 +98,19 @@ def forecast_errors(dataset: str, variables: int | None = None) -> Sample:
     errors = after - slopes * before
     kept = np.flatnonzero(errors.std(axis=0) > 1e-9)[:variables]
     return Sample(errors[:, kept], names=found["variables"][kept].tolist())
+
+
+def stock_returns(dataset: str, variables: int | None = None) -> Sample:
+    """Return daily returns in percent, from closing prices that were not adjusted for splits.
+
+    A day on which a price comes within 6% of what a usual split would leave is taken for one.
+    """
+    found = arrays(dataset)
+    prices = found["X"][:, :variables].astype(float)
+    growth = prices[1:] / prices[:-1]
+    for split in SPLITS:
+        growth = np.where(np.abs(growth / split - 1) < 0.06, growth / split, growth)
+    return Sample(100 * (growth - 1), names=found["variables"][:variables].tolist())
 
 
 def correlation(dataset: str) -> Floats:

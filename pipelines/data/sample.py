@@ -1,17 +1,22 @@
 """What a generator or a data set returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.linalg import inv
+from scipy.sparse import block_diag, csr_array
 
 from covlab.solvers import Covariance
 from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers._numerics.sparse import diagonal_blocks
+from covlab.solvers.inputs.preparation import require_samples
 from covlab.solvers.inputs.sample_info import Coding, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates, Transformation, refuse_entrywise
+
+BY_ROW = ("X", "groups", "classes", "design")  # The fields with an entry for each row.
 
 
 @dataclass(frozen=True)
@@ -62,44 +67,111 @@ class Sample:
             later["covariates"] = {k: v.astype(str) for k, v in self.covariates.items()}
         return first | later
 
-    def adjusted(self, names: Sequence[str]) -> "Sample":
+    @property
+    def truths(self) -> dict[str, csr_array]:
+        """The true matrices that are known, by their kinds."""
+        both = {"precision": self.precision, "covariance": self.covariance}
+        return {kind: truth for kind, truth in both.items() if truth is not None}
+
+    @property
+    def row_count(self) -> int:
+        require_samples(isinstance(self.X, np.ndarray), "A holdout")
+        return len(np.asarray(self.X))
+
+    def _with_truths(self, change: Callable[[csr_array], Any]) -> "Sample":
+        truths: Any = {k: csr_array(change(csr_array(each))) for k, each in self.truths.items()}
+        return replace(self, **truths)
+
+    def with_a_truth_for_each_class(self) -> "Sample":
+        """Repeat a truth that all classes share, so that it has a block for each."""
+        if self.classes is None:
+            return self
+        count, p = len(self.info.labels), np.asarray(self.X).shape[1]
+        return self._with_truths(lambda M: block_diag([M] * count) if M.shape[0] == p else M)
+
+    def adjusted(self, names: Sequence[str], like: "Sample | None" = None) -> "Sample":
+        """Mark these covariates for removal, coded as they are in the sample `like`."""
         if not names:
             return self
         for name in names:
             validation.choice("covariate for data.adjust", name, self.covariates)
-        columns = {name: self.covariates[name] for name in names}
-        validation.finite("The covariates", design := Coding.of(columns)(columns))
+        coding = Coding.of({name: (like or self).covariates[name] for name in names})
+        validation.finite("The covariates", design := coding(self.covariates))
         return replace(self, design=design)
 
-    def transformed(self, transformation: Transformation) -> "Sample":
-        """The truth keeps the part that belongs to the variables that are left."""
+    def over_time(self, transformation: Transformation) -> "Sample":
+        """Take the first step of a transformation: returns or differences, if it has them."""
         if not transformation:
             return self
         if isinstance(self.X, Covariance):
             raise ValueError("transform, min_present and top_variance need samples.")
-        refuse_entrywise(self.options, transformation)
         X, later = transformation.within(self.classes, np.asarray(self.X, float), self.names)
-        fitted = transformation.fit(
-            X, transformation.present(X), self.names, self.info.of_rows(later)
-        )
-        kept = fitted.columns
+        return replace(self.of_rows(np.flatnonzero(later)), X=X)
+
+    def filtered(self, transformation: Transformation, train: Ints | None = None) -> "Sample":
+        """Take the other steps, which are learnt from the rows `train`, or else from all.
+
+        The truth keeps the part that belongs to the variables that are left.
+        """
+        X: Any = self.X
+        names = self.names
+        if self.candidates and train is not None:  # A file's reader has learnt from all its rows.
+            X, transformation = self.candidates.X, self.candidates.transformation
+            names = None if transformation.filters or X.shape != np.asarray(self.X).shape else names
+        if not transformation:
+            return self
+        refuse_entrywise(self.options, transformation)
+        rows, info = (X, self.info) if train is None else (X[train], self.info.of_rows(train))
+        fitted = transformation.fit(rows, transformation.present(rows), names, info)
+        transformation.check_values(X, np.isin(np.arange(X.shape[1]), fitted.inputs), names)
         blocks = np.arange(len(self.info.labels) or 1)[:, None] * X.shape[1]
-        places = (blocks + kept).ravel()
-        precision, covariance = (
-            None if truth is None else csr_array(truth)[places][:, places]
-            for truth in (self.precision, self.covariance)
-        )
+        places = (blocks + fitted.columns).ravel()
         return replace(
-            self,
+            self._with_truths(lambda truth: truth[places][:, places]),
             X=fitted.apply(X),
-            precision=precision,
-            covariance=covariance,
-            names=None if self.names is None else [self.names[j] for j in kept],
-            groups=None if self.groups is None else self.groups[later],
-            classes=None if self.classes is None else self.classes[later],
-            design=None if self.design is None else self.design[later],
+            names=None if names is None else [names[j] for j in fitted.columns],
             candidates=Candidates.of(X, np.ones(X.shape[1], bool), transformation),
         )
+
+    def of_rows(self, rows: Ints) -> "Sample":
+        """Keep these rows. The truth's blocks follow the order in which their classes now come."""
+        present = [name for name in BY_ROW if getattr(self, name) is not None]
+        by_row: Any = {name: getattr(self, name)[rows] for name in present}
+        kept = replace(
+            self,
+            **by_row,
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            candidates=self.candidates and replace(self.candidates, X=self.candidates.X[rows]),
+        )
+        before, after = list(self.info.labels), list(kept.info.labels)
+        if before == after:
+            return kept
+        order = [before.index(label) for label in after]
+        return kept._with_truths(
+            lambda M: block_diag([diagonal_blocks(M, len(before))[k] for k in order])
+        )
+
+    def followed_by(self, other: "Sample") -> "Sample":
+        """Append the rows of another sample of the same model."""
+        present = [name for name in BY_ROW if getattr(self, name) is not None]
+        rows: Any = {k: np.concatenate([getattr(self, k), getattr(other, k)]) for k in present}
+        return replace(self, covariates={}, **rows)
+
+    def pooled(self) -> "Sample":
+        """Treat the classes as a covariate, which leaves the covariance pooled within them."""
+        if self.classes is None:
+            return self
+        members = np.eye(len(self.info.labels))[self.info.classes]
+        design = members if self.design is None else np.hstack([self.design, members])
+        pooled = replace(self, design=design, classes=None)
+        blocks = {
+            k: diagonal_blocks(csr_array(M), members.shape[1]) for k, M in self.truths.items()
+        }
+        if all((each != own[0]).nnz == 0 for own in blocks.values() for each in own):
+            return pooled._with_truths(lambda M: diagonal_blocks(M, members.shape[1])[0])
+        covariances = blocks.get("covariance") or [inv(M.toarray()) for M in blocks["precision"]]
+        mean = sum(s * C for s, C in zip(members.mean(axis=0), covariances, strict=True))
+        return replace(pooled, precision=None, covariance=csr_array(mean))
 
     @classmethod
     def of(cls, given: Any) -> "Sample":

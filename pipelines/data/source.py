@@ -40,6 +40,9 @@ class Source:
     transformation: Transformation = field(default_factory=Transformation)
     cautions: tuple[str, ...] = ()
     adjust: tuple[str, ...] = ()
+    has_truth: bool | None = None
+    has_classes: bool | None = None
+    """Neither is known of a user's model before it is drawn."""
 
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
@@ -65,6 +68,8 @@ class Source:
         label, version = digest([target, arguments]), GENERATOR_VERSIONS.get(target, 1)
         key = digest([label, version, code]) if code or version > 1 else label
         source = cls(target, arguments, label, key, code, is_random=True)
+        if source.is_built_in:
+            source = replace(source, has_truth=True, has_classes="classes" in parameters)
         return source.adjusted(adjust).transformed(transformation)
 
     @classmethod
@@ -73,8 +78,12 @@ class Source:
     ) -> "Source":
         sample = _called(target, code, arguments)
         key, is_covariance = digest(sample.content), isinstance(sample.X, Covariance)
-        cautions = tuple(sample.cautions)
-        return cls(target, arguments, key, key, code, False, is_covariance, cautions=cautions)
+        return replace(
+            cls(target, arguments, key, key, code, False, is_covariance),
+            cautions=tuple(sample.cautions),
+            has_truth=bool(sample.truths),
+            has_classes=sample.classes is not None,
+        )
 
     def adjusted(self, names: tuple[str, ...]) -> "Source":
         return replace(self, key=digest([self.key, names]), adjust=names) if names else self
@@ -84,6 +93,10 @@ class Source:
             return self
         key = digest([self.key, astuple(transformation)])
         return replace(self, key=key, transformation=transformation)
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.target.startswith("covlab.")
 
     @property
     def is_drawn_once(self) -> bool:
@@ -101,13 +114,19 @@ class Source:
         return self.prepared(self.raw(seed, replicate))
 
     def prepared(self, sample: Sample) -> Sample:
-        return sample.adjusted(self.adjust).transformed(self.transformation)
+        return self.unfiltered(sample).filtered(self.transformation)
 
-    def raw(self, seed: int, replicate: int) -> Sample:
+    def unfiltered(self, sample: Sample, like: Sample | None = None) -> Sample:
+        """Take the steps that learn nothing from the rows. Fresh rows are `like` their first."""
+        sample = sample.with_a_truth_for_each_class().adjusted(self.adjust, like)
+        return sample.over_time(self.transformation)
+
+    def raw(self, seed: int, replicate: int, stream: int = 0) -> Sample:
         """Return what the generator or the data set gives, before it is adjusted or transformed."""
         if self.is_random:
-            arguments = {"rng": self.rng(seed, replicate, 0), **self.arguments}
-            return _called(self.target, self.code, arguments, self._seeds(seed, replicate, 0, 0))
+            arguments = {"rng": self.rng(seed, replicate, stream), **self.arguments}
+            seeds = self._seeds(seed, replicate, stream, 0)
+            return _called(self.target, self.code, arguments, seeds)
         # Unseeded, so that a random function without `rng` cannot pass for a data set.
         sample = _called(self.target, self.code, self.arguments)
         if digest(sample.content) != self.seed_label:

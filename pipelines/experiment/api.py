@@ -104,10 +104,11 @@ class Results:
             if found.empty:
                 values = ", ".join(map(str, column.drop_duplicates()[:20]))
                 raise ValueError(f"No record has {name}={value!r}. There are: {values}.")
-        if len(found) > 1 and len(found) == found["index"].nunique() and _is_one_path(found):
+        if len(found) > 1 and _is_one_path(found):
             found = found[found["selected"]] if found["selected"].any() else found
+            found = found.drop_duplicates("index")  # Several rules may list or choose one fit.
         if len(found) > 1:
-            names = ["experiment", "job", "case", "arm", "replicate", "lambda"]
+            names = ["experiment", "job", "case", "arm", "rule", "replicate", "lambda"]
             open_ = [name for name in names if name in found and found[name].nunique() > 1]
             raise ValueError(f"{len(found)} records match. They differ in {', '.join(open_)}.")
         return found.iloc[0]
@@ -123,7 +124,7 @@ def _results(found: Sequence[tuple[RunResults, Store]]) -> Results:
     for each, _ in found:
         for name, table in each.config.tables.items():
             key = name if len(found) == 1 else f"{each.config.name}_{name}"
-            tables[key] = summarise(each.records, table, each.sweep_keys)
+            tables[key] = summarise(each.records, table, each.sweep_keys).cells
     records = pd.concat([each.records.assign(experiment=each.config.name) for each, _ in found])
     stores = {each.config.name: store for each, store in found}
     return Results(records.reset_index(drop=True), tables, stores)

@@ -10,7 +10,8 @@ from .plan import Plan
 # These act outside the plan's tasks, or only set a limit or a permission.
 UNPLANNED = {"results_dir", "store", "tracking", "cluster", "dry_run", "force", "block_size"}
 UNPLANNED |= {"name", "description", "notes", "tables", "figures", "metrics", "keep", "tags"}
-ADVISORY = {"description", "optional", "requires"}
+UNPLANNED |= {"until"}
+ADVISORY = {"description", "optional", "requires", "latex"}
 
 
 def check_effects(
@@ -83,4 +84,4 @@ def _outline(plan: Plan) -> list[Any]:
     paths = [(path.labels, path.score.address) for path in plan.first]
     # A value of `vars` may end up outside the tasks, as in a title.
     unplanned = [getattr(plan.config, key) for key in sorted(UNPLANNED)]
-    return [paths, [arm.replicates for arm in plan.arms], plan.skipped, unplanned]
+    return [paths, plan.rule_names, [arm.replicates for arm in plan.arms], plan.skipped, unplanned]

@@ -5,6 +5,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from covlab.pipelines.config.overrides import parse
+from covlab.pipelines.config.validate import parse_value, shown_by
+from covlab.pipelines.report.numbers import is_time
 
 from .plan import Plan
 
@@ -23,6 +25,12 @@ def mistakes_in(plans: Sequence[Plan], overrides: Sequence[str]) -> list[str]:
             present = [
                 arm.labels[field] for plan in plans for arm in plan.arms if field in arm.labels
             ]
+            if (
+                field == "rule"
+                and not present
+                and not any(each.key_or_group == "selection" for each in parsed)
+            ):
+                present = [name for plan in plans for name in plan.rule_names]
             # Only a name can be checked against the entries that the command has left out.
             if (
                 not present
@@ -40,7 +48,41 @@ def mistakes_in(plans: Sequence[Plan], overrides: Sequence[str]) -> list[str]:
         idle = [key for key in ("baseline", "stands_for") if getattr(table, key)]
         if idle and not table.published:
             warnings.append(f"tables.{name}.{idle[0]} has no effect without `published`.")
+    warnings += [warning for plan in plans for warning in (*_misleading(plan), *_idle(plan))]
     return list(dict.fromkeys(warnings))
+
+
+def _misleading(plan: Plan) -> Iterator[str]:
+    """Warn of reductions along a path of which a table keeps only the chosen value."""
+    if not any(path.score.rules for path in plan.first):
+        return
+    shown = {f"tables.{name}": each for name, each in plan.config.tables.items()}
+    shown |= {f"figures.{name}": shown_by(each) for name, each in plan.config.figures.items()}
+    for place, table in shown.items():
+        for value in table.values if table.selected else ():
+            if (reduction := parse_value(value)[0]) == "mean":
+                continue
+            advice = "For the whole path, leave `selected` out."
+            if is_time(value):
+                advice = "For the time of the whole path and its folds, use tuning_seconds."
+            elif reduction != "sum":
+                advice = "For the best on the path, use selection=oracle with selection.metric."
+            yield f"{place}: with selected: true, {value} sees only the chosen lambda. {advice}"
+
+
+def _idle(plan: Plan) -> Iterator[str]:
+    for name, table in plan.config.tables.items():
+        if table.compare != "difference" and not table.against:
+            yield f"tables.{name}.compare has no effect without `against`."
+        if table.summary == "median" and table.error != "sd" and not table.against:
+            yield f"tables.{name}.error has no effect, since a median comes with its quartiles."
+    cases = [case.variant.config for case in plan.cases]
+    if any(each.rescale for each in cases) and not any(each.standardize for each in cases):
+        yield "rescale has no effect without `standardize`."
+    if any(case.holdout.n for case in plan.cases) and not any(
+        p.score.measures.test for p in plan.first
+    ):
+        yield "holdout.n draws no rows, since no metric needs them. Show one, such as test_nll."
 
 
 def _filters(plan: Plan) -> Iterator[tuple[str, Mapping[str, Any]]]:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import metric_of
-from covlab.pipelines.report.aggregate import keys_in, summarise
+from covlab.pipelines.report.aggregate import summarise
 from covlab.pipelines.report.escaping import inert
+from covlab.pipelines.report.numbers import label_text
 from covlab.pipelines.report.results import RunResults, short_hash
-from covlab.pipelines.report.tables import label_text
+from covlab.pipelines.tasks.columns import OVERLAP
 from covlab.pipelines.tasks.metrics import metric_named
 from covlab.pipelines.tasks.score import NO_CHOICE
 
@@ -61,18 +62,21 @@ class MlflowRun:
         """
         points: dict[str, float] = {}
         for name, table in results.config.tables.items():
-            if (summary := summarise(results.records, table)).empty:
+            found = summarise(results.records, table)
+            if (summary := found.cells).empty:
                 continue
-            keys = [key for key in keys_in(summary) if summary[key].nunique(dropna=False) > 1]
-            values = [value for value in table.values if value not in keys_in(summary)]
+            keys = [key for key in found.keys if summary[key].astype(str).nunique() > 1]
+            values = [value for value in table.values if value not in found.keys]
+            endings = ["_se"] * (table.error != "sd") + ["_vs", "_vs_se"] * bool(table.against)
+            shown = [v for v in table.values if v not in keys] + [
+                v + e for v in values for e in endings
+            ]
             prefix = f"{name} " if len(results.config.tables) > 1 else ""
             main = next((v for v in values if metric_named(metric_of(v)).best), None)
             few = len(summary) * len(table.values) <= MOST_METRICS
             for cell in summary.to_dict("records") if few else ():
                 labels = [label_text(key, cell[key], True) for key in keys]
-                points |= {
-                    "/".join([prefix + v, *labels]): cell[v] for v in table.values if v not in keys
-                }
+                points |= {"/".join([prefix + v, *labels]): cell[v] for v in shown}
                 if main and labels:  # The UI cuts a heading short, so here the labels come first.
                     points[f"{', '.join(labels)} {prefix}{main}"] = cell[main]
             for value in values:  # A mean over some of the cells could not be compared with others.
@@ -82,20 +86,25 @@ class MlflowRun:
     def log_children(
         self, results: RunResults, arms: Sequence[Mapping[str, Any]], swept: Mapping[str, Any]
     ) -> None:
-        """Log a run for each case and solver, with means over the replicates."""
+        """Log a run for each case, solver and rule, with means over the replicates."""
         names = [
             name for name in ("entry", "case", "solver_entry", "arm") if name in results.records
         ]
         described = {tuple(arm["labels"][name] for name in names): arm for arm in arms}
         several_solvers = results.records["arm"].nunique() > 1
-        for key, own in results.records.groupby(names, sort=False):
-            arm = described.get(key) or {"labels": dict(zip(names, key, strict=True)), "params": {}}
-            labels, tags = arm["labels"], {"mlflow.parentRunId": self.id, "mlflow.user": self.user}
+        rules = ["rule"] if arms and arms[0].get("has_rules") else []
+        for key, own in results.records.groupby([*names, *rules], sort=False):
+            labels = dict(zip([*names, *rules], key, strict=True))
+            arm = described.get(key[: len(names)]) or {"labels": {}, "params": {}}
+            labels, tags = (
+                arm["labels"] | labels,
+                {"mlflow.parentRunId": self.id, "mlflow.user": self.user},
+            )
             if causes := own.loc[own["status"] == "failed", "message"].tolist():
                 tags["covlab.failure"] = causes[0][:5000]
             # The list of runs cuts names short, so what differs within the job comes first.
             parts = [labels["arm"], labels["case"]][:: 1 if several_solvers else -1]
-            name = " ".join([": ".join(parts), *results.swept])
+            name = " ".join([": ".join(parts), *(f"by {labels[k]}" for k in rules), *results.swept])
             child = MlflowRun(self.client, self.experiment, name, tags)
             params = {key: value for key, value in labels.items() if key != "arm"} | arm["params"]
             params |= {"replicates": own["replicate"].nunique()}
@@ -115,7 +124,9 @@ def _points(
     have names of their own, and a plain name is the value at the chosen lambda."""
     if records.empty:
         return []
-    measured = records.drop(columns=[*labels, "replicate", "n", "p", "threads"], errors="ignore")
+    measured = records.drop(
+        columns=[*labels, "replicate", "n", "p", "threads", OVERLAP], errors="ignore"
+    )
     measured = measured.select_dtypes("number")
     measured = measured.assign(converged=records["status"] == "converged")
     steps = measured.groupby("index")

@@ -1,9 +1,8 @@
 """From an experiment's design to its tasks. A config that cannot run fails here, before work."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from math import ceil
 from typing import Any
 
@@ -12,30 +11,42 @@ import numpy as np
 from covlab.pipelines import peers
 from covlab.pipelines.config.design import Design, Variant, titled
 from covlab.pipelines.config.limits import within_limit
-from covlab.pipelines.config.schema import Config, DataConfig, GridConfig, SolverConfig
-from covlab.pipelines.config.validate import check_figure, check_table, metric_of, shown_by
+from covlab.pipelines.config.schema import (
+    Config,
+    DataConfig,
+    GridConfig,
+    HoldoutConfig,
+    SolverConfig,
+)
+from covlab.pipelines.config.selections import selections_of, selects
+from covlab.pipelines.config.validate import allows
 from covlab.pipelines.data.datasets import MissingData
+from covlab.pipelines.data.fresh import check_fresh
+from covlab.pipelines.data.holdout import RandomSplit, split_for
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store.keys import digest
+from covlab.pipelines.tasks import columns
 from covlab.pipelines.tasks.base import Task, in_order
 from covlab.pipelines.tasks.external import ExternalSolver, solver_for
 from covlab.pipelines.tasks.factor import FactorTask
 from covlab.pipelines.tasks.fit import FitTask
 from covlab.pipelines.tasks.grid import GridTask, check_grid, fixed_values, grid_size
-from covlab.pipelines.tasks.metrics import METRICS, metric_named
-from covlab.pipelines.tasks.score import Blocks, ScoreTask
+from covlab.pipelines.tasks.held_out import TestRowsTask, UnitsTask
+from covlab.pipelines.tasks.measures import Measures
+from covlab.pipelines.tasks.metrics import ON_TEST_ROWS, metric_named
+from covlab.pipelines.tasks.rules import Blocks
+from covlab.pipelines.tasks.score import ScoreTask
 from covlab.pipelines.tasks.solver_spec import SolverSpec
 from covlab.pipelines.tasks.user_metric import UserMetric
 from covlab.solvers._numerics import validation
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
 from covlab.solvers.inputs.transformation import Transformation, refuse_entrywise
-from covlab.solvers.selection.criteria import CRITERIA, Criterion
 from covlab.solvers.selection.splits import Resample
 
-from .selection import criterion_for
+from .checks import check_design, check_test_metrics, tables_of, wanted_metrics
+from .selection import PlannedRule, RuleOnReplicate
 
-LABELS = ("case", "entry", "data", "n", "p", "solver", "solver_entry", "replicate")
-RESERVED = ("arm", "job", "experiment", "status", "message", "selected", "fit", "factor", "problem")
+RANKED = ("spearman", "kendall")
 
 
 class Sources(dict[str, Source]):
@@ -72,9 +83,12 @@ class PlannedPath:
     place: tuple[int, int, int]
     """The numbers of its case, solver and replicate, which order the records."""
 
+    facts: Mapping[str, Any]
+    """What else all its records say, for the tables' use."""
+
     @property
     def fit_count(self) -> int:
-        return sum(map(len, (self.score.path, *self.score.folds)))
+        return len(self.score.own_fits)
 
 
 @dataclass(frozen=True)
@@ -88,35 +102,93 @@ class Arm:
     grid: GridConfig
     replicates: int
 
+    @cached_property
+    def fixed_grid(self) -> tuple[float, ...] | None:
+        """The grid's values, if they do not depend on the data."""
+        values = fixed_values(self.grid)
+        return None if values is None else tuple(values.tolist())
+
 
 @dataclass(frozen=True)
 class PlannedCase:
     number: int
     config: Config
+    variant: Variant[DataConfig]
+    holdout: HoldoutConfig
     first: FactorTask
     arms: Sequence[Arm]
-    user_metrics: tuple[UserMetric, ...]
+    rules: Sequence[PlannedRule]
+    measures: Measures
+    """What the experiment measures of every solver and replicate."""
+
+    @property
+    def has_holdout(self) -> bool:
+        return self.holdout != HoldoutConfig()
+
+    @property
+    def replicates(self) -> int:
+        return max((arm.replicates for arm in self.arms), default=0)
 
     def replicate(self, index: int) -> list[PlannedPath]:
         """Plan every solver on one replicate."""
         factor = replace(self.first, replicate=index)
-        criteria = cache(partial(criterion_for, self.config, factor.source, index))
+        rules = [rule.on(factor) for rule in self.rules]
         arms = [(number, arm) for number, arm in enumerate(self.arms) if index < arm.replicates]
-        scores = {}
-        for _, arm in arms:
-            own = arm.variant.config
-            selects = own.select is not False and not arm.solver.tunes_itself
-            criterion = criteria(own.loss) if selects else None
-            score = _score(self.config, factor, arm, criterion, self.user_metrics)
-            scores[arm.variant.key, str(arm.variant.varied)] = score
+        scores = {
+            (arm.variant.key, str(arm.variant.varied)): self._score(factor, arm, rules)
+            for _, arm in arms
+        }
         paths = []
         for (number, arm), ((_, varied), score) in zip(arms, scores.items(), strict=True):
             # The rival that is varied in the same way, or else the one that is not varied.
             keys = ((str(arm.variant.config.versus), each) for each in (varied, "{}"))
             rival = next((scores[key].path for key in keys if key in scores), ())
+            if rival and rival[0].factor.pools == score.path[0].factor.pools:
+                score = replace(score, measures=replace(score.measures, rival=rival))
             labels, place = {**arm.labels, "replicate": index}, (self.number, number, index)
-            paths.append(PlannedPath(labels, replace(score, rival=rival), place))
+            paths.append(PlannedPath(labels, score, place, self._facts(factor, arm)))
         return paths
+
+    def _score(self, factor: FactorTask, arm: Arm, rules: Sequence[RuleOnReplicate]) -> ScoreTask:
+        solver, own = arm.solver, arm.variant.config
+        may_have_classes = self.has_holdout and factor.source.has_classes is not False
+        if pools := may_have_classes and not solver.fits_classes_apart:
+            factor = replace(factor, pools=True)
+        blocks = partial(_blocks, self.config, factor, arm)
+        rules = () if own.select is False or solver.tunes_itself else rules
+        problem = solver.settings.method.problem_class
+        applied = tuple(each.rule(problem, own.loss, pools, blocks) for each in rules)
+        measures, data = self.measures, self.variant.config
+        rescales = bool(data.rescale and data.standardize)
+        is_tested = self.has_holdout and (
+            ON_TEST_ROWS.keys() & set(measures.metrics)
+            or any(metric.sees_test_rows for metric in measures.user_metrics)
+        )
+        measures = replace(
+            measures,
+            selected_only=measures.selected_only and bool(applied),
+            evaluate=measures.evaluate and solver.can_be_judged,
+            zero_below=own.zero_below,
+            test=TestRowsTask(factor, self.holdout.n, rescales) if is_tested else None,
+            units=UnitsTask(factor) if rescales else None,
+        )
+        return ScoreTask(blocks(None), applied, measures)
+
+    def _facts(self, factor: FactorTask, arm: Arm) -> dict[str, Any]:
+        # A dotted key, such as grid.count, shows in a table as part of the solver's `arm`.
+        varied = [key for key in (*self.variant.varied, *arm.variant.varied) if "." not in key]
+        facts: dict[str, Any] = {
+            columns.SAMPLE: factor.sample_id,
+            columns.VARIED: ",".join(varied),
+            columns.KIND: self.config.target or arm.solver.settings.method.estimates,
+        }
+        if names := [each.name for each in self.measures.user_metrics if each.takes_any_kind]:
+            facts[columns.ANY_KIND] = ",".join(names)
+        if (data := self.variant.config).standardize:
+            facts[columns.UNITS] = columns.RESCALED if data.rescale else columns.STANDARDISED
+        if isinstance(split := factor.split, RandomSplit) and not factor.source.is_random:
+            facts[columns.OVERLAP] = split.share / (1 - split.share)
+        return facts
 
 
 @dataclass(frozen=True)
@@ -125,6 +197,8 @@ class Plan:
 
     design: Design
     cases: list[PlannedCase]
+    rule_names: list[str]
+    """What the tables call its selections."""
     first: list[PlannedPath]
     """The paths of the first replicate."""
     skipped: list[str]
@@ -138,7 +212,11 @@ class Plan:
     ) -> "Plan":
         """`swept` are the keys that the command sweeps."""
         own = tuple(UserMetric.of(each) for each in design.config.metrics if isinstance(each, dict))
-        _check(design, own, swept)
+        selections = selections_of(design)
+        check_design(design, own, swept)
+        by_name = {metric.name: metric for metric in own}
+        rules = [PlannedRule(s, design.config, by_name) for s in selections.values() if selects(s)]
+        measures = _measures(design.config, own)
         sources = Sources() if sources is None else sources
         reasons = {
             variant.label: peers.missing(variant.config.requires or [])
@@ -151,10 +229,14 @@ class Plan:
         cautions: list[str] = []
         for case in (each for each in design.cases if each.config.replicates != 0):
             try:
-                factor = _first_factor(design.config, case, sources, cautions)
+                holdout = design.holdout(case)
+                factor = _first_factor(design.config, case, holdout, rules, sources)
                 arms = _arms(design, case, factor, solvers)
-                cases.append(PlannedCase(len(cases), design.config, factor, arms, own))
-                first += cases[-1].replicate(0)
+                where = len(cases), design.config, case, holdout
+                cases.append(planned := PlannedCase(*where, factor, arms, rules, measures))
+                _check_holdout(planned, sources)
+                cautions += [f"{case.label}: {each}" for each in _cautions(planned, sources)]
+                first += planned.replicate(0)
             except NeedsSamples as error:
                 advice = "So is what missing=pairwise gives. selection=ebic needs only n."
                 raise ValueError(f"{case.label}: {error} {advice}") from None
@@ -165,7 +247,8 @@ class Plan:
         skipped = list(dict.fromkeys(skipped))
         if not first:
             raise ValueError(" ".join(["No case and solver is left to run.", *skipped]))
-        self = cls(design, cases, first, skipped, cautions)
+        check_test_metrics(design.config, cases, own)
+        self = cls(design, cases, list(selections), first, skipped, cautions)
         within_limit(self.fit_count, "tasks")
         return self
 
@@ -178,6 +261,10 @@ class Plan:
         return [arm for case in self.cases for arm in case.arms]
 
     @property
+    def user_metrics(self) -> Sequence[UserMetric]:
+        return self.cases[0].measures.user_metrics
+
+    @property
     def path_count(self) -> int:
         return sum(arm.replicates for arm in self.arms)
 
@@ -187,12 +274,16 @@ class Plan:
         pairs = zip(self.first, self.arms, strict=True)
         return sum(path.fit_count * arm.replicates for path, arm in pairs)
 
-    def replicate_by_replicate(self) -> Iterator[PlannedPath]:
-        """Yield its paths so that a partial table has every solver and case."""
-        yield from self.first
-        for index in range(1, max(arm.replicates for arm in self.arms)):
-            for case in self.cases:
-                yield from case.replicate(index)
+    def replicate_by_replicate(self, ranges: Sequence[range] = ()) -> Iterator[PlannedPath]:
+        """Yield its paths so that a partial table has every solver and case.
+
+        `ranges` has each case's replicates, if not all are wanted.
+        """
+        ranges = ranges or [range(case.replicates) for case in self.cases]
+        for index in range(min(r.start for r in ranges), max(r.stop for r in ranges)):
+            for case in (case for case in self.cases if index in ranges[case.number]):
+                planned = (path for path in self.first if path.place[0] == case.number)
+                yield from case.replicate(index) if index else planned
 
     @cached_property
     def paths(self) -> list[PlannedPath]:
@@ -209,7 +300,9 @@ class Plan:
         found = [(case.first.source.target, case.first.source.code) for case in self.cases]
         solvers = (arm.solver for arm in self.arms)
         found += [(s.call.target, s.code) for s in solvers if isinstance(s, ExternalSolver)]
-        found += [(metric.target, metric.code) for metric in self.cases[0].user_metrics]
+        found += [(metric.target, metric.code) for metric in self.user_metrics]
+        rules = filter(None, (rule.users_rule for rule in self.cases[0].rules))
+        found += [(rule.target, rule.code) for rule in rules]
         return [(target, code) for target, code in found if code]
 
     @property
@@ -222,62 +315,66 @@ class Plan:
         return {name: version for arm in self.arms for name, version in arm.solver.versions.items()}
 
 
-def _check(design: Design, own: tuple[UserMetric, ...], swept: Collection[str]) -> None:
-    config = design.config
-    for name in (config.name, *config.tables, *config.figures):
-        if not re.fullmatch(r"\w[\w.-]*", name):
-            raise ValueError(
-                f"{name!r} names files, so it may hold letters, digits and _ . - only."
-            )
-    within_limit(validation.integer("replicates", config.replicates, 1), "replicates")
-    within_limit(max(config.selection.folds, config.selection.subsamples), "resamples")
-    validation.choice("keep", config.keep, ("all", "chosen"))
-    validation.integer("seed", config.seed, 0)
-    validation.integer("selection.folds", config.selection.folds, 2)
-    validation.choice("selection", config.selection.name, ("none", *CRITERIA))
-    if config.block_size is not None:
-        validation.integer("block_size", config.block_size, 1)
-    if config.scale.max_seconds is not None:
-        validation.positive("scale.max_seconds", config.scale.max_seconds)
-    for name in (each for each in config.metrics if not isinstance(each, dict)):
-        validation.choice("metric", name, METRICS)
-    variants: list[Any] = [*design.cases, *design.solvers]
-    listed: list[Any] = [*config.cases.values(), *config.solvers.values()]
-    varied = {name for variant in variants for name in variant.varied} | {
-        name.strip() for entry in listed for key in entry.vary for name in key.split(",")
-    }
-    labels, metrics = {*LABELS, *varied, "lambda", "index"}, set(METRICS)
-    for metric in own:
-        if metric.name in {*labels, *metrics, *RESERVED}:
-            raise ValueError(f"The name {metric.name} is taken. Give the metric another `name`.")
-        metrics.add(metric.name)
-    for table in config.tables.values():
-        check_table(table, labels, metrics, swept)
-    for figure in config.figures.values():
-        check_figure(figure, labels, metrics)
-    for variant in design.solvers:
-        for name in variant.config.only:
-            validation.choice("field of `only`", name, labels)
-        if variant.config.versus is not None:
-            validation.choice("versus", variant.config.versus, config.solvers)
+def _measures(config: Config, own: tuple[UserMetric, ...]) -> Measures:
+    wanted = wanted_metrics(config) - {metric.name for metric in own}
+    tables = list(tables_of(config))
+    return Measures(
+        tuple(sorted(name for name in wanted if metric_named(name).function)),
+        own,
+        selected_only=bool(tables) and all(table.selected for table in tables),
+        has_auc="auc" in wanted,
+        evaluate=config.evaluate,
+        target=config.target,
+    )
 
 
 def _first_factor(
-    config: Config, case: Variant[DataConfig], sources: Sources, cautions: list[str]
+    config: Config,
+    case: Variant[DataConfig],
+    holdout: HoldoutConfig,
+    rules: Sequence[PlannedRule],
+    sources: Sources,
 ) -> FactorTask:
-    """Plan a case's first replicate, and add to `cautions` what its data give cause for."""
+    """Plan a case's first replicate."""
     data, source = case.config, sources.of(case.config)
     ddof = validation.integer("data.ddof", data.ddof or 0, 0)
     preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
     preparation.check(not source.is_covariance, adjusts=bool(source.adjust))
-    cautions += [f"{case.label}: {each}" for each in source.cautions]
-    is_table = not (source.is_random or source.is_covariance)
-    if is_table and (criterion := criterion_for(config, source, 0)):
-        cautions += [
-            f"{case.label}: {each}" for each in criterion.cautions(sources.samples(source))
-        ]
+    if len(seeds := {rule.selection.seed for rule in rules} or {config.selection.seed}) > 1:
+        raise ValueError("The selections share their resamples, so set selection.seed for all.")
+    if (seed := seeds.pop()) is not None:
+        validation.integer("selection.seed", seed, 0)
     title = titled(case.label, {**_sizes(source), **case.varied})
-    return FactorTask(title, source, config.seed, 0, preparation, config.selection.seed)
+    return FactorTask(title, source, config.seed, 0, preparation, seed, split=split_for(holdout))
+
+
+def _check_holdout(case: PlannedCase, sources: Sources) -> None:
+    source, split = case.first.source, case.first.split
+    if case.holdout.n is not None:
+        check_fresh(source, "test", case.holdout.n)
+    pools = case.has_holdout and not all(arm.solver.fits_classes_apart for arm in case.arms)
+    if pools and source.has_classes and case.first.preparation.correlation in RANKED:
+        raise ValueError(
+            f"{case.first.case}: a holdout pools the classes, which a rank correlation cannot. Use "
+            "correlation=nonparanormal."
+        )
+    if split is None:
+        return
+    if source.is_covariance:
+        raise ValueError(f"{case.first.case}: a holdout needs rows, and this data is a covariance.")
+    if not source.is_random:
+        split.check(len(sources.samples(source)), case.replicates)
+    elif "n" in source.arguments and not source.has_classes:
+        split.check(source.arguments["n"] - source.transformation.lost_rows, case.replicates)
+
+
+def _cautions(case: PlannedCase, sources: Sources) -> Iterator[str]:
+    """Yield what a data set gives cause for, such as the rules' assumptions that it breaks."""
+    source = case.first.source
+    yield from source.cautions
+    for rule in () if source.is_random or source.is_covariance else case.rules:
+        if criterion := rule.on(case.first).criterion():
+            yield from criterion.cautions(sources.samples(source))
 
 
 def _sizes(source: Source) -> dict[str, int]:
@@ -301,15 +398,11 @@ def _arms(
         labels: dict[str, Any] = {"case": factor.case, "entry": case.key, "data": case.label}
         labels |= {"solver": variant.label, "solver_entry": variant.key, "arm": solver.label}
         labels |= {**_sizes(factor.source), **case.varied, **variant.varied}
-        runs = all(_allows(allowed, labels.get(k)) for k, allowed in variant.config.only.items())
+        runs = all(allows(allowed, labels.get(k)) for k, allowed in variant.config.only.items())
         if runs and (replicates := design.replicates(data, variant.config)) > 0:
             arm = Arm(labels, variant, solver, in_folds, grid, replicates)
             arms[variant.key, str(variant.varied)] = arm
     return list(arms.values())
-
-
-def _allows(allowed: Any, value: Any) -> bool:
-    return value in (allowed if isinstance(allowed, list) else [allowed])
 
 
 def _solver(variant: Variant[SolverConfig]) -> SolverSpec:
@@ -324,49 +417,18 @@ def _in_folds(config: SolverConfig) -> SolverConfig:
     return replace(config, **config.in_folds)
 
 
-def _score(
-    config: Config,
-    factor: FactorTask,
-    arm: Arm,
-    criterion: Criterion | None,
-    own: tuple[UserMetric, ...],
-) -> ScoreTask:
-    solver, grid = arm.solver, arm.grid
+def _blocks(config: Config, factor: FactorTask, arm: Arm, resample: Resample | None) -> Blocks:
+    """Plan a solver's path on the whole data, or on one resample."""
     values: GridTask | tuple[float, ...]
-    if (fixed := fixed_values(grid)) is not None:
-        values = tuple(fixed.tolist())
-    elif grid.pretest:
-        values = GridTask(replace(factor, replicate=0), grid, None)
+    if (fixed := arm.fixed_grid) is not None:
+        values = fixed
+    elif arm.grid.pretest:
+        values = GridTask(replace(factor, replicate=0), arm.grid, None)
     else:
-        values = GridTask(factor, grid, solver)
-    size = grid_size(grid)
-    step = config.block_size or size
-
-    def blocks(resample: Resample | None) -> Blocks:
-        own = replace(factor, resample=resample)
-        places = (range(start, min(start + step, size)) for start in range(0, size, step))
-        fitter = solver if resample is None else arm.in_folds
-        return tuple(
-            FitTask(own, fitter, values, each, config.scale.max_seconds) for each in places
-        )
-
-    resamples = criterion.resamples if criterion else []
-    within_limit(ceil(size / step) * (1 + len(resamples)) * arm.replicates, "tasks")
-    if criterion:
-        criterion.check(solver.settings.method.problem_class, not factor.source.is_covariance)
-    folds = tuple(map(blocks, resamples))
-    tables = [*config.tables.values(), *map(shown_by, config.figures.values())]
-    wanted = {each for each in config.metrics if isinstance(each, str)}
-    wanted |= {metric_of(value) for table in tables for value in table.values}
-    wanted |= {"fpr", "tpr"} if "auc" in wanted else set()
-    selected_only = bool(criterion and tables) and all(table.selected for table in tables)
-    metrics = tuple(sorted(name for name in wanted if metric_named(name).function))
-    return ScoreTask(
-        blocks(None),
-        folds,
-        criterion,
-        metrics,
-        selected_only,
-        evaluate=config.evaluate and solver.can_be_judged,
-        user_metrics=own,
-    )
+        values = GridTask(factor, arm.grid, arm.solver)
+    size = grid_size(arm.grid)
+    step, paths = config.block_size or size, 1 + (resample.count if resample else 0)
+    within_limit(ceil(size / step) * paths * arm.replicates, "tasks")
+    own, fitter = replace(factor, resample=resample), arm.in_folds if resample else arm.solver
+    places = (range(start, min(start + step, size)) for start in range(0, size, step))
+    return tuple(FitTask(own, fitter, values, each, config.scale.max_seconds) for each in places)

@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from time import perf_counter
 from typing import Any
 
@@ -12,11 +13,14 @@ from covlab.pipelines.store.keys import stamp_of
 from covlab.pipelines.tasks.base import Result, Task, in_order
 from covlab.pipelines.tasks.catalogue import Catalogue
 from covlab.pipelines.tasks.chosen import ChosenTask
-from covlab.pipelines.tasks.score import NO_CHOICE, Record, chosen_index
+from covlab.pipelines.tasks.columns import RULE_NUMBER
+from covlab.pipelines.tasks.measures import Record
+from covlab.pipelines.tasks.score import NO_CHOICE, chosen_indices
 from covlab.pipelines.terminal import Bar
 
 from .plan import Plan, PlannedPath
-from .runs.record import Journal, Line
+from .runs.record import Journal, Line, records_of
+from .until import first_round, imprecise_cases, next_count
 
 MOST_WARNINGS = 10  # Of the user's own code, in one job.
 
@@ -29,10 +33,11 @@ def final_task(path: PlannedPath, plan: Plan, catalogue: Catalogue) -> Task:
     if plan.config.force or score.path[0].address not in catalogue.stored(score.path[:1]):
         return chosen
     stored = catalogue.stored([*score.needs, chosen])
-    if any(fit.address not in stored for fit in score.needs):
+    fits = [task for task in score.needs if task.fit_count]
+    if any(fit.address not in stored for fit in fits):
         return chosen
     # Of the two, the newer stands, since it may have been forced.
-    newest_fit = max(stamp_of(stored[fit.address].address) for fit in score.needs)
+    newest_fit = max(stamp_of(stored[fit.address].address) for fit in fits)
     is_newer = chosen.address in stored and stamp_of(stored[chosen.address].address) > newest_fit
     return chosen if is_newer else score
 
@@ -42,6 +47,7 @@ class JobProgress:
     plan: Plan
     number: int
     """Its place among the jobs of its run."""
+    catalogue: Catalogue
     journal: Journal
     bar: Bar
     on_end: Callable[["JobProgress"], None]
@@ -52,23 +58,59 @@ class JobProgress:
     doubts: dict[str, list[tuple[Any, list[str]]]] = field(
         default_factory=lambda: defaultdict(list)
     )
+    unchosen: dict[tuple[str, str], list[tuple[Any, str]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    """For each solver and case, the paths on which no value could be chosen, and why."""
     fits: dict[str, int] = field(default_factory=dict)
     """How many fits each task stands for, by its address."""
     solved: set[str] = field(default_factory=set)
     failed: set[str] = field(default_factory=set)
     started: float = field(default_factory=perf_counter)
     seconds: float = 0.0
+    replicates: list[int] = field(default_factory=list)
+    """How many each case has been given so far."""
+    expected: int = 0
+    """The number of paths in those."""
+    fits_reached: int = 0
+    imprecise: dict[tuple[str, str], float] = field(default_factory=dict)
+    """The cases that have not reached the standard error of `until`, and their own."""
 
-    def goals(self, catalogue: Catalogue) -> Iterator["PathGoal"]:
-        for path in self.plan.replicate_by_replicate():
-            yield PathGoal(final_task(path, self.plan, catalogue), path, self)
+    def goals(self) -> Iterator["PathGoal"]:
+        """Return the paths of all replicates, or with `until` those of the first round."""
+        self.replicates = [0] * len(self.plan.cases)
+        return self._round([first_round(self.plan.config, case) for case in self.plan.cases])
 
-    def add(self, line: Line) -> None:
+    def _round(self, replicates: list[int]) -> Iterator["PathGoal"]:
+        ranges = list(map(range, self.replicates, replicates))
+        self.replicates, pairs = replicates, zip(self.plan.cases, replicates, strict=True)
+        self.expected = sum(min(arm.replicates, count) for c, count in pairs for arm in c.arms)
+        paths = self.plan.replicate_by_replicate(ranges)
+        return (PathGoal(final_task(p, self.plan, self.catalogue), p, self) for p in paths)
+
+    def add(self, line: Line) -> Iterator["PathGoal"] | None:
+        """Record one path's results. If that ends a round and another is needed, return it."""
         self.journal.add(self.number, line)
         self.lines.append(line)
-        if len(self.lines) == self.plan.path_count:
-            self.seconds = perf_counter() - self.started
-            self.on_end(self)
+        if len(self.lines) < self.expected:
+            return None
+        if self.plan.config.until.se and (more := self._next_round()) != self.replicates:
+            return self._round(more)
+        if self.expected < self.plan.path_count:
+            self.journal.shorten(self.number)
+            self.bar.skip(self.plan.fit_count - self.fits_reached)
+        self.seconds = perf_counter() - self.started
+        self.on_end(self)
+        return None
+
+    def _next_round(self) -> list[int]:
+        self.imprecise = imprecise_cases(self.plan.config, records_of(self.lines))
+        counts, wanted = [], float(self.plan.config.until.se or 0)
+        for case, count in zip(self.plan.cases, self.replicates, strict=True):
+            error = self.imprecise.get((case.variant.key, case.first.case))
+            more = count if error is None else next_count(count, error, wanted)
+            counts.append(min(more, case.replicates))
+        return counts
 
     @property
     def counts(self) -> dict[str, float]:
@@ -94,13 +136,15 @@ class JobProgress:
                 lines.append(
                     f"{solver}: {count} may lie beyond the grid. For one: {doubtful[0][0]}"
                 )
-        unchosen = defaultdict(list)
-        for line in sorted(self.lines, key=lambda line: line["place"]):
-            if line["columns"]["status"][-1] == NO_CHOICE:
-                unchosen[line["labels"]["arm"], line["labels"]["case"]].append(line["columns"])
-        for (solver, case), paths in unchosen.items():
-            where = f"{solver} on {case}, in {len(paths)} replicate{'s' * (len(paths) > 1)}"
-            lines.append(f"{where}: {paths[0]['message'][-1]}")
+        for (solver, case), messages in self.unchosen.items():
+            where = f"{solver} on {case}, in {len(messages)} replicate{'s' * (len(messages) > 1)}"
+            lines.append(f"{where}: {min(messages)[1]}")
+        until = self.plan.config.until
+        for (_, case), error in self.imprecise.items():
+            lines.append(
+                f"{case}: {until.value} has not reached a standard error of {until.se:g} in "
+                f"every cell. The largest is {error:.2g}. Raise replicates to go on."
+            )
         return lines
 
 
@@ -121,7 +165,7 @@ class PathGoal:
             self.solved += task.fit_count
             self.job.bar(task.fit_count)
 
-    def reached(self, outcomes: Mapping[str, Outcome]) -> None:
+    def reached(self, outcomes: Mapping[str, Outcome]) -> Iterator["PathGoal"] | None:
         job, path = self.job, self.path
         results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
         self.uses([each.address for each in results.values()])
@@ -130,23 +174,42 @@ class PathGoal:
         job.fits |= fits
         job.failed |= fits.keys() - results.keys()
         job.bar.skip(path.fit_count - self.solved)
+        job.fits_reached += path.fit_count
         if isinstance(outcome := outcomes[self.task.address], Failure):
             job.failures |= {each: None for each in outcomes.values() if isinstance(each, Failure)}
-            rows = [{"status": "failed", "message": outcome.cause, "selected": True, "index": 0}]
+            failed = {"status": "failed", "message": outcome.cause, "selected": True, "index": 0}
+            by_rule = [[failed]]
         else:
-            records = outcome.facts["records"]
-            job.doubts[path.labels["arm"]].append((path.place, path.score.doubts(records)))
-            rows = self._rows(records, results)
-        columns = {
-            name: [row.get(name) for row in rows] for name in {k: 0 for r in rows for k in r}
-        }
-        job.add({"place": list(path.place), "labels": dict(path.labels), "columns": columns})
+            by_rule = self._by_rule(self._rows(outcome.facts["records"], results))
+        # A solver that no rule tunes has the same records under each, so that all can be compared.
+        named = [
+            row if "rule" in path.labels else {"rule": name} | row
+            for name, rows in zip(job.plan.rule_names, cycle(by_rule))
+            for row in rows
+        ]
+        columns = {k: [row.get(k) for row in named] for k in {k: 0 for row in named for k in row}}
+        labels = {**path.labels, **path.facts}
+        return job.add({"place": list(path.place), "labels": labels, "columns": columns})
+
+    def _by_rule(self, rows: Sequence[Record]) -> list[list[Record]]:
+        """Split a path's rows by their rules, and note what is doubtful about each one's choice."""
+        job, path, by_rule = self.job, self.path, defaultdict(list)
+        for row in rows:
+            by_rule[row.pop(RULE_NUMBER)].append(row)
+        for number, own in by_rule.items():
+            solver = path.labels["arm"]
+            solver += f" by {job.plan.rule_names[number]}" if len(by_rule) > 1 else ""
+            job.doubts[solver].append((path.place, path.score.doubts(number, own)))
+            if own[-1]["status"] == NO_CHOICE:
+                job.unchosen[solver, path.labels["case"]].append((path.place, own[-1]["message"]))
+        return list(by_rule.values())
 
     def _rows(self, records: Sequence[Record], results: Mapping[str, Result]) -> list[Record]:
         """Add to each record where its estimate and its data are, and which problem it solves."""
-        blocks, chosen = self.path.score.path, chosen_index(records)
+        blocks = self.path.score.path
         if isinstance(self.task, ChosenTask):
-            stored = {chosen: f"{results[self.task.address].address}:0"}
+            address, kept = results[self.task.address].address, chosen_indices(records)
+            stored = {index: f"{address}:{place}" for place, index in enumerate(kept)}
         else:
             stored = {
                 index: f"{results[task.address].address}:{index - task.block.start}"
@@ -160,7 +223,6 @@ class PathGoal:
         problem, rows = json.dumps([solver.method, plain]), []
         for record in records:
             row = {key: value for key, value in record.items() if key != "ran_on"}
-            row["selected"] |= len(records) == 1
             row |= {"fit": stored.get(record["index"]), "factor": factor, "problem": problem}
             # A label or a metric of the user's keeps its name.
             ran_on = record.get("ran_on", {}).items()

@@ -29,6 +29,8 @@ def user_files(run: PlannedRun) -> dict[str, Path]:
     targets = {
         (target, *declared_in(code)) for job in run.jobs for target, code in job.plan.targets
     }
+    figures = (each for job in run.jobs for each in job.plan.config.figures.values())
+    targets |= {(figure._target_,) for figure in figures if figure._target_}
     found = (user_code(target, files).paths for target, *files in sorted(targets))
     return {name: file for paths in found for name, file in paths.items()}
 
@@ -82,10 +84,11 @@ def _identity(plan: Plan) -> Any:
 
 def _described(job: PlannedJob) -> dict[str, Any]:
     config = job.plan.config
-    common = {"seed": config.seed, "selection": config.selection.name}
+    common = {"seed": config.seed, "selection": ", ".join(job.plan.rule_names)}
     arms = [
         {
             "labels": arm.labels,
+            "has_rules": len(job.plan.rule_names) > 1,
             "params": {"method": arm.solver.method, **arm.solver.options, **common},
         }
         for arm in job.plan.arms

@@ -71,6 +71,7 @@ class ActiveRun:
         self.planned, self.history, self.followers = planned, history, followers
         self.files = user_files(planned)
         self.has_started = self.failed = False
+        self.jobs_ended = 0
         self.findings: dict[int, RunResults] = {}
 
     def goals(self, number: int, catalogue: Catalogue, bar: Bar) -> Iterator[PathGoal]:
@@ -79,7 +80,7 @@ class ActiveRun:
             self._start()
         self.followers.add(partial(self.copy.start, number))
         plan = self.planned.jobs[number].plan
-        yield from JobProgress(plan, number, self.journal, bar, self._ended).goals(catalogue)
+        yield from JobProgress(plan, number, catalogue, self.journal, bar, self._ended).goals()
 
     def _start(self) -> None:
         locations = self.planned.locations
@@ -96,8 +97,8 @@ class ActiveRun:
 
     def _ended(self, job: JobProgress) -> None:
         self.failed |= bool(job.failures)
-        is_last = self.journal.done == [each.paths for each in self.record.head.jobs]
-        if is_last:
+        self.jobs_ended += 1
+        if is_last := self.jobs_ended == len(self.planned.jobs):
             self.journal.end("failed" if self.failed else "finished")
         self.followers.add(partial(self._finish_job, job))
         if is_last and self.planned.is_sweep:

@@ -169,6 +169,8 @@ class Sweep:
             plan.skipped,
             config_dir=str(self.command.config_dir or ""),
             versions=plan.versions,
+            latex=plan.design.latex_labels(),
+            may_run_code=True,
         )
 
     def _typed(self, jobs: Sequence[PlannedJob]) -> list[str]:

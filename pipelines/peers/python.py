@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from time import perf_counter
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from covlab.solvers import Covariance, Fit, Status
 from covlab.solvers._numerics import stack
@@ -42,6 +42,11 @@ def scikit_learn(
         else:
             status = Status.CONVERGED if steps < max_iter else Status.MAX_ITER
             yield Fit(lam, status, M, iterations=steps, seconds=perf_counter() - started)
+
+
+def diagonal(covariance: Covariance) -> csr_array:
+    """Return the precision matrix that takes the variables for independent: the plainest rival."""
+    return csr_array(diags_array(1 / covariance.variances))
 
 
 def gglasso(

@@ -1,148 +1,179 @@
-"""Summarise records as a table's config says."""
+"""The one aggregation, which tables, bold type, figures, MLflow and `until` all read."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
-from covlab.pipelines.config.validate import keys_of, metric_of, parse_value
-from covlab.pipelines.tasks.score import NO_CHOICE
+from covlab.pipelines.config.validate import allows, metric_of
+from covlab.pipelines.tasks.columns import ANY_KIND, KIND, SAMPLE
+from covlab.pipelines.tasks.metrics import AGAINST_TRUTH, DETAIL, METRICS
+from covlab.solvers._numerics.arrays import Floats, Ints
 
-ALONG_PATHS = ("lambda", "index", "replicate")
-# Together these name one case and solver. An older release's records lack some of them.
-SETTING = ["job", "pooled_job", "entry", "case", "solver_entry", "arm"]
-
-
-def _has_choices(records: pd.DataFrame) -> bool:
-    return bool((records["selected"] & (records["status"] != "failed")).any())
+from .observations import SOLVER_FIELDS, Observations, observations
+from .statistics import Mean, deviation, median_error
 
 
-def chosen(records: pd.DataFrame, table: TableConfig, strict: bool = False) -> pd.DataFrame:
-    """The records that a table is about, with every column that it names."""
-    keys = keys_of(table)
-    wanted = [*keys, "lambda", *table.where, *map(metric_of, table.values)]
-    records = records.reindex(columns=list(dict.fromkeys([*records.columns, *wanted])))
-    if table.selected and _has_choices(records):
-        records = records[records["selected"]]
-    else:
-        records = records[records["status"] != NO_CHOICE]
-    for name, allowed in table.where.items():
-        kept = records[name].isin(allowed if isinstance(allowed, list) else [allowed])
-        # A run narrowed to other cases or solvers still gets its table.
-        if kept.any() or name not in keys or strict:
-            records = records[kept | records[name].isna()]
-    return records
+def summarise(records: pd.DataFrame, table: TableConfig, swept: Sequence[str] = ()) -> "Summary":
+    """Aggregate records as a table's config says. `swept` are the keys that a sweep varies."""
+    return Summary(table, observations(records, table, swept))
 
 
-def _setting(records: pd.DataFrame) -> list[str]:
-    return [name for name in SETTING if name in records]
+@dataclass(frozen=True)
+class Summary:
+    """A table's figures. A cell is known by its place in `cells`."""
 
+    table: TableConfig
+    observations: Observations
 
-def fields_of(records: pd.DataFrame) -> list[str]:
-    """The labels of a case or solver, the most telling first."""
-    varied = {
-        name: None
-        for title in pd.unique(records[["case", "arm"]].to_numpy().ravel())
-        for name in re.findall(r", (\w+)=", title)
-    }
-    names = ["data", "solver", "n", "p", *varied, "entry", "solver_entry", "case", "arm"]
-    return [name for name in dict.fromkeys(names) if name in records]
+    @property
+    def keys(self) -> list[str]:
+        return self.observations.keys
 
+    @property
+    def values(self) -> list[str]:
+        return list(self.observations.numbers)
 
-def hidden_fields(
-    records: pd.DataFrame, keys: Sequence[str], swept: Sequence[str] = ()
-) -> list[str]:
-    """The fields that must join `keys`, so that only replicates share a cell."""
-    # What failed before its data was read has no n or p, which must not count as another value.
-    solved = records[records["status"] != "failed"]
-    settings = solved.drop_duplicates(_setting(records))
-    shown = [key for key in keys if key in records and key not in ALONG_PATHS]
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The table as its CSV file has it: a row for each cell."""
+        if (cells := self.observations.cells).empty:
+            return pd.DataFrame()
+        parts = [cells.drop(columns=self.values, errors="ignore")]
+        for value in self.values:
+            figures = pd.DataFrame([self._figures(cell, value) for cell in range(len(cells))])
+            parts.append(figures.add_prefix(value))
+        whole = pd.concat(parts, axis=1)
+        return whole[list(dict.fromkeys([*cells, *whole]))]
 
-    def cells(names: Sequence[str]) -> int:
-        return (
-            len(settings[list(dict.fromkeys(names))].astype(str).drop_duplicates()) if names else 1
+    def _figures(self, cell: int, value: str) -> dict[str, float]:
+        """Return a cell's figures of one value, by the endings of their columns' names."""
+        numbers, samples = (
+            self.numbers(cell, value),
+            np.array([*self.by_sample(cell, value).values()]),
+        )
+        numbers, mean = numbers[~np.isnan(numbers)], Mean.of(samples)
+        figures = {"": Mean.of(numbers).value, "_sd": deviation(numbers)}
+        figures |= {"_se": mean.error, "_n": mean.count}
+        if self.table.summary == "median":
+            with np.errstate(invalid="ignore"):
+                low, middle, high = np.percentile(
+                    samples if len(samples) else [np.nan], [25, 50, 75]
+                )
+            figures |= {"": middle, "_se": median_error(samples), "_mean": figures[""]}
+            figures |= {"_q1": low, "_q3": high}
+        if self.table.against:
+            contrast = self.contrast(cell, value)
+            figures |= {"_vs": contrast.value, "_vs_se": contrast.error, "_vs_n": contrast.count}
+        return figures
+
+    @cached_property
+    def _members(self) -> list[Ints]:
+        """Each cell's paths."""
+        cells = self.observations.cell_of_path
+        return np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
+
+    @cached_property
+    def _numbers(self) -> dict[str, Floats]:
+        return {value: self.observations.numbers[value].to_numpy(float) for value in self.values}
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        return self.observations.paths[SAMPLE].to_numpy()
+
+    @cached_property
+    def labels(self) -> list[dict[Any, Any]]:
+        """For each cell, all the columns of its first record, and its keys and status."""
+        paths, cells = self.observations.paths, self.observations.cells.to_dict("records")
+        firsts = paths.iloc[[each[0] for each in self._members if len(each)]].to_dict("records")
+        return [first | cell for first, cell in zip(firsts, cells, strict=True)]
+
+    def numbers(self, cell: int, value: str) -> Floats:
+        """Return the value on each of a cell's paths, with NaN where it is blank or failed."""
+        return self._numbers[value][self._members[cell]]
+
+    def by_sample(self, cell: int, value: str) -> dict[str, float]:
+        """Return the value on each sample that has it. Pooled values of one sample are averaged."""
+        found: dict[str, list[float]] = {}
+        pairs = zip(
+            self._samples[self._members[cell]], self.numbers(cell, value).tolist(), strict=True
+        )
+        for sample, number in pairs:
+            if number == number:
+                found.setdefault(sample, []).append(number)
+        return {sample: sum(numbers) / len(numbers) for sample, numbers in found.items()}
+
+    def sample_count(self, cell: int, shared_with: int | None = None) -> int:
+        """Count a cell's samples, with values or not, or those that it shares with another."""
+        cells = (cell, cell if shared_with is None else shared_with)
+        ours, theirs = (set(self._samples[self._members[each]]) for each in cells)
+        return len(ours & theirs)
+
+    def pairs(self, cell: int, other: int, value: str) -> tuple[Floats, Floats]:
+        """Return two cells' values on the samples that both have."""
+        ours, theirs = self.by_sample(cell, value), self.by_sample(other, value)
+        shared = [sample for sample in ours if sample in theirs]
+        return np.array([ours[each] for each in shared]), np.array(
+            [theirs[each] for each in shared]
         )
 
-    hidden: list[str] = []
-    for name in [*swept, *fields_of(records)] if len(settings) else []:
-        if name in records and cells([*shown, *hidden, name]) > cells([*shown, *hidden]):
-            hidden.append(name)
-    return hidden
+    def kind(self, cell: int, value: str) -> str | None:
+        """Return the kind of matrix that a value describes, if the value depends on that."""
+        metric, labels = metric_of(value), self.labels[cell]
+        is_own = metric not in METRICS and not metric.startswith(DETAIL)
+        depends = metric in AGAINST_TRUTH or (
+            is_own and metric not in str(labels.get(ANY_KIND)).split(",")
+        )
+        return labels[KIND] if depends and isinstance(labels.get(KIND), str) else None
+
+    def contrast(self, cell: int, value: str) -> Mean:
+        """Return the mean, over samples, of a cell's difference from or ratio to its reference."""
+        references = self.references[cell]
+        if len(references) != 1 or self.kind(cell, value) != self.kind(references[0], value):
+            return Mean.of(np.empty(0))
+        ours, theirs = self.pairs(cell, references[0], value)
+        with np.errstate(all="ignore"):
+            contrasts = ours / theirs if self.table.compare == "ratio" else ours - theirs
+        return Mean.of(contrasts[np.isfinite(contrasts)])
+
+    @cached_property
+    def references(self) -> list[list[int]]:
+        """For each cell, those that `against` names in the same setting. One is as it should be."""
+        against = self.table.against
+        free = {*against, *(SOLVER_FIELDS if against.keys() & set(SOLVER_FIELDS) else ())}
+        keys = [key for key in self.keys if key not in free]
+        named = [place for place, labels in enumerate(self.labels) if _is_named(labels, against)]
+
+        def shares_setting(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+            """A key that only one of them has, as a solver's own option is, does not count."""
+            pairs = ((ours[key], theirs[key]) for key in keys)
+            return all(a == b or _is_missing(a) or _is_missing(b) for a, b in pairs)
+
+        return [
+            [place]
+            if place in named
+            else [k for k in named if shares_setting(labels, self.labels[k])]
+            for place, labels in enumerate(self.labels)
+        ]
 
 
-def keys_in(summary: pd.DataFrame) -> list[str]:
-    return list(summary.columns[: list(summary.columns).index("replicates")])
-
-
-def summarise(records: pd.DataFrame, table: TableConfig, swept: Sequence[str] = ()) -> pd.DataFrame:
-    """One row per cell: its keys, replicates and status, and each value's mean and deviation.
-
-    A field that varies within a cell becomes a key too, and so do a sweep's `swept` keys.
-    """
-    if pooled := [key for key in table.pool if key in swept]:
-        swept = [key for key in swept if key not in pooled]
-        # Jobs that differ in the pooled keys alone become one, in which each keeps its own paths.
-        others = records[swept].astype(str).apply(tuple, axis=1) if swept else 0
-        records = records.assign(pooled_job=records["job"], job=others)
-        records["job"] = pd.factorize(records["job"])[0]
-    if "job" not in records or records["job"].nunique() < 2:
-        return _summarise_job(records, table, swept)
-    parts = [_summarise_job(job, table, swept) for _, job in records.groupby("job")]
-    if not (parts := [part for part in parts if not part.empty]):
-        return pd.DataFrame()
-    keys = list(dict.fromkeys(key for part in parts for key in keys_in(part)))
-    # A key that one job needs is a field of the others too.
-    table = replace(
-        table,
-        rows=[key for key in keys if key not in (table.columns, "lambda") or key in table.rows],
+def _is_named(labels: dict[str, Any], against: dict[str, Any]) -> bool:
+    """A solver may be named by its label or by its entry's key."""
+    return all(
+        allows(wanted, labels.get(key))
+        or (key == "solver" and labels.get("solver_entry") == wanted)
+        for key, wanted in against.items()
     )
-    parts = [_summarise_job(job, table, swept) for _, job in records.groupby("job")]
-    whole = pd.concat([part for part in parts if not part.empty], ignore_index=True)
-    return _ordered(whole[[*keys, *(name for name in whole if name not in keys)]], keys)
 
 
-def _summarise_job(records: pd.DataFrame, table: TableConfig, swept: Sequence[str]) -> pd.DataFrame:
-    keys = list(dict.fromkeys([*table.rows, *swept, *keys_of(table)]))
-    if table.selected and not _has_choices(records) and "lambda" not in keys:
-        keys = [*keys, "lambda"]  # Nothing was selected, so show the whole path.
-    records = chosen(records, table)
-    keys += hidden_fields(records, [*keys, *table.pool])
-    rows = [
-        dict(zip(keys, key, strict=True))
-        | cell_of(cell, [v for v in table.values if v not in keys])
-        for key, cell in records.groupby(keys, sort=False, dropna=False)
-    ]
-    return _ordered(pd.DataFrame(rows), keys) if rows else pd.DataFrame()
+def _is_missing(label: Any) -> bool:
+    return label is None or label != label
 
 
-def cell_of(records: pd.DataFrame, values: list[str]) -> dict[str, object]:
-    paths = records[~records["status"].isin(["failed", NO_CHOICE])].groupby(
-        [*_setting(records), "replicate"], sort=False
-    )
-    counts = records["status"].value_counts()
-    mixed = ", ".join(f"{count} {status}" for status, count in counts.items())
-    cell = {"replicates": paths.ngroups, "status": mixed if len(counts) > 1 else counts.index[0]}
-    for value in values:
-        reduction, metric = parse_value(value)
-        per_path = paths[metric].agg(reduction).where(paths[metric].count() > 0).astype(float)
-        # Measured from one of them, equal values have no spread at all.
-        cell |= {value: per_path.mean(), f"{value}_sd": (per_path - per_path.min()).std()}
-    return cell
-
-
-def _ordered(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Nest the rows by their keys, each in the order in which the experiment lists it."""
-    ranks = {
-        depth: summary.groupby(keys[: depth + 1], sort=False, dropna=False).ngroup()
-        for depth in range(len(keys))
-    }
-    return summary.loc[pd.DataFrame(ranks).sort_values(list(ranks)).index].reset_index(drop=True)
-
-
-def left_out(records: pd.DataFrame, table: TableConfig) -> list[str]:
-    """The solvers that a table of chosen values lacks, since nothing chose a lambda for them."""
-    present = set(chosen(records, table)["arm"])
-    wanted = chosen(records, replace(table, selected=False))["arm"]
-    return [name for name in dict.fromkeys(wanted) if name not in present]
+def keys_in(cells: pd.DataFrame) -> list[str]:
+    """Return the keys of a table that was read from its CSV file."""
+    return list(cells.columns[: list(cells.columns).index("replicates")])

@@ -40,6 +40,17 @@ ACCENTS = dict(
 )
 
 
+class Typeset(str):
+    """Text with LaTeX of its own, which the user asked to have in .tex files as it is."""
+
+    latex: str
+
+    def __new__(cls, text: str, latex: str = "") -> "Typeset":
+        self = super().__new__(cls, text)
+        self.latex = latex
+        return self
+
+
 def page(template: str, **values: Any) -> str:
     """Every value is escaped, so users' text stays text."""
     environment = Environment(
@@ -56,6 +67,8 @@ def inert(value: Any) -> Any:
 
 def latex_text(text: str) -> str:
     """Return ASCII that pdflatex prints as this text. A letter that it lacks shows its code."""
+    if isinstance(text, Typeset):
+        return text.latex
     text = unicodedata.normalize("NFC", " ".join(text.split()))
     return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_letter, text)))
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from covlab.pipelines.config.validate import metric_of
-from covlab.pipelines.tasks.metrics import metric_named
 from covlab.pipelines.tasks.score import NO_CHOICE
 
 from .highlights import Contest
+from .numbers import counted, is_time, listed
+from .observations import group_numbers
 
 MOST_NAMED = 3
 ENDINGS = {"timeout": "timed out", "max_iter": "reached the iteration limit"}
@@ -22,7 +22,7 @@ def rankings(contests: Sequence[Contest]) -> list[str]:
     for value in dict.fromkeys(contest.value for contest in contests):
         own = [contest for contest in contests if contest.value == value]
         outcomes.setdefault(_outcome(own), []).append(value)
-    return [f"{start} {_listed(values)}{end}." for (start, end), values in outcomes.items()]
+    return [f"{start} {listed(values)}{end}." for (start, end), values in outcomes.items()]
 
 
 def ranges(contests: Sequence[Contest]) -> list[str]:
@@ -33,29 +33,35 @@ def ranges(contests: Sequence[Contest]) -> list[str]:
         if cells := sorted(cells, key=lambda each: each.mean):
             span = " to ".join(dict.fromkeys((cells[0].printed, cells[-1].printed)))
             spans.append(f"{value} was {span}")
-    return [f"Where the fits converged, {_listed(spans)}."] if spans else []
+    return [f"Where the fits converged, {listed(spans)}."] if spans else []
 
 
 def troubles(records: pd.DataFrame) -> list[str]:
     """A sentence for each solver with a fit that did not converge."""
     sentences = []
+    # Several rules list the same fits, and each should count once.
+    names = [
+        k for k in ("job", "entry", "case", "arm", "replicate", "index", "status") if k in records
+    ]
+    if "rule" in records:
+        records = records[~pd.Series(group_numbers(records, names)).duplicated().to_numpy()]
     for solver, own in records.groupby("solver", sort=False):
         # A failed task has one record for its whole path, so it is not counted among the fits.
         failed, fits = own[own["status"] == "failed"], own[own["status"] != "failed"]
         unchosen, fits = (fits["status"] == NO_CHOICE).sum(), fits[fits["status"] != NO_CHOICE]
         parts = [
-            f"{ENDINGS.get(str(status), status)} in {count} of {_counted(len(fits), 'fit')}"
+            f"{ENDINGS.get(str(status), status)} in {count} of {counted(len(fits), 'fit')}"
             for status, count in fits["status"].value_counts().items()
             if status != "converged"
         ]
         if unchosen:
-            parts.append(f"had no value that could be chosen on {_counted(unchosen, 'path')}")
+            parts.append(f"had no value that could be chosen on {counted(unchosen, 'path')}")
         if len(failed):
             cause = str(failed["message"].iloc[0]).strip().splitlines()[-1:]
             first = "first: " if failed["message"].nunique() > 1 else ""
-            parts.append(f"failed on {_counted(len(failed), 'path')} ({first}{''.join(cause)})")
+            parts.append(f"failed on {counted(len(failed), 'path')} ({first}{''.join(cause)})")
         if parts:
-            sentences.append(f"{solver} {_listed(parts)}.")
+            sentences.append(f"{solver} {listed(parts)}.")
     return sentences
 
 
@@ -68,12 +74,14 @@ def _outcome(contests: Sequence[Contest]) -> tuple[str, str]:
         return "No solver converged throughout, so none was best on", ""
     if not alone:
         tied = {tuple(sorted(each.solver for each in c.winners)) for c in contests if c.winners}
-        who = _listed(tied.pop()) if len(tied) == 1 else "Solvers"
+        who = listed(tied.pop()) if len(tied) == 1 else "Solvers"
         return f"{who} tied for best on", f" in {_share(ties, total)}"
     (leader, wins), *others = Counter(c.winners[0].solver for c in alone).most_common()
     won = [contest for contest in alone if contest.winners[0].solver == leader]
-    parts = [f" in {_share(wins, total)}{_margin(won)}"]
-    parts += [f"{solver} in {count}" for solver, count in others[: MOST_NAMED - 1]]
+    parts = [f" in {_share(wins, total)}{_where(won, total)}{_margin(won)}"]
+    for solver, count in others[: MOST_NAMED - 1]:
+        own = [contest for contest in alone if contest.winners[0].solver == solver]
+        parts.append(f"{solver} in {count}{_where(own, total)}{_margin(own)}")
     if rest := sum(count for _, count in others[MOST_NAMED - 1 :]):
         parts.append(f"others in {rest}")
     if ties:
@@ -83,32 +91,38 @@ def _outcome(contests: Sequence[Contest]) -> tuple[str, str]:
     return f"{leader} was best on", "; ".join(parts)
 
 
+def _where(won: Sequence[Contest], total: int) -> str:
+    """Name the settings, unless they are all of them or many."""
+    names = [", ".join(text for _, text in each.setting if text != "-") for each in won]
+    return (
+        f", at {' and at '.join(names)}"
+        if len(won) < min(total, MOST_NAMED + 1) and all(names)
+        else ""
+    )
+
+
 def _margin(won: Sequence[Contest]) -> str:
-    """By what factor a time was best, and how often no rival converged."""
+    """Say by what factor a time was best, how often beyond chance, and how often unopposed."""
     pairs = [contest.ranked[:2] for contest in won if len(contest.ranked) > 1]
-    timed = metric_named(metric_of(won[0].value)).kind == "time" and won[0].way == "least"
+    timed = is_time(won[0].value) and won[0].way == "least"
     factors = [second.mean / first.mean for first, second in pairs if timed and first.mean > 0]
     parts = []
     if factors:
-        span = " to ".join(dict.fromkeys(map(_factor, (min(factors), max(factors)))))
+        span = " to ".join(dict.fromkeys(map(factor_text, (min(factors), max(factors)))))
         parts.append(f"{span} times as fast as the next that converged")
+    if tested := [each.is_beyond_chance for each in won if each.is_beyond_chance is not None]:
+        count = "none" if not any(tested) else "all" if sum(tested) == len(won) else sum(tested)
+        single = "beyond chance" if tested[0] else "which may be chance"
+        parts.append(single if len(won) == 1 else f"beyond chance in {count}")
     if unopposed := len(won) - len(pairs):
         parts.append("no rival converged" + (f" in {unopposed}" if pairs else ""))
     return f" ({'; '.join(parts)})" if parts else ""
 
 
-def _factor(ratio: float) -> str:
+def factor_text(ratio: float) -> str:
     decimals = 2 if ratio < 1.095 else 1 if ratio < 10 else 0
     return f"{ratio:.{decimals}f}"
 
 
 def _share(count: int, total: int) -> str:
     return "the one setting" if total == 1 else f"{count} of {total} settings"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
-
-
-def _listed(words: Sequence[str]) -> str:
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,11 +1,21 @@
-"""Which solver has the best value in each setting of a table."""
+"""Which solver has the best value in each setting of a table, and whether that is beyond chance."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.columns import OVERLAP
 from covlab.pipelines.tasks.metrics import metric_named
+
+from .aggregate import Summary
+from .numbers import is_time, label_text, number_text, style_of
+from .observations import SOLVER_FIELDS
+from .statistics import CONFIDENCE, Mean
 
 
 @dataclass(frozen=True)
@@ -15,20 +25,22 @@ class Entrant:
     solver: str
     mean: float
     printed: str
-    """The mean as the table prints it, which decides ties."""
-    converged: bool
-    """In all replicates."""
-    place: tuple[int, int]
-    """Its row and column in the table."""
+    """The figure as the table prints it, which decides ties."""
+    is_eligible: bool
+    """Whether it converged, and has the value, in all its replicates."""
+    cell: int
 
 
 @dataclass(frozen=True)
 class Contest:
     """One value of the solvers, in cells whose other labels are equal."""
 
+    summary: Summary
     value: str
     way: str
     """Whether the `least` or the `most` is best."""
+    setting: tuple[tuple[str, str], ...]
+    """The other labels, as keys and texts."""
     entrants: Sequence[Entrant]
 
     @property
@@ -37,14 +49,79 @@ class Contest:
 
     @property
     def ranked(self) -> list[Entrant]:
-        """Those that converged, best first."""
-        converged = (each for each in self.entrants if each.converged)
-        return sorted(converged, key=lambda each: each.mean, reverse=self.way == "most")
+        """Those that are eligible, best first."""
+        eligible = (each for each in self.entrants if each.is_eligible)
+        return sorted(eligible, key=lambda each: each.mean, reverse=self.way == "most")
 
     @property
     def winners(self) -> list[Entrant]:
         ranked = self.ranked if self.has_rivals else []
         return [each for each in ranked if float(each.printed) == float(ranked[0].printed)]
+
+    def lead_over(self, rival: Entrant) -> Mean:
+        """Return by how much the best is ahead, sample by sample. For times it is a log-ratio."""
+        ours, theirs = self.summary.pairs(self.ranked[0].cell, rival.cell, self.value)
+        with np.errstate(all="ignore"):
+            leads = np.log(theirs / ours) if is_time(self.value) else theirs - ours
+        lead = Mean.of(leads[np.isfinite(leads)] * (1 if self.way == "least" else -1))
+        ratio = self.summary.labels[rival.cell].get(OVERLAP)
+        if isinstance(ratio, float) and ratio > 0 and not is_time(self.value):
+            return lead.of_overlapping_splits(ratio)
+        return lead
+
+    @cached_property
+    def is_beyond_chance(self) -> bool | None:
+        """Whether a paired test finds the best ahead of every rival. None if none can be made.
+
+        The tests are two-sided, which pays for having picked the winner from the same data.
+        """
+        leads = [self.lead_over(rival) for rival in self.ranked[1:]]
+        if not leads or any(lead.count < 2 for lead in leads):
+            return None
+        return all(lead.value > 0 and lead.p_value < 1 - CONFIDENCE for lead in leads)
+
+
+def contests_in(summary: Summary) -> list[Contest]:
+    """Return a contest for each ranked value in each setting, also where only one solver has it."""
+    table, keys, cells = summary.table, summary.keys, summary.labels
+    others = [key for key in keys if key not in SOLVER_FIELDS]
+    rivals: dict[tuple[object, ...], list[Entrant]] = {}
+    for place, (labels, repeat) in enumerate(zip(cells, repeats(summary), strict=True)):
+        solver = next((str(labels[key]) for key in SOLVER_FIELDS if key in keys), "")
+        for value in (value for value in summary.values if best_way(value, table)):
+            if not np.isnan(mean := summary.cells[value].iat[place]):
+                is_whole = not np.isnan(summary.numbers(place, value)).any()
+                printed = number_text(mean, style_of(table, value))
+                entrant = Entrant(
+                    solver, mean, printed, is_whole and labels["status"] == "converged", place
+                )
+                setting = value, identity(labels, others), repeat, summary.kind(place, value)
+                rivals.setdefault(setting, []).append(entrant)
+    telling = [key for key in others if len({identity(cell, [key]) for cell in cells}) > 1]
+    return [
+        Contest(
+            summary,
+            str(value),
+            str(best_way(str(value), table)),
+            tuple((key, label_text(key, cells[entrants[0].cell][key], True)) for key in telling),
+            entrants,
+        )
+        for (value, *_), entrants in rivals.items()
+    ]
+
+
+def identity(labels: dict[str, object], keys: Sequence[str]) -> tuple[str, ...]:
+    """Return a cell's labels with more digits than are printed, so that close values stay apart."""
+    return tuple(label_text("", labels[key]) for key in keys)
+
+
+def repeats(summary: Summary) -> list[int]:
+    """Number the cells that have the same labels, as two jobs of a sweep may."""
+    seen, numbers = Counter[tuple[str, ...]](), []
+    for labels in summary.labels:
+        numbers.append(seen[name := identity(labels, summary.keys)])
+        seen[name] += 1
+    return numbers
 
 
 def best_way(value: str, table: TableConfig) -> str | None:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import product, zip_longest
 
-from .escaping import latex_text
+from .escaping import Typeset, latex_text
 from .latex_layout import (
+    CLAUSES,
     PAGE_HEIGHT,
     PAGE_WIDTH,
     SKIP,
+    SPREADS,
     Column,
     group_headings,
     head_height,
@@ -22,6 +24,7 @@ from .tables import TextTable
 PACKAGES = r"% Needs \usepackage{amssymb,booktabs,graphicx}"
 ROOMS = (200, 110, 80, 60, 45, 30, 20)  # The widths at which a column's texts may be broken.
 LEAST_SCALE = 0.7
+GOOD_SCALE = 0.85  # A table is shrunk so far before it is arranged in another way.
 MOST_WAITING = 12  # LaTeX holds only so many floats that it has not placed.
 
 Block = tuple[list[Column], range]
@@ -30,23 +33,38 @@ Block = tuple[list[Column], range]
 
 def latex_table(sheet: TextTable, name: str) -> str:
     """Return the floats of a table whose label is tab:NAME."""
-    label = "tab:" + re.sub(r"[^\w.=-]+", "_", name)
+    label, (arranged, panels) = _label("tab", name), _arranged(sheet)
     parts = (sheet.title.rstrip("."), sheet.full_note.rstrip("."))
     caption = "".join(f"{part}. " for part in parts if part).strip()
+    typeset = _breakable(caption)
+    if isinstance(title := sheet.title, Typeset):
+        typeset = f"{title.latex.removesuffix('.')}. {_breakable(sheet.full_note)}".strip()
     lines = [PACKAGES]
-    for index, blocks in enumerate(_pages(sheet, _panels(sheet), caption)):
+    for index, blocks in enumerate(_pages(arranged, panels, caption)):
         lines += [r"\begin{table}[htbp]", r"\centering"]
         if index:
             lines.append(rf"\tablename~\ref{{{label}}}, continued.\par")
         else:
-            lines += [rf"\caption{{{_breakable(caption)}}}", rf"\label{{{label}}}"]
+            lines += [rf"\caption{{{typeset}}}", rf"\label{{{label}}}"]
         lines.append(r"\footnotesize\frenchspacing\setlength{\tabcolsep}{4pt}")
         for block in blocks:
-            lines += [r"\medskip", *_tabular(sheet, block), r"\par"]
+            lines += [r"\medskip", *_tabular(arranged, block), r"\par"]
         lines.append(r"\end{table}")
         if (index + 1) % MOST_WAITING == 0:
             lines.append(r"\clearpage")
     return "\n".join(lines) + "\n"
+
+
+def latex_figure(caption: str, name: str) -> str:
+    """Return the float of the figure NAME.pdf, whose label is fig:NAME."""
+    lines = [r"% Needs \usepackage{graphicx}", r"\begin{figure}[htbp]", r"\centering"]
+    lines.append(rf"\includegraphics[width=\linewidth]{{{name}.pdf}}")
+    lines += [rf"\caption{{{caption}}}", rf"\label{{{_label('fig', name)}}}", r"\end{figure}"]
+    return "\n".join(lines) + "\n"
+
+
+def _label(kind: str, name: str) -> str:
+    return f"{kind}:" + re.sub(r"[^\w.=-]+", "_", name)
 
 
 def _breakable(caption: str) -> str:
@@ -58,8 +76,28 @@ def _breakable(caption: str) -> str:
     return " ".join(words)
 
 
-def _panels(sheet: TextTable) -> list[list[Column]]:
-    """Break lines no more than it takes to fit, unless that saves a good part of the height."""
+def _arranged(sheet: TextTable) -> tuple[TextTable, list[list[Column]]]:
+    """Return the arrangement to print, and its panels. One tabular is best, as journals have it.
+
+    To get one, the table is first shrunk a little, then its values go under each other, and then
+    each figure's spread goes under the figure.
+    """
+    sheets = [sheet, *filter(None, [sheet.narrower])]
+    for spread_below, each, scale in product((False, True), sheets, (1, GOOD_SCALE)):
+        layouts = [[labels + values] for labels, values in _columns(each, spread_below)]
+        if fitting := [panels for panels in layouts if span(panels[0]) * scale <= PAGE_WIDTH]:
+            return each, _lowest(each, fitting)
+    for least_room in (60, 0):  # A narrower label is hard to read.
+        layouts = [panels_of(*columns) for columns in _columns(sheet, False, least_room)]
+        if fitting := [each for each in layouts if max(map(span, each)) <= PAGE_WIDTH]:
+            return sheet, _lowest(sheet, fitting)
+    return sheet, layouts[-1]
+
+
+def _columns(
+    sheet: TextTable, spread_below: bool, least_room: float = 60
+) -> Iterator[tuple[list[Column], list[Column]]]:
+    """Yield the columns of labels and of values, with their lines broken ever more."""
 
     def columns(indices: range, room: float) -> list[Column]:
         made = []
@@ -68,25 +106,24 @@ def _panels(sheet: TextTable) -> list[list[Column]]:
             if not label:
                 texts = [re.sub(r"(?<!\w)-(?=\d)", "\N{MINUS SIGN}", text) for text in texts]
             bold = frozenset(row for row, column in sheet.best if column == index)
-            group, name = sheet.headings[index]
-            made.append(Column.of(group, name, texts, bold, label, room))
+            breaks = None if label else SPREADS if spread_below else CLAUSES
+            made.append(Column.of(*sheet.headings[index], texts, bold, breaks, room))
         return made
 
-    def height(panels: list[list[Column]]) -> float:
-        return sum(head_height(panel) + sum(_row_heights(sheet, panel)) for panel in panels)
+    rooms = (ROOMS[4],) if spread_below else ROOMS[:4]
+    values = [columns(range(sheet.labels, len(sheet.header)), room) for room in rooms]
+    for room in (room for room in ROOMS if room >= least_room):
+        yield from product([columns(range(sheet.labels), room)], values)
 
-    values = [columns(range(sheet.labels, len(sheet.header)), room) for room in ROOMS[:4]]
-    fitting: list[list[list[Column]]] = []
-    for room in ROOMS:
-        if fitting and room < 60:  # So narrow a label is hard to read.
-            break
-        labels = columns(range(sheet.labels), room)
-        layouts = [panels_of(labels, each) for each in values]
-        fitting += [each for each in layouts if max(map(span, each)) <= PAGE_WIDTH]
-    if not fitting:
-        return layouts[-1]
-    least = min(map(height, fitting))
-    return next(each for each in fitting if height(each) <= 1.15 * least)
+
+def _lowest(sheet: TextTable, layouts: list[list[list[Column]]]) -> list[list[Column]]:
+    """Take the layout with the fewest breaks, unless another saves a good part of the height."""
+    heights = [
+        sum(head_height(panel) + sum(_row_heights(sheet, panel)) for panel in panels)
+        for panels in layouts
+    ]
+    pairs = zip(layouts, heights, strict=True)
+    return next(panels for panels, height in pairs if height <= 1.15 * min(heights))
 
 
 def _row_heights(sheet: TextTable, panel: list[Column]) -> list[float]:

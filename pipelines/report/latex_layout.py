@@ -9,9 +9,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 
-from .escaping import latex_text
+from .escaping import Typeset, latex_text
 
 PAGE_WIDTH, PAGE_HEIGHT = 345.0, 550.0
 LINE, GAP, RULES, SKIP = 9.5, 8.0, 32.0, 3.0
@@ -27,7 +27,8 @@ EMS = {
     "m✓": 0.84,
 }
 EM_OF = {letter: em for letters, em in EMS.items() for letter in letters}
-WORDS, CLAUSES = r"(?<=[ _/])", r"(?<= )(?=vs |\[)|(?<=, )"
+WORDS, CLAUSES = r"(?<=[ _/])", r"(?<= )(?=vs |\[)|(?<=, )(?![^\[]*\d\])"
+SPREADS = r"(?<= )(?=[(\[])|(?<=\), )"  # Here a line always breaks.
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,17 @@ class Column:
 
     @classmethod
     def of(
-        cls, group: str, name: str, texts: list[str], bold: frozenset[int], label: bool, room: float
+        cls,
+        group: str,
+        name: str,
+        texts: list[str],
+        bold: frozenset[int],
+        breaks: str | None,
+        room: float,
     ) -> "Column":
-        """Labels break wherever they must. Figures break only between clauses."""
-        cells = [wrap(text, room) if label else _join(text, CLAUSES, room) for text in texts]
+        """Figures break only at the pattern `breaks`. Labels have none, and break anywhere."""
+        width = 0 if breaks == SPREADS else room
+        cells = [_join(text, breaks, width) if breaks else wrap(text, room) for text in texts]
         return cls(group, wrap(name, room), cells, bold)
 
     @cached_property
@@ -106,7 +114,10 @@ def panels_of(labels: list[Column], values: list[Column]) -> list[list[Column]]:
         if len(panels[-1]) > len(labels) and span(panels[-1] + unit) > PAGE_WIDTH:
             panels.append(list(labels))
         panels[-1] += unit
-    return panels
+    # As many panels with equal shares look better than full ones and a remainder.
+    ends = [round(len(units) * k / len(panels)) for k in range(len(panels) + 1)]
+    even = [list(chain(labels, *units[start:stop])) for start, stop in pairwise(ends)]
+    return even if max(map(span, even)) <= PAGE_WIDTH else panels
 
 
 def head_height(panel: Sequence[Column]) -> float:
@@ -120,6 +131,8 @@ def row_height(panel: Sequence[Column], row: int) -> float:
 
 def _join(text: str, breaks: str, room: float) -> list[str]:
     """Split text at the pattern `breaks`, and fill lines with the pieces."""
+    if isinstance(text, Typeset):  # Its LaTeX must stay in one piece.
+        return [text]
     lines: list[str] = []
     for piece in filter(None, re.split(breaks, " ".join(text.split()))):
         if lines and width_of((lines[-1] + piece).strip()) <= room:

@@ -11,20 +11,20 @@ from covlab.solvers.registry import METHODS
 
 from .escaping import inert, markdown_text, page
 from .findings import ranges, rankings, troubles
+from .glossary import meanings
+from .headline import headline
 from .papers import compared_in, summaries
 from .reasons import reason_tables, unmatched
 from .study import Study
 from .tables import TextTable
 from .verdicts import RULE, VERDICTS
 
-OWN_SOLVERS = (
-    "Every solver here is covlab's own, written from its paper. So a claim about speed can fail "
-    "because the rival is better tuned than the package that the paper timed."
-)
 BEST = (
-    "A setting is a cell of a table, apart from its solver. Only a solver that converged in all "
-    "replicates can be best there. Means are compared as printed, with no test of significance."
+    "A setting is a cell of a table, apart from its solver. Only a solver that converged and has "
+    "the value in all replicates can be best there. Means are compared as printed. A lead is "
+    "beyond chance if paired t-tests find it over every rival at the 5% level, setting by setting."
 )
+MOST_SETTINGS = 12  # A longer comparison is folded away behind its sentences.
 
 
 @dataclass(frozen=True)
@@ -107,14 +107,24 @@ def found_in(study: Study) -> list[tuple[str, str]]:
     return [*lines, ("", "Every fit converged.")]
 
 
+def _headlines(study: Study) -> list[TextTable]:
+    """Compare the solvers of each table. Tables that would repeat a comparison give it once."""
+    findings, found = study.findings, dict[str, TextTable]()
+    for table in findings.config.tables.values():
+        if sheet := headline(findings.records, table, findings.sweep_keys):
+            found.setdefault(repr((sheet.header, sheet.rows)), sheet)
+    return list(found.values())
+
+
 def _beside_papers(folder: Path, comparisons: Sequence[str]) -> list[str]:
     """The page's first part. It links to a table of all that does not reproduce, written here."""
     rows = compared_in(folder, comparisons)
+    papers = summaries(folder, rows)
     missed = unmatched(rows, folder)
     missed.map(inert).to_csv(folder / "unmatched.csv", index=False)
     reasons = [sheet.markdown().strip() for sheet in reason_tables(rows, missed)]
     link = "[unmatched.csv](unmatched.csv) has each of these figures, with its reason."
-    return [OWN_SOLVERS, *summaries(folder, rows), *reasons, link if reasons else ""]
+    return [*papers, *reasons, link if reasons else ""]
 
 
 def write_index(studies: Sequence[Study], file: Path, keep_others: bool = False) -> None:
@@ -149,6 +159,9 @@ def write_report(studies: Sequence[Study], file: Path) -> None:
         "studies.html",
         studies=studies,
         found_in=found_in,
+        headlines=_headlines,
+        meanings=meanings,
+        most_settings=MOST_SETTINGS,
         best=BEST,
         overview=overview(sections) if any(each.verdicts for each in sections) else None,
         rule=RULE,

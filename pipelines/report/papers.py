@@ -12,6 +12,11 @@ from .aggregate import keys_in
 from .tables import TextTable
 from .verdicts import VERDICTS
 
+OWN_SOLVERS = (
+    "In the papers' studies every solver is covlab's own, written from its paper. So a claim about "
+    "speed can fail because the rival is better tuned than the package that the paper timed."
+)
+
 
 def compared_in(folder: Path, comparisons: Sequence[str]) -> pd.DataFrame:
     """A row for each printed number in these tables of `folder`."""
@@ -33,7 +38,7 @@ def summaries(folder: Path, rows: pd.DataFrame) -> list[str]:
         parts.append(sheet.markdown().strip())
         if (folder / (figure := f"figures/{paper['figure']}.png")).exists():
             parts.append(f'<img src="{figure}" alt="A figure of {paper["name"]}" height="240">')
-    return [*parts, _by_table(rows).markdown().strip()]
+    return [*([OWN_SOLVERS] if parts else []), *parts, _by_table(rows).markdown().strip()]
 
 
 def _by_table(rows: pd.DataFrame) -> TextTable:

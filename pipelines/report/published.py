@@ -9,12 +9,16 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import metric_of
-from covlab.pipelines.tasks.metrics import metric_named
+from covlab.pipelines.tasks.metrics import TIME, metric_named
 
-from .aggregate import cell_of, chosen, hidden_fields
+from .aggregate import summarise
+from .numbers import capped, label_text, listed, with_spread
+from .observations import chosen, hidden_fields
+from .tables import TextTable
 from .verdicts import Figure, verdict
 
 FIXED = ["paper", "table", "value", "published", "published_sd"]
+MARKS = {"reproduces": "✓", "differs": "✗", "too few replicates": "~", "not run": "?"}
 
 
 def read_published(file: Path) -> pd.DataFrame:
@@ -30,13 +34,43 @@ def label_columns(rows: pd.DataFrame) -> list[str]:
     return [name for name in names[: names.index("value")] if name not in FIXED]
 
 
-def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) -> pd.DataFrame:
+def _cells(
+    records: pd.DataFrame, table: TableConfig, published: pd.DataFrame
+) -> dict[tuple[str, ...], pd.DataFrame]:
+    """Return our records for each place that has a published figure."""
     keys = label_columns(published)
     records = chosen(records, table, strict=True)
     records = records.reindex(columns=list(dict.fromkeys([*records.columns, *keys])))
-    cells = dict(iter(records.groupby([records[key].map(_plain) for key in keys], sort=False)))
+    rows = published.to_dict("records")
+    rows += [row | {"solver": ours} for row in rows for ours in table.stands_for]
+    places = {_place(row, keys) for row in rows}
+    cells = records.groupby([records[key].map(_plain) for key in keys], sort=False)
+    return {place: cell for place, cell in cells if place in places}
+
+
+def not_compared(
+    name: str, records: pd.DataFrame, table: TableConfig, published: pd.DataFrame
+) -> list[str]:
+    """Say why published figures have none of ours beside them, although their labels match."""
+    keys, cells = label_columns(published), _cells(records, table, published).values()
+    if not (mixed := list(dict.fromkeys(k for cell in cells for k in hidden_fields(cell, keys)))):
+        return []
+    return [
+        f"The table {name} is not compared with the published figures where it varies "
+        f"{listed(mixed)}, since the paper has one figure for all of those rows. Say which row is "
+        "the paper's with `where`."
+    ]
+
+
+def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) -> pd.DataFrame:
+    keys = label_columns(published)
+    values = list(published["value"].unique())
     # A cell that mixes sizes or settings that the paper does not is not the paper's figure.
-    cells = {at: cell for at, cell in cells.items() if not hidden_fields(cell, keys)}
+    cells = {
+        place: _figures(cell, values)
+        for place, cell in _cells(records, table, published).items()
+        if not hidden_fields(cell, keys)
+    }
     printed = {(_place(row, keys), row["value"]): row for row in published.to_dict("records")}
     compared = []
     for row in printed.values():
@@ -78,13 +112,17 @@ def _place(labels: Any, keys: list[str]) -> tuple[str, ...]:
     return tuple(_plain(labels[key]) for key in keys)
 
 
-def _ours(records: pd.DataFrame | None, value: str) -> dict[str, Any]:
-    if records is None:
+def _figures(records: pd.DataFrame, values: list[str]) -> pd.Series:
+    """Summarise the records of one cell, which have been chosen already."""
+    whole = TableConfig(rows=[], values=values, selected=True)
+    return summarise(records.assign(selected=True), whole).cells.iloc[0]
+
+
+def _ours(cell: pd.Series | None, value: str) -> dict[str, Any]:
+    if cell is None:
         return {"ours": np.nan, "sd": np.nan, "replicates": 0, "status": ""}
-    cell = cell_of(records, [value])
-    return {"ours": cell[value], "sd": cell[f"{value}_sd"]} | {
-        k: cell[k] for k in ("replicates", "status")
-    }
+    figures = {"ours": cell[value], "sd": cell[f"{value}_sd"]}
+    return figures | {key: cell[key] for key in ("replicates", "status")}
 
 
 def _theirs(row: Any) -> dict[str, float]:
@@ -113,3 +151,40 @@ def judged(metric: str, ours: dict[str, Any], theirs: dict[str, float], row: Any
     )
     found = Figure(ours["ours"], ours["sd"], ours["replicates"])
     return verdict(metric_named(metric).kind, found, ours["status"], printed)
+
+
+def beside(compared: pd.DataFrame, table: TableConfig) -> TextTable:
+    """Lay out a comparison with published figures. Only a short one shows what was not run."""
+    keys = label_columns(compared)
+    across = (
+        table.columns if table.columns in keys and compared["value"].nunique() == 1 else "value"
+    )
+    labels = [key for key in keys if key != across]
+    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    counts: dict[tuple[str, ...], int] = {}
+    for cell in compared.to_dict("records"):
+        if not cell["replicates"] and len(compared) > 16:
+            continue
+        metric = TIME if cell["value"] == "time ratio" else metric_named(metric_of(cell["value"]))
+        key, style = tuple(label_text(k, cell[k]) for k in labels), metric.format
+        ours = capped(
+            with_spread(cell["ours"], cell["sd"], style), metric.kind == "time", cell["status"]
+        )
+        style = ".10g" if style.endswith("f") else style  # No digit that the paper does not have.
+        text = f"{ours} vs {with_spread(cell['published'], cell['published_sd'], style)}"
+        column = label_text(across, cell[across], named=True)
+        lines.setdefault(key, {})[column] = f"{text} {MARKS[cell['verdict']]}"
+        counts[key] = max(counts.get(key, 0), cell["replicates"])
+    columns = list(dict.fromkeys(column for line in lines.values() for column in line))
+    rows = [[*k, str(counts[k]), *(line.get(c, "") for c in columns)] for k, line in lines.items()]
+    stand_ins = compared["counted"] == "stand-in"
+    totals = compared.loc[~stand_ins, "verdict"].value_counts()
+    note = "Ours vs published, as mean (standard deviation). "
+    note += ", ".join(f"{mark} {name}: {totals.get(name, 0)}" for name, mark in MARKS.items()) + "."
+    if stand_ins.any():
+        names = ", ".join(compared.loc[stand_ins, "solver"].unique())
+        note += f" These stand in for another solver, and are not counted: {names}."
+    if table.baseline:
+        note += f" Times are ratios to {', '.join(f'{k} {v}' for k, v in table.baseline.items())}."
+    source = f"{compared['paper'].iloc[0]}, {', '.join(compared['table'].unique())}"
+    return TextTable(f"Beside {source}", [*labels, "replicates", *columns], rows, len(labels), note)

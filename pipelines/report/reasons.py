@@ -32,9 +32,7 @@ def unmatched(rows: pd.DataFrame, folder: Path) -> pd.DataFrame:
     rows = rows[(rows["counted"] != "stand-in") & (rows["verdict"] != "reproduces")]
     rows = rows.reset_index(drop=True).assign(reason=None, demonstrated=False)
     not_run = rows["verdict"] == "not run"
-    rows.loc[not_run & rows["status"].fillna("").astype(str).str.contains("timeout"), "reason"] = (
-        CUT_OFF
-    )
+    rows.loc[not_run & rows["status"].map(str).str.contains("timeout"), "reason"] = CUT_OFF
     for kind, among in (("not_run", not_run), ("causes", ~not_run)):
         for reason in known[kind]:
             found = rows[among & rows["reason"].isna() & _selected(rows, reason["where"])]

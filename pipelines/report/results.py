@@ -12,6 +12,8 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import Config, FigureConfig, ScaleConfig, TableConfig
 
+from .older import upgraded
+
 LOCATION = re.compile(r"\+*(results_dir|store|tracking|cluster|force)[.=]")
 LONGEST_STEM = 251  # Bytes. With its suffix, that is what file systems allow of a name.
 
@@ -37,6 +39,10 @@ class RunResults:
     """What ends its files' names, if those of another job of its sweep would be the same."""
     unfinished: str = ""
     """How far the run has come, if it lacks results."""
+    latex: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For `data` and for `solver`, the LaTeX of each label that has one."""
+    may_run_code: bool = False
+    """Whether its figures come from a config that the user has just named, not from a record."""
 
     @property
     def command(self) -> str:
@@ -65,7 +71,10 @@ class RunResults:
     def plain(self) -> dict[str, Any]:
         """Return all but the records, as JSON can hold it."""
         published = {name: table.to_dict("list") for name, table in self.published.items()}
-        return vars(self) | {"config": asdict(self.config), "records": {}, "published": published}
+        described = {"config": asdict(self.config), "records": {}, "published": published}
+        return {
+            key: value for key, value in vars(self).items() if key != "may_run_code"
+        } | described
 
     def dumps(self) -> str:
         return json.dumps(self.plain() | {"records": self.records.to_dict("list")})
@@ -74,14 +83,17 @@ class RunResults:
     def of(cls, plain: Mapping[str, Any], records: pd.DataFrame | None = None) -> "RunResults":
         """Build them from what `plain` or `dumps` gave. The config has only what drawing reads."""
         config = plain["config"]
+        records = pd.DataFrame(plain["records"]) if records is None else records
         built = {
             "config": Config(
                 **{key: config[key] for key in ("name", "description", "notes")},
+                seed=config.get("seed", 0),
                 scale=ScaleConfig(config["scale"]["name"]),
                 tables={key: TableConfig(**each) for key, each in config["tables"].items()},
                 figures={key: FigureConfig(**each) for key, each in config["figures"].items()},
             ),
-            "records": pd.DataFrame(plain["records"]) if records is None else records,
+            "records": upgraded(records, config.get("seed")),
+            "may_run_code": False,
             "published": {key: pd.DataFrame(table) for key, table in plain["published"].items()},
         }
         return cls(**{**plain, **built})

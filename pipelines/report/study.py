@@ -6,14 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from covlab.pipelines.config.schema import FigureConfig
-from covlab.pipelines.config.validate import shown_by
+from covlab.pipelines.config.schema import FigureConfig, TableConfig
 from covlab.pipelines.store import DamagedEntry, Store
 
-from .aggregate import chosen, fields_of, hidden_fields, left_out, summarise
+from .aggregate import summarise
 from .escaping import inert
-from .latex import latex_table
-from .published import compare
+from .latex import latex_figure, latex_table
+from .layout import sheet_of
+from .observations import left_out
+from .published import beside, compare, not_compared
+from .remarks import table_remarks
 from .results import RunResults
 from .tables import TextTable
 from .timings import timing_remarks
@@ -36,84 +38,82 @@ class Study:
 
     @classmethod
     def write(cls, findings: RunResults, store: Store, folder: Path) -> "Study":
-        self, config, records = cls(findings), findings.config, findings.records
+        self = cls(findings)
         self.remarks += [*filter(None, [findings.unfinished]), *timing_remarks(findings)]
-        for key, table in config.tables.items():
-            if (summary := summarise(records, table, findings.sweep_keys)).empty:
-                _remove(folder / "tables", findings.stem(key))
-                self.remarks.append(f"The table {key} has no rows in this run.")
-            else:
-                self._add(summary, TextTable.of(summary, table), folder, findings.stem(key))
-            if table.selected and not findings.sweep_keys and (names := left_out(records, table)):
-                self.remarks.append(
-                    f"The table {key} leaves out {', '.join(names)}: no lambda was selected."
-                )
-            # At the smoke scale nothing is of the published size.
-            if table.published and config.scale.name != "smoke":
-                compared = compare(records, table, findings.published[table.published])
-                self.verdicts.update(compared.loc[compared["counted"] != "stand-in", "verdict"])
-                self.comparisons.append(findings.stem(key, "published"))
-                self._add(
-                    compared,
-                    TextTable.beside(compared, table),
-                    folder,
-                    findings.stem(key, "published"),
-                )
-        for key, figure in config.figures.items():
-            from .figures import NotKept, draw  # Matplotlib takes a second to import.
-
-            _remove(folder / "figures", findings.stem(key))
-            try:
-                files = draw(
-                    records,
-                    _separated(figure, findings),
-                    store,
-                    folder / "figures" / findings.stem(key),
-                )
-            except DamagedEntry as error:
-                self.problems.append(
-                    f"{key} needs a lost entry ({error}). Run {config.name} again."
-                )
-            except NotKept:
-                self.problems.append(f"{key} needs estimates that only keep=all stores.")
-            else:
-                self.pictures |= dict.fromkeys(files[:1], figure.title)
-                self.files += files
+        for key, table in findings.config.tables.items():
+            self._write_table(key, table, folder / "tables")
+        for key, figure in findings.config.figures.items():
+            self._draw(key, figure, store, folder / "figures" / findings.stem(key))
+        self.remarks = list(dict.fromkeys(self.remarks))
         return self
 
-    def _add(self, frame: pd.DataFrame, sheet: TextTable, folder: Path, name: str) -> None:
+    def _write_table(self, key: str, table: TableConfig, folder: Path) -> None:
+        findings, records = self.findings, self.findings.records
+        if (summary := summarise(records, table, findings.sweep_keys)).cells.empty:
+            _remove(folder / findings.stem(key))
+            self.remarks.append(f"The table {key} has no rows in this run.")
+        else:
+            self._add(summary.cells, sheet_of(summary, findings.latex), folder / findings.stem(key))
+            self.remarks += table_remarks(key, summary, records, is_whole=not findings.swept)
+        if table.selected and not findings.sweep_keys and (names := left_out(records, table)):
+            self.remarks.append(
+                f"The table {key} leaves out {', '.join(names)}: no lambda was selected."
+            )
+        # At the smoke scale nothing is of the published size.
+        if table.published and findings.config.scale.name != "smoke":
+            published, name = findings.published[table.published], findings.stem(key, "published")
+            compared = compare(records, table, published)
+            self.verdicts.update(compared.loc[compared["counted"] != "stand-in", "verdict"])
+            self.comparisons.append(name)
+            self.remarks += not_compared(key, records, table, published)
+            self._add(compared, beside(compared, table), folder / name)
+
+    def _add(self, frame: pd.DataFrame, sheet: TextTable, stem: Path) -> None:
         sheet = replace(sheet, note=f"{sheet.note} {self.findings.unfinished}".strip())
-        self.files += write_table(frame, sheet, folder / "tables" / name)
+        self.files += write_table(frame, sheet, stem)
         if sheet.rows:
-            self.sheets[name] = sheet
+            self.sheets[stem.name] = sheet
+
+    def _draw(self, key: str, figure: FigureConfig, store: Store, stem: Path) -> None:
+        from .figures import draw  # Matplotlib takes a second to import.
+        from .figures.panels import CannotDraw
+
+        if figure._target_ and not self.findings.may_run_code:
+            # A record may come from anyone, so the code that it names is never run unasked.
+            if (png := stem.with_name(f"{stem.name}.png")).exists():
+                self.pictures[png] = figure.title
+            self.remarks.append(
+                f"The figure {key} was not drawn again, since that runs {figure._target_}. To run "
+                "it, give covlab report --config-dir."
+            )
+            return
+        _remove(stem)
+        try:
+            files, remarks = draw(self.findings, figure, store, stem)
+        except DamagedEntry as error:
+            name = self.findings.config.name
+            self.problems.append(f"{key} needs a lost entry ({error}). Run {name} again.")
+        except CannotDraw as error:
+            self.problems.append(f"{key} {error}.")
+        else:
+            if files and figure.latex:
+                files.append(tex := stem.with_name(f"{stem.name}.tex"))
+                tex.write_text(latex_figure(figure.latex, stem.name), encoding="utf-8")
+            self.pictures |= dict.fromkeys(files[:1], figure.title)
+            self.files += files
+            self.remarks += remarks
 
 
-def write_table(summary: pd.DataFrame, sheet: TextTable, stem: Path) -> list[Path]:
+def write_table(cells: pd.DataFrame, sheet: TextTable, stem: Path) -> list[Path]:
     stem.parent.mkdir(parents=True, exist_ok=True)
     csv, markdown, latex = (stem.with_name(stem.name + end) for end in (".csv", ".md", ".tex"))
-    summary.map(inert).to_csv(csv, index=False)
+    cells.map(inert).to_csv(csv, index=False)
     markdown.write_text(sheet.markdown(), encoding="utf-8")
     latex.write_text(latex_table(sheet, stem.name), encoding="utf-8")
     return [csv, markdown, latex]
 
 
-def _remove(folder: Path, stem: str) -> None:
+def _remove(stem: Path) -> None:
     """An earlier run's file must not pass for this one's."""
     for suffix in (".csv", ".md", ".tex", ".png", ".pdf"):
-        (folder / (stem + suffix)).unlink(missing_ok=True)
-
-
-def _separated(figure: FigureConfig, results: RunResults) -> FigureConfig:
-    """Give a line or a panel of its own to each setting that the figure would mix with another."""
-    lines = [] if figure.kind in ("network", "pattern") else figure.lines
-    shown = [*figure.panels, *lines, *([figure.x] if figure.kind == "lines" else [])]
-    records = chosen(results.records, shown_by(figure), strict=figure.kind != "lines")
-    shown = [name for name in shown if name in (*results.sweep_keys, *fields_of(records))]
-    hidden = hidden_fields(records, shown, swept=results.sweep_keys)
-    if figure.kind == "trace":
-        return replace(figure, lines=[*lines, *hidden])
-    of_cases = [
-        name for name in hidden if not lines or records.groupby("case")[name].nunique().max() < 2
-    ]
-    others = [name for name in hidden if name not in of_cases]
-    return replace(figure, panels=[*figure.panels, *of_cases], lines=[*figure.lines, *others])
+        stem.with_name(stem.name + suffix).unlink(missing_ok=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from covlab.pipelines.config.interpolation import merged
 from covlab.pipelines.config.schema import Config, FigureConfig
 from covlab.pipelines.config.validate import keys_of, metric_of
 from covlab.pipelines.tasks.metrics import metric_named
@@ -25,29 +26,30 @@ def combine(
         job.records.assign(job=index, **{k: v for k, v in own.items() if k not in job.records})
         for index, (job, own) in enumerate(zip(jobs, fields, strict=True))
     ]
-    config, keys = jobs[0].config, list(fields[0])
+    config, records = jobs[0].config, pd.concat(frames, ignore_index=True)
     scales = "+".join(dict.fromkeys(job.config.scale.name for job in jobs))
-    tables = {name: replace(table, published=None) for name, table in config.tables.items()}
-    numeric = [k for k in keys if all(_is_number(own[k]) for own in fields) and k != "seed"]
-    figures = (
-        _figures_against(numeric[0], [own[numeric[0]] for own in fields], config) if numeric else {}
-    )
     return replace(
         jobs[0],
-        config=replace(
-            config,
-            scale=replace(config.scale, name=scales),
-            tables=tables,
-            figures=figures | config.figures,
-        ),
+        config=sweep_layout(replace(config, scale=replace(config.scale, name=scales)), fields),
         overrides=overrides,
         swept=[],
         distinction="",
-        records=pd.concat(frames, ignore_index=True),
+        records=records,
         published={},
         skipped=list(dict.fromkeys(reason for job in jobs for reason in job.skipped)),
-        sweep_keys=keys,
+        sweep_keys=list(fields[0]),
+        latex=merged(*(job.latex for job in jobs)),
     )
+
+
+def sweep_layout(config: Config, fields: Sequence[Mapping[str, Any]]) -> Config:
+    """Turn one job's tables and figures into those of its whole sweep."""
+    tables = {name: replace(table, published=None) for name, table in config.tables.items()}
+    numeric = [k for k in fields[0] if all(_is_number(own[k]) for own in fields) and k != "seed"]
+    figures = (
+        _figures_against(numeric[0], [own[numeric[0]] for own in fields], config) if numeric else {}
+    )
+    return replace(config, tables=tables, figures=figures | config.figures)
 
 
 def _is_number(value: Any) -> bool:
@@ -69,5 +71,6 @@ def _figures_against(key: str, values: Sequence[float], config: Config) -> dict[
                 y=(ranked or table.values)[0],
                 where=table.where,
                 selected=table.selected,
+                error=table.error,
             )
     return figures

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.config.validate import axes_of, metric_of
 from covlab.pipelines.tasks.metrics import metric_named
 
 from .results import RunResults
@@ -14,7 +14,7 @@ def timing_remarks(findings: RunResults) -> list[str]:
     """Say if the tables' times come from unlike machines, or if one fit stands for several."""
     config, records = findings.config, findings.records
     values = [value for table in config.tables.values() for value in table.values]
-    values += [value for figure in config.figures.values() for value in (figure.x, figure.y)]
+    values += [value for figure in config.figures.values() for value in axes_of(figure)]
     if not any(metric_named(metric_of(value)).kind == "time" for value in values):
         return []
     fits = records.reindex(columns=["seconds", "host", "threads"]).dropna(subset="seconds")

@@ -20,6 +20,7 @@ from covlab.solvers._numerics.filled import sparse_from
 Options = Mapping[str, Any]
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 GRAPH_ONLY = "graph_only"  # In a fit's details: its entries mark edges, and are no estimates.
+PART = "part"  # In a fit's details: its matrix is only the sparse part of a precision matrix.
 UNCONVERGED = re.compile(
     r"(not|n't|fail\w* to|no|non-?)\s*converge|convergence fail", re.IGNORECASE
 )
@@ -86,11 +87,13 @@ class Call:
             function(given, list(grid), **options) if self.tuning else [function(given, **options)]
         )
         # A function that returns its whole path at once does not say which value it warns of.
+        # Nor does it say how long each took, so the values share the time equally.
         results, of_all = iter(path), _unconverged(caught)
+        shared, started = (perf_counter() - started) / len(grid), perf_counter()
         for index, lam in enumerate(grid):
             if (result := next(results, None)) is None:
                 raise ValueError(f"{self.target} gave {index} results for {len(grid)} values.")
-            seconds, message = perf_counter() - started, _unconverged(caught) or of_all
+            seconds, message = shared + perf_counter() - started, _unconverged(caught) or of_all
             status = Status.MAX_ITER if message else Status.CONVERGED
             is_fit = isinstance(result, Fit)
             yield result if is_fit else Fit(lam, status, result, seconds=seconds, message=message)
@@ -123,7 +126,8 @@ class Call:
             status = Status.MAX_ITER if message else Status.CONVERGED
             chosen = _number(getattr(model, "alpha_", lam))
             steps = int(np.nan_to_num(_number(getattr(model, "n_iter_", 0))))
-            yield Fit(chosen, status, matrix, iterations=steps, seconds=seconds, message=message)
+            fit = Fit(chosen, status, matrix, iterations=steps, seconds=seconds, message=message)
+            yield replace(fit, details={PART: "sparse"}) if hasattr(kind, "low_rank_") else fit
 
     def _checked(self, fit: Fit, p: int) -> Fit:
         if fit.matrix is None:

@@ -11,13 +11,13 @@ from covlab.pipelines.store.serialise import pack_path
 from .base import Inputs, Result, Task, in_order
 from .factor import FactorTask
 from .fit import FitTask, load_path
-from .score import ScoreTask, chosen_index
+from .score import ScoreTask, chosen_indices
 from .timed import TimedTask
 
 
 @dataclass(frozen=True)
 class ChosenTask(TimedTask):
-    """It runs the same tasks as `keep=all`, and stores only the scores and the chosen estimate."""
+    """It runs the same tasks as `keep=all`, and stores only the scores and the chosen estimates."""
 
     kind = "scores"
     score: ScoreTask
@@ -42,7 +42,7 @@ class ChosenTask(TimedTask):
 
     @property
     def fit_count(self) -> int:
-        return sum(len(blocks) for blocks in (self.score.path, *self.score.folds))
+        return len(self.score.own_fits)
 
     @property
     def limit(self) -> float | None:
@@ -68,8 +68,8 @@ class ChosenTask(TimedTask):
             if isinstance(task, FitTask):
                 seconds.append(task.seconds_in(inputs.held[task.address].attrs))
         records = inputs.held[self.score.address].attrs["records"]
-        index = chosen_index(records)
-        kept = [] if index is None else [load_path(self.score.path, inputs)[index]]
+        path = load_path(self.score.path, inputs)
+        kept = [path[index] for index in chosen_indices(records)]
         entry = pack_path(kept, inputs.held[self.score.path[0].address].attrs["p"])
         facts = {"longest_fit": None if None in seconds else max(seconds), "limit": self.limit}
         return Entry(entry.arrays, {**entry.attrs, **facts, "records": records})

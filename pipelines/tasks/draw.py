@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from covlab.pipelines.data.fresh import fresh_sample
 from covlab.pipelines.data.sample import Sample
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import Entry, Reader, Store
@@ -38,10 +39,14 @@ class DrawTask(Task):
 
     def result(self, address: str, facts: Mapping[str, Any]) -> Result:
         """The token stands for the content, so the same samples keep their fits through edits."""
-        return Result(address, facts["token"], {"forced": facts.get("forced", False)})
+        known = {"forced": facts.get("forced", False), "has_classes": bool(facts["classes"])}
+        return Result(address, facts["token"], known)
+
+    def sample(self, inputs: Reader) -> Sample:
+        return self.source.raw(self.seed, self.replicate)
 
     def compute(self, inputs: Inputs) -> Entry:
-        entry = _packed(self.source.raw(self.seed, self.replicate))
+        entry = _packed(self.sample(inputs))
         seeds = [self.source.seed_label, self.seed, self.replicate]  # They decide the folds.
         token = f"samples/{digest([seeds, entry.arrays, entry.attrs])}"
         return Entry(entry.arrays, {**entry.attrs, "token": token})
@@ -50,12 +55,34 @@ class DrawTask(Task):
         return _unpacked(inputs.read(self.address))
 
 
+@dataclass(frozen=True)
+class FreshDrawTask(DrawTask):
+    """More rows of the same replicate, for a `purpose`: validation or test."""
+
+    purpose: str
+    n: int | None
+
+    @property
+    def first(self) -> DrawTask:
+        return DrawTask(self.case, self.source, self.seed, self.replicate)
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return [self.first]
+
+    def identity(self) -> Any:
+        return [*super().identity(), self.purpose, self.n]
+
+    def sample(self, inputs: Reader) -> Sample:
+        first = self.first.load(inputs)
+        return fresh_sample(self.source, first, self.seed, self.replicate, self.purpose, self.n)
+
+
 def pack_truth(sample: Sample) -> dict[str, np.ndarray]:
     """Return a sample's true matrices, and the options that it brings, as arrays."""
     arrays = {f"option_{name}": np.asarray(value) for name, value in sample.options.items()}
-    for name in TRUTHS:
-        if (truth := getattr(sample, name)) is not None:
-            arrays[f"{name}_positions"], arrays[f"{name}_values"] = pack_matrix(truth)
+    for name, truth in sample.truths.items():
+        arrays[f"{name}_positions"], arrays[f"{name}_values"] = pack_matrix(truth)
     return arrays
 
 
@@ -72,10 +99,9 @@ def unpack_truth(arrays: Mapping[str, np.ndarray], p: int) -> tuple[dict[str, An
 
 def _packed(sample: Sample) -> Entry:
     arrays, X = pack_truth(sample), sample.X
-    truths = (getattr(sample, name) for name in TRUTHS)
     facts: dict[str, Any] = {
         "names": sample.names,
-        "order": next((np.shape(truth)[0] for truth in truths if truth is not None), None),
+        "order": next((np.shape(truth)[0] for truth in sample.truths.values()), None),
         # A list of pairs, since the order of the covariates must survive.
         "covariates": [[name, _column(values)] for name, values in sample.covariates.items()],
         **{name: _column(getattr(sample, name)) for name in ("groups", "classes")},

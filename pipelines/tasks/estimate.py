@@ -1,15 +1,14 @@
 """An estimate beside the truth and a rival, with the quantities that several metrics share."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import lgamma, nan, sqrt
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, triu
 
 from covlab.solvers import Covariance, Fit
-from covlab.solvers._numerics import validation
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers._numerics.sparse import (
@@ -18,75 +17,80 @@ from covlab.solvers._numerics.sparse import (
     scale_both_sides,
     smallest_eigenvalue,
 )
-from covlab.solvers.core.losses import deviance
 from covlab.solvers.core.problem import Problem
+from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.selection.criteria import InformationCriterion
 from covlab.solvers.selection.result import edge_weights
 
-
-class Unknown(Exception):
-    """What a measure compares with is not there."""
-
-
-@dataclass
-class Truth:
-    known: Mapping[str, csr_array]
-    estimates: str
-
-    @cached_property
-    def matrix(self) -> csr_array:
-        """The true precision or covariance matrix, whichever was estimated."""
-        if not self.known:
-            raise Unknown
-        if self.estimates in self.known:
-            return self.known[self.estimates]
-        return csr_array(_inverted(next(iter(self.known.values()))))
-
-    @cached_property
-    def inverse(self) -> Floats:
-        return _inverted(self.matrix)
-
-    @cached_property
-    def edges(self) -> csr_array:
-        """The pairs above the diagonal, without the rounding errors that an inversion leaves."""
-        scaled = scale_both_sides(self.matrix, np.abs(self.matrix.diagonal()) ** -0.5)
-        return csr_array(triu(abs(scaled) > 1e-12, 1))
-
-    @cached_property
-    def logdet(self) -> float:
-        return logdet(self.matrix)
-
-
-def _inverted(matrix: csr_array) -> Floats:
-    validation.memory("A measure that inverts the truth", matrix.shape[0], 4)
-    return np.linalg.inv(matrix.toarray())
+from .matrices import Matrices, Unknown
+from .prediction import HeldOutRows
 
 
 @dataclass
 class Estimate:
-    """Only the measures that need the truth's inverse are dense."""
+    """A metric raises Unknown if it needs something that is not there."""
 
-    matrix: csr_array
-    truth: Truth
-    covariance: Covariance
-    other: csr_array | None = None
-    intervals: Sequence[Sequence[float]] = ()
-    """For each tested edge: its two ends, and the ends of its interval."""
-    fitted: tuple[Problem, Fit] | None = None
-    """It knows what the matrix alone does not: a hidden part, and the pairs that differ."""
+    own: Matrices
+    """The solver's matrix, in the units in which it is scored."""
+    whole: Matrices | None
+    """The same with the low-rank part of a latent model. None for a graph, or if that is lost."""
+    kind: str
+    """Whether it is scored as a precision or as a covariance matrix."""
+    truths: Matrices
+    problem: Problem
+    fit: Fit
+    other: Matrices | None = None
+    held_out: HeldOutRows | None = None
+    units: Floats | None = None
+    """The standard deviations by which it was scaled back, if it was."""
+
+    @property
+    def matrix(self) -> csr_array:
+        return self.own.as_a(self.kind) if self.kind in self.own.known else self._whole(self.kind)
+
+    @property
+    def precision(self) -> csr_array:
+        """The precision matrix of the data, whatever was estimated."""
+        return self._whole("precision")
+
+    def _whole(self, kind: str) -> csr_array:
+        if self.whole is None:
+            raise Unknown("the solver gives only a graph, or only the sparse part of its estimate")
+        return self.whole.as_a(kind)
+
+    @property
+    def truth(self) -> csr_array:
+        """The true matrix of the same kind. Its non-zeros off the diagonal are the true edges."""
+        return self.truths.as_a(self.kind)
+
+    @property
+    def test(self) -> HeldOutRows:
+        if self.held_out is None:
+            raise Unknown("the case has no holdout")
+        return self.held_out
+
+    @cached_property
+    def covariance(self) -> Any:
+        """The `Covariance` that was fitted, in the units in which the estimate is scored."""
+        solved = self.problem.covariance
+        if self.units is None:
+            return solved
+        tasks = [
+            Covariance.from_factor(task.root * units[:, None], task.n, task.names)
+            for task, units in zip(
+                solved.tasks, np.split(self.units, len(solved.tasks)), strict=True
+            )
+        ]
+        return CovarianceSet(tasks) if isinstance(solved, CovarianceSet) else tasks[0]
 
     @property
     def p(self) -> int:
-        return self.covariance.p
-
-    @property
-    def n(self) -> int | None:
-        return self.covariance.n
+        return self.problem.covariance.p
 
     @property
     def pairs(self) -> int:
         """How many edges there could be. There are none between the blocks of classes."""
-        return sum(task.p * (task.p - 1) // 2 for task in self.covariance.tasks)
+        return sum(task.p * (task.p - 1) // 2 for task in self.problem.covariance.tasks)
 
     @property
     def edges(self) -> int:
@@ -96,16 +100,16 @@ class Estimate:
     def rival(self) -> csr_array:
         if self.other is None:
             raise Unknown
-        return self.other
+        return self.other.as_a(self.kind)
 
     @cached_property
     def error(self) -> csr_array:
-        return self.matrix - self.truth.matrix
+        return self.matrix - self.truth
 
     @cached_property
     def ratio(self) -> Floats:
         """The estimate times the truth's inverse."""
-        return self.matrix @ self.truth.inverse
+        return self.matrix @ self.truths.dense_inverse(self.kind)
 
     @cached_property
     def smallest(self) -> float:
@@ -113,32 +117,35 @@ class Estimate:
 
     @cached_property
     def entropy(self) -> float:
+        trace = np.trace(self.ratio)
         if self.smallest <= 0:
-            return nan
+            raise Unknown("the estimate is not positive definite")
         symmetric = csr_array((self.matrix + self.matrix.T) / 2)
-        return float(np.trace(self.ratio) - logdet(symmetric) + self.truth.logdet - self.p)
+        return float(trace - logdet(symmetric) + self.truths.logdet(self.kind) - self.p)
 
     @cached_property
     def deviance(self) -> float:
-        if self.fitted:
-            return self.fitted[0].deviance(self.fitted[1])
-        return deviance(self.matrix, self.covariance, self.truth.estimates)
+        return self.problem.deviance(self.fit)
 
     def information(self, criterion: InformationCriterion) -> float:
-        if self.fitted:
-            return criterion.score_one(*self.fitted, [], []).value
-        return criterion.value(self.deviance, self.edges, self.n, self.p)
+        return criterion.score_one(self.problem, self.fit, [], []).value
+
+    def detail(self, name: str) -> float:
+        """Return a number that the solver gave in its fit's `details`."""
+        if not isinstance(value := self.fit.details.get(name), int | float):
+            raise Unknown(f"the solver's fits have no number {name!r} in their details")
+        return value
 
     @cached_property
     def differing(self) -> set[tuple[int, int]]:
         """The pairs that a test found to differ between two classes."""
-        if not self.fitted or "differences" not in self.fitted[1].details:
+        if "differences" not in self.fit.details:
             raise Unknown
-        return set(map(tuple, self.fitted[1].details["differences"]))
+        return set(map(tuple, self.fit.details["differences"]))
 
     @cached_property
     def truly_differing(self) -> set[tuple[int, int]]:
-        first, second = diagonal_blocks(edge_weights(self.truth.matrix, "precision"), 2)
+        first, second = diagonal_blocks(edge_weights(self.truths.as_a("precision"), "precision"), 2)
         return set(zip(*(abs(first - second) > 1e-9).nonzero(), strict=True))
 
     def differing_rates(self) -> tuple[float, float]:
@@ -148,7 +155,7 @@ class Estimate:
 
     def rates(self, diagonal: bool, above: float = 0.0) -> tuple[float, float]:
         """The shares of the true non-zeros and of the true zeros that are found."""
-        found, true = abs(self.matrix) > above, self.truth.matrix != 0
+        found, true = abs(self.matrix) > above, self.truth != 0
         total = 2 * self.pairs + self.p
         if not diagonal:
             found, true, total = triu(found, 1), triu(true, 1), self.pairs
@@ -160,7 +167,7 @@ class Estimate:
     @cached_property
     def confusion(self) -> tuple[int, int, int, int]:
         """The numbers of true edges, false edges, missed edges, and pairs rightly left out."""
-        found, true = triu(self.matrix != 0, 1), self.truth.edges
+        found, true = triu(self.matrix != 0, 1), triu(self.truth != 0, 1)
         hits = int(found.multiply(true).count_nonzero())
         false, missed = int(found.count_nonzero()) - hits, int(true.count_nonzero()) - hits
         return hits, false, missed, self.pairs - hits - false - missed
@@ -176,12 +183,12 @@ class Estimate:
 
     def coverage(self) -> float:
         """Of the true edges that were found, the share whose interval holds the true value."""
-        if not len(self.intervals):
+        if not len(intervals := self.fit.details.get("intervals", ())):
             raise Unknown
-        (first, second, low, high), truth = np.transpose(self.intervals), self.truth.matrix
+        (first, second, low, high), truth = np.transpose(intervals), self.truths.as_a("precision")
         scaled = scale_both_sides(truth, truth.diagonal() ** -0.5)
         true = -scaled[first.astype(int), second.astype(int)]
-        covered = ((low <= true) & (true <= high))[np.abs(true) > 1e-12]
+        covered = ((low <= true) & (true <= high))[true != 0]
         return int(covered.sum()) / len(covered)
 
     def mcc(self) -> float:
@@ -207,7 +214,7 @@ class Estimate:
 
     def quadratic_loss(self) -> float:
         fit = self.matrix.multiply(self.ratio).sum() / 2 - self.matrix.trace()
-        return float(np.sqrt(max(fit + self.truth.matrix.trace() / 2, 0) / self.p))
+        return float(np.sqrt(max(fit + self.truth.trace() / 2, 0) / self.p))
 
     @cached_property
     def graphs(self) -> list[csr_array]:

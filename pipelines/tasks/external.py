@@ -36,10 +36,26 @@ from .solver_spec import Conditions, SolverSpec, options_in
 
 IMPORTING = 300  # Seconds that a child process may take to start and import the user's module.
 OWN_TARGETS = ("covlab.solvers.", "covlab.pipelines.tasks.")  # These run covlab's own solvers.
+# For each kind of estimate, the method whose grid and held-out loss serve a solver that names none.
+STAND_INS = {"precision": "glasso", "covariance": "soft_threshold"}
 _warm: set[str] = set()
 
 
 def solver_for(label: str, config: SolverConfig) -> SolverSpec:
+    if config.estimates is not None:
+        validation.choice("estimates", config.estimates, STAND_INS)
+    if config.zero_below is not None:
+        validation.positive("zero_below", config.zero_below)
+    solver = _solver_for(label, config)
+    if config.estimates not in (None, kind := solver.settings.method.estimates):
+        raise ValueError(
+            f"{label} has estimates: {config.estimates}, but the method {solver.method} estimates "
+            f"a {kind} matrix. To score it on the other matrix, set `target`."
+        )
+    return solver
+
+
+def _solver_for(label: str, config: SolverConfig) -> SolverSpec:
     if config._target_ is not None:
         return ExternalSolver.of(label, config)
     if config.tuning is not None:
@@ -62,7 +78,8 @@ class ExternalSolver(SolverSpec):
     def of(cls, label: str, config: SolverConfig) -> "ExternalSolver":
         name, options = str(config._target_), options_in(config)
         code = load_code(name, config.files or ())
-        target, method = function_named(name), config.method or "glasso"
+        target = function_named(name)
+        method = config.method or STAND_INS[config.estimates or "precision"]
         tuning = tuning_parameter(target, options, config.tuning)
         limit, valid = options.get("max_seconds"), option_names(target, tuning)
         if limit is not None:
@@ -84,7 +101,8 @@ class ExternalSolver(SolverSpec):
 
     def problem(self, covariance: Covariance, known: Mapping[str, Any] | None = None) -> Problem:
         """Unless the config names a method, each class has the graphical lasso's problem."""
-        if isinstance(covariance, CovarianceSet) and not self.has_objective:
+        is_plain = not self.has_objective and self.call.estimates == "precision"
+        if isinstance(covariance, CovarianceSet) and is_plain:
             return Settings.parse("joint", {"similarity": 0}).problem(covariance)
         return super().problem(covariance, known)
 
@@ -95,6 +113,10 @@ class ExternalSolver(SolverSpec):
     @property
     def scans(self) -> bool:
         return False
+
+    @property
+    def fits_classes_apart(self) -> bool:
+        return self.call.by_class
 
     @property
     def tunes_itself(self) -> bool:

@@ -1,7 +1,7 @@
 """The covariance factor of one replicate, or of one of its folds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from covlab.pipelines.data.holdout import RollingWindow, Split
 from covlab.pipelines.data.sample import Sample
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import Entry, Reader, Store
+from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
 from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers.inputs.covariance import CovarianceSet
@@ -22,6 +24,7 @@ from .base import Inputs, Result, Results, Task
 from .draw import DrawTask, pack_truth, unpack_truth
 
 SOLVERS_STREAM = 2**32 - 1  # It keeps the random numbers of solvers apart from all others.
+SPLITS_STREAM = 2**32 - 2  # And this, those of a holdout's splits and of the folds within them.
 
 
 class StoredCovariance(Covariance):
@@ -61,6 +64,10 @@ class FactorTask(Task):
     resample_seed: int | None = None
     """If it is given, the resamples depend on it alone, as they do in `covlab fit`."""
     resample: Resample | None = None
+    split: Split | None = None
+    """If it is given, the factor is that of its training rows."""
+    pools: bool = False
+    """Whether classes share one factor: that of the covariance within them."""
 
     @property
     def title(self) -> str:
@@ -83,6 +90,14 @@ class FactorTask(Task):
         stream = (self.replicate, *((*own.stream, own.index) if (own := self.resample) else ()))
         return np.random.SeedSequence([self.seed, SOLVERS_STREAM], spawn_key=stream)
 
+    @property
+    def sample_id(self) -> str:
+        """Return a name that is the same wherever solvers see the same rows, in any job."""
+        is_fixed = isinstance(self.split, RollingWindow) and not self.source.is_random
+        return digest([self.source.seed_label, None if is_fixed else self.seed, self.replicate])[
+            :12
+        ]
+
     @cached_property
     def address(self) -> str:
         """It is the key too, except for a user's model, where only store format 1 has it."""
@@ -91,6 +106,8 @@ class FactorTask(Task):
     def keys(self, results: Results) -> list[str]:
         if self.draw is None or (drawn := results.get(self.draw.address)) is None:
             return [self.address]
+        if self.pools and not drawn.facts["has_classes"]:
+            return replace(self, pools=False).keys(results)
         steps = [self.source.adjust, astuple(self.source.transformation)]
         by_content = self._key([steps, *self.identity()[1:]], [drawn.token])
         # What was keyed by the model's code stands until the samples are drawn again by force.
@@ -106,7 +123,9 @@ class FactorTask(Task):
         identity = [self.source.key, self.seed, self.replicate, how.standardize, how.ddof]
         identity.append(self.resample_identity())
         # A newer setting is left out at its default, so that it changes no stored key.
-        return identity if how.correlation == "pearson" else [*identity, how.correlation]
+        identity += [] if how.correlation == "pearson" else [how.correlation]
+        identity += [vars(self.split)] if self.split else []
+        return [*identity, "pooled"] if self.pools else identity
 
     def resample_identity(self) -> dict[str, Any] | None:
         if (resample := self.resample) is None:
@@ -125,16 +144,46 @@ class FactorTask(Task):
     def rng(self, resample: Resample) -> np.random.Generator:
         if self.resample_seed is not None:
             return resample.rng(self.resample_seed)
+        if self.split:
+            return self._rng_of_split(*resample.stream)
         return self.source.rng(self.seed, self.replicate, *resample.stream)
 
-    def _sample(self, inputs: Inputs) -> Sample:
-        if (key := (self.source.key, self.seed, self.replicate)) not in inputs.samples:
-            raw = self.draw.load(inputs) if self.draw else self.source.raw(*key[1:])
-            inputs.samples[key] = self.source.prepared(raw)
-        return inputs.samples[key]
+    def _rng_of_split(self, *stream: int) -> np.random.Generator:
+        """A data set's own random numbers depend on its content, and so on its test rows too."""
+        seeds = [self.seed, SPLITS_STREAM]
+        return np.random.default_rng(
+            np.random.SeedSequence(seeds, spawn_key=(self.replicate, *stream))
+        )
+
+    def raw(self, inputs: Reader) -> Sample:
+        return self.draw.load(inputs) if self.draw else self.source.raw(self.seed, self.replicate)
+
+    def divided(self, raw: Sample, fresh: Sample | None = None) -> tuple[Sample, Ints, Ints]:
+        """Return all rows as the training rows have them transformed, those, and the held-out ones.
+
+        The held-out rows are the `fresh` ones if there are any, and otherwise the split's.
+        """
+        sample = self.source.unfiltered(raw)
+        train, held_out = np.arange(count := sample.row_count), np.arange(0)
+        if self.split:
+            train, held_out = self.split.rows(sample, self.replicate, self._rng_of_split())
+        if fresh:
+            sample = sample.followed_by(self.source.unfiltered(fresh, like=raw))
+            held_out = np.arange(count, sample.row_count)
+        return sample.filtered(self.source.transformation, train), train, held_out
+
+    def training(self, raw: Sample) -> Sample:
+        """Return the rows that solvers and selection rules may see."""
+        if self.split is None:
+            return self.source.prepared(raw)
+        sample, train, _ = self.divided(raw)
+        return sample.of_rows(train)
 
     def compute(self, inputs: Inputs) -> Entry:
-        sample = self._sample(inputs)
+        if (key := (self.source.key, self.seed, self.replicate)) not in inputs.samples:
+            inputs.samples[key] = self.training(self.raw(inputs))
+        sample = inputs.samples[key]
+        strata, sample = sample.info.classes, sample.pooled() if self.pools else sample
         info = sample.info
         if self.resample is None:
             arrays = pack_truth(sample)
@@ -145,7 +194,7 @@ class FactorTask(Task):
             require_samples(isinstance(sample.X, np.ndarray), "Resampling")
             X = np.asarray(sample.X)
             rng = self.rng(self.resample)
-            train, test = self.resample.rows(len(X), rng, sample.groups, info.classes)
+            train, test = self.resample.rows(len(X), rng, sample.groups, strata)
             if sample.candidates and self.resample.kind == "fold":
                 X = sample.candidates.in_fold(train, info)
             covariance, arrays["held_out"] = self.preparation.split(X, train, test, info)

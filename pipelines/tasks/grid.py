@@ -22,6 +22,7 @@ from covlab.solvers.settings import Settings
 
 from .base import Inputs, Task
 from .factor import FactorTask, Prepared
+from .matrices import without_rounding
 from .metrics import LARGE
 from .solver_spec import SolverSpec
 
@@ -115,7 +116,7 @@ class GridTask(Task):
         if grid.unit == "true_pairs":
             if not data.truth:
                 raise ValueError("true_pairs needs the true matrix, which this data does not have.")
-            multiples = multiples * count_edges(next(iter(data.truth.values())))
+            multiples = multiples * count_edges(without_rounding(next(iter(data.truth.values()))))
         if problem.counts_edges:
             return multiples.round()
         # The family's tuned method searches, so that all its methods get the same values.

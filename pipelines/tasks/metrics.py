@@ -1,11 +1,11 @@
 """The one table of metrics: how each is measured, printed, plotted and compared.
 
-A new metric is one line here, and one row in docs/experiments.md.
+A new metric is one line here, its meaning in report/glossary.py, and one row in docs/tables.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from math import nan
+from dataclasses import dataclass, replace
+from math import inf
 from typing import Any, Literal
 
 import numpy as np
@@ -13,9 +13,9 @@ import numpy as np
 from covlab.solvers._numerics.sparse import count_large, spectral_norm
 from covlab.solvers.selection.criteria import Aic, Bic, Ebic
 
-from .estimate import Estimate, Unknown
+from .estimate import Estimate
 
-VERSION = 2  # Raise it when a metric changes: stored scores are keyed by it.
+VERSION = 3  # Raise it when a metric changes: stored scores are keyed by it.
 LARGE = 1e-5
 
 
@@ -29,26 +29,27 @@ class Metric:
     best: Literal["least", "most"] | None = None
     label: str = ""
     """What an axis calls it, if not by its name."""
-
-    def of(self, estimate: Estimate) -> float:
-        """NaN where the truth or the rival that it needs is not there."""
-        assert self.function is not None
-        try:
-            return float(self.function(estimate))
-        except (Unknown, ZeroDivisionError):
-            return nan
+    bounds: tuple[float, float] = (-inf, inf)
+    """The values that it can take, beyond which no band is drawn."""
 
 
 def _loss(function: Callable[[Estimate], Any], format: str = ".4f", label: str = "") -> Metric:
+    return Metric(function, format, best="least", label=label, bounds=(0, inf))
+
+
+def _criterion(function: Callable[[Estimate], Any], format: str = ".1f", label: str = "") -> Metric:
     return Metric(function, format, best="least", label=label)
 
 
 COUNT, STEPS = Metric(format=".0f"), Metric(format=".0f", kind="steps", best="least")
-TIME, RESIDUAL = Metric(None, ".3g", "time", "least"), Metric(None, ".1e", "residual")
+TIME, RESIDUAL = (
+    Metric(None, ".3g", "time", "least", bounds=(0, inf)),
+    Metric(None, ".1e", "residual"),
+)
 
 # fmt: off
-METRICS: dict[str, Metric] = {
-    # Against the truth.
+# These depend on the kind of matrix that is scored.
+AGAINST_TRUTH: dict[str, Metric] = {
     "frobenius": _loss(lambda e: np.linalg.norm(e.error.data)),
     "frobenius_scaled": _loss(lambda e: np.linalg.norm(e.error.data) / e.p**0.5),
     "rmse": _loss(lambda e: np.linalg.norm(e.error.data) / e.p),
@@ -76,6 +77,15 @@ METRICS: dict[str, Metric] = {
     "differing_tpr": Metric(lambda e: e.differing_rates()[0], ".3f", best="most", label="share of the differences that are found"),
     "differing_fdr": _loss(lambda e: e.differing_rates()[1], ".3f", "share of the differences that are false"),
     "auc": Metric(best="most"),
+}
+ON_TEST_ROWS: dict[str, Metric] = {
+    "test_nll": _criterion(lambda e: e.test.negative_log_likelihood(e.precision), ".3f", "negative log-likelihood of a test row"),
+    "test_risk": _loss(lambda e: e.test.portfolio_risk(e.precision), ".4g", "standard deviation of the portfolio"),
+    "test_error": _loss(lambda e: e.test.classification_error(e.precision), ".3f", "share of test rows misclassified"),
+}
+METRICS: dict[str, Metric] = {
+    **AGAINST_TRUTH,
+    **ON_TEST_ROWS,
     # Of the estimate by itself.
     "pairs": COUNT,
     "empty": Metric(lambda e: e.edges == 0, ".2f", "rate"),
@@ -85,11 +95,11 @@ METRICS: dict[str, Metric] = {
     "nonzeros_large": Metric(lambda e: count_large(e.matrix, LARGE), ".0f", label="off-diagonal entries above 1e-5"),
     "min_eigenvalue": Metric(lambda e: e.smallest),
     "definite": Metric(lambda e: e.smallest > 0, ".2f"),
-    "nll": _loss(lambda e: e.deviance / 2, ".1f"),
-    "aic": _loss(lambda e: e.information(Aic()), ".1f"),
-    "bic": _loss(lambda e: e.information(Bic()), ".1f"),
-    "ebic": _loss(lambda e: e.information(Ebic()), ".1f"),
-    "ebic_binomial": _loss(lambda e: e.information(Bic()) + e.log_graphs(), ".1f"),
+    "nll": _criterion(lambda e: e.deviance / 2),
+    "aic": _criterion(lambda e: e.information(Aic())),
+    "bic": _criterion(lambda e: e.information(Bic())),
+    "ebic": _criterion(lambda e: e.information(Ebic())),
+    "ebic_binomial": _criterion(lambda e: e.information(Bic()) + e.log_graphs()),
     # Against another solver's estimate.
     "hamming": Metric(lambda e: (e.graphs[0] != e.graphs[1]).count_nonzero(), ".0f"),
     "shared_pairs": Metric(lambda e: e.graphs[0].multiply(e.graphs[1]).count_nonzero(), ".0f"),
@@ -105,6 +115,7 @@ METRICS: dict[str, Metric] = {
     # From the solver.
     "seconds": TIME,
     "cv_seconds": TIME,
+    "tuning_seconds": TIME,
     "iterations": STEPS,
     "newton_systems": STEPS,
     "mean_cg_steps": Metric(format=".1f", kind="steps"),
@@ -120,8 +131,16 @@ METRICS: dict[str, Metric] = {
 # These need only the graph, so a method that gives nothing else has them too.
 OF_GRAPHS = {"tp", "tn", "tpr", "fpr", "fn_percent", "fp_percent", "f1", "mcc", "fdr", "nonzeros"}
 OF_GRAPHS |= {"hamming", "shared_pairs", "empty", "fn_percent_all"}
+SHARES = {"tp", "tn", "tpr", "fpr", "sensitivity", "specificity", "f1", "fdr", "coverage", "auc"}
+SHARES |= {"differing_tpr", "differing_fdr", "empty", "none_differ", "definite", "test_error"}
+BOUNDS = dict.fromkeys(SHARES, (0, 1)) | {"mcc": (-1, 1)}
+BOUNDS |= dict.fromkeys(("fn_percent", "fn_percent_all", "fp_percent"), (0, 100))
+METRICS |= {name: replace(METRICS[name], bounds=bounds) for name, bounds in BOUNDS.items()}
+DETAIL = "details."  # After this comes the name of a number that a solver gives with its fits.
 
 
 def metric_named(name: str) -> Metric:
-    """A name that is not in the table is a user's own metric, or a field."""
+    """A name that is not in the table is a solver's detail, a user's own metric, or a field."""
+    if name.startswith(DETAIL):
+        return Metric(lambda e: e.detail(name.removeprefix(DETAIL)), ".4g")
     return METRICS.get(name, Metric(format=".4g"))

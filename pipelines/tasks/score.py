@@ -1,74 +1,59 @@
-"""Choose lambda for one path, and measure its estimates."""
+"""Choose lambda for one path by each rule, and measure its estimates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from numbers import Real
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from covlab.pipelines.store import Entry, Reader, Store
 from covlab.pipelines.store.serialise import to_json, unpack_path
-from covlab.solvers import Evaluation, Fit, Status
+from covlab.solvers import Fit, Status
 from covlab.solvers._numerics.sparse import count_edges
-from covlab.solvers.core.problem import Problem
-from covlab.solvers.selection.criteria import Criterion, Stars, Trial
+from covlab.solvers.selection.criteria import Trial
 from covlab.solvers.selection.result import Score
 
 from .base import Inputs, Result, Task
 from .calling import GRAPH_ONLY
-from .estimate import Estimate, Truth, area_under
-from .fit import FitTask, load_path
-from .metrics import METRICS, OF_GRAPHS, VERSION
-from .user_metric import UserMetric
+from .columns import BLANK, RULE_NUMBER
+from .estimate import area_under
+from .measures import Measurer, Measures, Record
+from .metrics import VERSION
+from .rules import Blocks, Rule
 
-Blocks = tuple[FitTask, ...]
-Record = dict[str, Any]
 NO_CHOICE = "no choice"
 """The status of the extra record of a path on which no value is eligible. It has no estimate."""
 
 
 @dataclass(frozen=True)
 class ScoreTask(Task):
+    """It gives the path's records once for each rule, or once if there is no rule."""
+
     kind, is_forced = "scores", True
     path: Blocks
-    folds: tuple[Blocks, ...]
-    criterion: Criterion | None
-    metrics: tuple[str, ...]
-    selected_only: bool
-    """Evaluate and measure at the chosen lambda alone."""
-    rival: Blocks = ()
-    """Another solver's path on the same data, to compare with."""
-    evaluate: bool = True
-    """Otherwise the objective and residual are the solver's own."""
-    user_metrics: tuple[UserMetric, ...] = ()
+    rules: tuple[Rule, ...]
+    measures: Measures
 
     @property
     def title(self) -> str:
         return f"scoring {self.path[0].title}"
 
     @property
+    def own_fits(self) -> Blocks:
+        """The solver's fits, to the whole data and to resamples. Rules may share the latter."""
+        resampled = (fit for rule in self.rules for blocks in rule.resampled for fit in blocks)
+        return tuple({fit.address: fit for fit in (*self.path, *resampled)}.values())
+
+    @property
     def needs(self) -> Sequence[Task]:
-        return [block for blocks in (self.path, *self.folds, self.rival) for block in blocks]
+        of_rules = (need for rule in self.rules for need in rule.needs)
+        return [*self.path, *of_rules, *self.measures.needs]
 
     def identity(self) -> Any:
-        counts = [VERSION, len(self.folds), len(self.rival)]
-        identity = [*counts, self._criterion_identity(), self.metrics, self.selected_only]
-        identity += [] if self.evaluate else ["unevaluated"]
-        return [*identity, *(metric.identity() for metric in self.user_metrics)]
-
-    def _criterion_identity(self) -> Any:
-        """The folds themselves are part of the key through the tasks that this one needs."""
-        if self.criterion is None:
-            return None
-        own = vars(self.criterion)
-        loss = own.get("loss") or self.path[0].solver.settings.method.problem_class.default_loss
-        if self.criterion.name == "cv":
-            return loss
-        # Store format 1 keys every other criterion by all of these, whether it has them or not.
-        settings = {"gamma": 0.5, "subsamples": 20, "instability": 0.05}
-        settings |= {key: value for key, value in own.items() if key not in ("loss", "given")}
-        return {"name": self.criterion.name, "folds": 5, "shuffle": True, "loss": loss, **settings}
+        return [VERSION, [rule.identity() for rule in self.rules], self.measures.identity()]
 
     def adopt(self, address: str, keys: Sequence[str], store: Store) -> Result | None:
         return self.result(address, store.read(address).attrs)
@@ -77,86 +62,42 @@ class ScoreTask(Task):
         return Result(address, address, {"records": facts["records"]})
 
     def compute(self, inputs: Inputs) -> Entry:
-        data, solver = self.path[0].factor.load(inputs), self.path[0].solver
-        problem = solver.problem(data.covariance, data.options)
+        measurer = Measurer(self.measures, self.path[0], inputs)
         entries = [inputs.read(block.address) for block in self.path]
         solutions = [fit for entry in entries for fit in unpack_path(entry)]
-        fits = [problem.postprocess(fit) for fit in solutions]
-        records = [_described(index, fit) for index, fit in enumerate(fits)]
-        fault = self._select(inputs, problem, fits, records) if self.criterion else None
-        rivals = {}
-        if self.rival:
-            theirs = self.rival[0].solver.problem(data.covariance, data.options)
-            rivals = dict(
-                enumerate(theirs.postprocess(f).matrix for f in load_path(self.rival, inputs))
-            )
-        truth = Truth(data.truth, solver.settings.method.estimates)
-        for solution, fit, record in zip(solutions, fits, records, strict=True):
-            record.update(data.size)
-            if fit.matrix is not None and (record["selected"] or not self.selected_only):
-                judged, dual = Evaluation(fit.objective, fit.residual), fit.details.get("dual")
-                if self.evaluate and not fit.details.get(GRAPH_ONLY):
-                    judged = solver.settings.evaluate(problem, solution.matrix, fit.tuning, dual)
-                rival, intervals = rivals.get(record["index"]), fit.details.get("intervals", ())
-                estimate = Estimate(fit.matrix, truth, data.covariance, rival, intervals)
-                estimate.fitted = problem, fit
-                record |= vars(judged) | self._measured(estimate, bool(fit.details.get(GRAPH_ONLY)))
-        if {"fpr", "tpr"} <= set(self.metrics) and all("tpr" in record for record in records):
-            area = area_under([r["fpr"] for r in records], [r["tpr"] for r in records])
-            records = [record | {"auc": area} for record in records]
+        fits = [measurer.finished(fit) for fit in solutions]
         places = (entry.attrs for entry in entries for _ in entry.attrs["fits"])
-        for record, facts in zip(records, places, strict=True):
-            record["ran_on"] = {key: facts[key] for key in ("host", "threads") if key in facts}
-        if fault:
-            unchosen = {"index": len(records), "status": NO_CHOICE, "selected": True, **data.size}
-            records.append(unchosen | {"message": f"No grid value can be chosen. {fault}"})
-        return Entry({}, {"records": to_json(records)})
+        described = [
+            _described(index, fit, facts) | measurer.data.size
+            for index, (fit, facts) in enumerate(zip(fits, places, strict=True))
+        ]
+        if self.measures.has_auc and all(fit.matrix is not None for fit in fits):
+            rates = [measurer.rates(fit) for fit in fits]
+            area = area_under([each["fpr"] for each in rates], [each["tpr"] for each in rates])
+            described = [a | b | {"auc": area} for a, b in zip(described, rates, strict=True)]
+        measured = cache(lambda index: measurer.record(solutions[index], fits[index], index))
+        found = []
+        for number, rule in enumerate(self.rules or [None]):
+            records = [dict(record) for record in described]
+            fault = _tune(rule, fits, records, measurer, inputs)
+            for index, (fit, record) in enumerate(zip(fits, records, strict=True)):
+                if fit.matrix is not None and (
+                    record["selected"] or not self.measures.selected_only
+                ):
+                    reasons: list[Any] = [record.get(BLANK), measured(index).get(BLANK)]
+                    record |= measured(index)
+                    record |= {BLANK: "\n".join(filter(None, reasons))} if any(reasons) else {}
+            if fault:
+                unchosen = {"index": len(fits), "status": NO_CHOICE, "selected": True}
+                message = f"No grid value can be chosen. The first is {fault}."
+                records.append(unchosen | measurer.data.size | {"message": message})
+            found += [record | {RULE_NUMBER: number} for record in records]
+        return Entry({}, {"records": to_json(found)})
 
-    def _measured(self, estimate: Estimate, graph_only: bool) -> Record:
-        names = [name for name in self.metrics if name in OF_GRAPHS or not graph_only]
-        measured = {name: METRICS[name].of(estimate) for name in names}
-        seed = self.path[0].factor.solver_seed
-        return measured | {metric.name: metric(estimate, seed) for metric in self.user_metrics}
-
-    def _select(
-        self, inputs: Reader, problem: Problem, fits: list[Fit], records: list[Record]
-    ) -> str | None:
-        """Score the records and mark the chosen one. If none can be chosen, return why."""
-        assert self.criterion is not None
-        if any(f.details.get(GRAPH_ONLY) for f in fits) and not isinstance(self.criterion, Stars):
-            raise ValueError(
-                f"{self.criterion.title} cannot judge a solver that gives only a graph. Give it "
-                "select: false, or use selection=stars."
-            )
-        trials: list[Trial] = []
-        for blocks in self.folds:
-            path, held_out = load_path(blocks, inputs), blocks[0].factor.load_held_out(inputs)
-            trials.append(([problem.postprocess(fit) for fit in path], held_out))
-            for record, fit in zip(records, path, strict=True):
-                record["cv_seconds"] += fit.seconds
-        scores = self.criterion.score(problem, fits, trials)
-        fault = None
-        if all(score.fault for score in scores) and _timed_out(fits, trials):
-            # A time limit is a result, and no fault.
-            records[0].update(selected=True, status=str(Status.TIMEOUT))
-        elif all(score.fault for score in scores):
-            fault = f"The first is {scores[0].fault}."
-        else:
-            lams = [fit.tuning for fit in fits]
-            order = [lams.index(lam) for lam in problem.ordered(np.array(lams))]
-            chosen = self.criterion.choose([fits[i] for i in order], [scores[i] for i in order])
-            records[order[chosen.index]]["selected"] = True
-            for index, score in zip(order, chosen.scores, strict=True):
-                scores[index] = score
-        for record, score in zip(records, scores, strict=True):
-            record.update(cv_loss=score.value, cv_error=score.error)
-            if score.fault and not record["message"]:
-                record["message"] = f"not eligible: {score.fault}"
-        return fault
-
-    def doubts(self, records: Sequence[Record]) -> list[str]:
-        """The criterion's warnings about the choice among these records."""
-        if self.criterion is None or all(record.get("cv_loss") is None for record in records):
+    def doubts(self, number: int, records: Sequence[Record]) -> list[str]:
+        """Return the warnings of the rule of this number about its choice among its records."""
+        criterion = self.rules[number].doubter if self.rules else None
+        if criterion is None or all(record.get("cv_loss") is None for record in records):
             return []
         rising = self.path[0].solver.settings.method.problem_class.counts_edges
         records = sorted(records, key=lambda record: record["lambda"], reverse=not rising)
@@ -165,13 +106,70 @@ class ScoreTask(Task):
             for r in records
         ]
         lams, edges = ([record[key] for record in records] for key in ("lambda", "pairs"))
-        return self.criterion.doubts(lams, edges, scores, records[0]["p"])
+        return criterion.doubts(lams, edges, scores, records[0]["p"])
 
 
-def chosen_index(records: Sequence[Record]) -> int | None:
-    """Return the place of a path's chosen estimate. A path of one value needs no choosing."""
-    chosen = [each for each in records if each["selected"] or len(records) == 1]
-    return chosen[0]["index"] if chosen and chosen[0]["status"] != NO_CHOICE else None
+def _tune(
+    rule: Rule | None, fits: list[Fit], records: list[Record], measurer: Measurer, inputs: Reader
+) -> str | None:
+    """Mark the chosen record, and give each the cost of choosing. If none is eligible, say why."""
+    trials = rule.trials(measurer, inputs) if rule else []
+    for path, _ in trials:
+        for record, fit in zip(records, path, strict=True):
+            record["cv_seconds"] += fit.seconds
+    started, fault = perf_counter(), None
+    if rule:
+        fault = _choose(rule, fits, trials, records, measurer, inputs)
+    elif len(records) == 1:  # A path of one value needs no choosing.
+        records[0]["selected"] = True
+    seconds = sum(record["cv_seconds"] for record in records)
+    seconds += perf_counter() - started if rule else 0
+    is_cut_short = _timed_out(fits, trials)
+    for record in records:
+        # A record that timed out shows its time as a lower bound, and no other could.
+        if is_cut_short and record["status"] != Status.TIMEOUT:
+            record[BLANK] = "tuning_seconds: a time limit cut the path or its folds short"
+        else:
+            record["tuning_seconds"] = seconds
+    return fault
+
+
+def _choose(
+    rule: Rule,
+    fits: list[Fit],
+    trials: list[Trial],
+    records: list[Record],
+    measurer: Measurer,
+    inputs: Reader,
+) -> str | None:
+    if any(fit.details.get(GRAPH_ONLY) for fit in fits) and not rule.judges_graphs:
+        raise ValueError(
+            f"{rule.title} cannot judge a solver that gives only a graph. Give it select: false, "
+            "or use selection=stars."
+        )
+    lams, fault = [fit.tuning for fit in fits], None
+    order = [lams.index(lam) for lam in measurer.problem.ordered(np.array(lams))]
+    criterion = rule.criterion([fits[i] for i in order], measurer, inputs)
+    scores = criterion.score(measurer.problem, fits, trials)
+    if not all(score.fault for score in scores):
+        chosen = criterion.choose([fits[i] for i in order], [scores[i] for i in order])
+        records[order[chosen.index]]["selected"] = True
+        for index, score in zip(order, chosen.scores, strict=True):
+            scores[index] = score
+    elif _timed_out(fits, trials):  # A time limit is a result, and no fault.
+        records[0].update(selected=True, status=str(Status.TIMEOUT))
+    else:
+        fault = scores[0].fault
+    for record, score in zip(records, scores, strict=True):
+        record.update(cv_loss=score.value, cv_error=score.error)
+        if score.fault and not record["message"]:
+            record["message"] = f"not eligible: {score.fault}"
+    return fault
+
+
+def chosen_indices(records: Sequence[Record]) -> list[int]:
+    """Return the places in the path of the estimates that any rule chose."""
+    return sorted({r["index"] for r in records if r["selected"] and r["status"] != NO_CHOICE})
 
 
 def _timed_out(fits: Sequence[Fit], trials: Sequence[Trial]) -> bool:
@@ -193,7 +191,8 @@ def _traced(details: Mapping[str, Any]) -> Record:
     return record
 
 
-def _described(index: int, fit: Fit) -> Record:
+def _described(index: int, fit: Fit, facts: Mapping[str, Any]) -> Record:
+    """Return what the solver says of a fit. `facts` are those of the entry that holds it."""
     return {
         **_traced(fit.details),
         **{
@@ -210,4 +209,5 @@ def _described(index: int, fit: Fit) -> Record:
         "cv_seconds": fit.seconds,
         "iterations": fit.iterations,
         "pairs": np.nan if fit.matrix is None else count_edges(fit.matrix),
+        "ran_on": {key: facts[key] for key in ("host", "threads") if key in facts},
     }

@@ -63,6 +63,11 @@ class SolverSpec:
         return bool(self.settings.method.problem_class.by_class)
 
     @property
+    def fits_classes_apart(self) -> bool:
+        """Whether it is made for classes, so that a holdout does not pool them."""
+        return self.takes_classes
+
+    @property
     def tunes_itself(self) -> bool:
         """Whether it takes no grid, and gives one estimate."""
         return False

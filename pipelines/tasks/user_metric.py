@@ -1,20 +1,24 @@
 """A metric of the user's own: `function(estimate, truth, **params)`, named by `_target_`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from inspect import signature
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from covlab.pipelines.config.targets import function_named, load_code
 from covlab.pipelines.config.user_calls import user_call
 from covlab.solvers._numerics import validation
 
 from .estimate import Estimate
+from .matrices import Unknown
 
 KEYS = ("_target_", "name", "params", "sparse", "files")
+OF_TEST_ROWS = {"test", "test_classes"}
 
 
 @dataclass(frozen=True)
@@ -43,26 +47,92 @@ class UserMetric:
         )
         function = function_named(target)
         try:
-            signature(function).bind(None, None, **self._keywords(function, None))
+            signature(function).bind(None, None, **(dict(params) | dict.fromkeys(self.asked)))
         except TypeError as error:
             raise ValueError(f"{target} must take (estimate, truth, **params): {error}.") from None
         return self
+
+    @cached_property
+    def asked(self) -> dict[str, bool]:
+        """Its parameters that covlab fills, each with whether it can do without.
+
+        One that `params` sets, or that has a default other than None, is the function's own.
+        """
+        parameters = list(signature(function_named(self.target)).parameters.values())
+        return {
+            each.name: each.default is None
+            for place, each in enumerate(parameters)
+            if each.name == "covariance"
+            or (
+                place >= 2
+                and each.name in SUPPLIED.keys() - self.params.keys()
+                and (each.default is None or each.default is each.empty)
+            )
+        }
+
+    @property
+    def sees_test_rows(self) -> bool:
+        return bool(self.asked.keys() & OF_TEST_ROWS)
+
+    @property
+    def needs_test_rows(self) -> bool:
+        return any(not self.asked.get(name, True) for name in OF_TEST_ROWS)
+
+    @property
+    def takes_any_kind(self) -> bool:
+        """Whether its values can be compared between estimates of the two kinds of matrix."""
+        return bool(self.asked.keys() & {"precision", "estimates"})
 
     def identity(self) -> Any:
         return [self.name, self.target, self.code, self.params, self.sparse]
 
     def __call__(self, estimate: Estimate, seed: np.random.SeedSequence) -> float:
-        """It gets copies, so that it cannot change what the other metrics see."""
-        matrices = [estimate.matrix, estimate.truth.matrix if estimate.truth.known else None]
         if not self.sparse:
             validation.memory(f"The metric {self.name}, without sparse: true,", estimate.p, 2)
-        given = [m if m is None else m.copy() if self.sparse else m.toarray() for m in matrices]
+        matrix, (truth, fault) = estimate.matrix, _truth(estimate)
+        keywords = dict(self.params)
+        for name, is_optional in self.asked.items():
+            try:
+                keywords[name] = self._given(SUPPLIED[name](estimate))
+            except Unknown:
+                if not is_optional:
+                    raise
         with user_call(self.target, self.code, seed) as (function, _):
-            value = function(*given, **self._keywords(function, estimate.covariance))
+            value = function(self._given(matrix), self._given(truth), **keywords)
         if not isinstance(value, Real | np.bool_):
             raise ValueError(f"{self.target} must return one number, not {type(value).__name__}.")
+        if fault and np.isnan(float(value)):
+            raise fault
         return float(value)
 
-    def _keywords(self, function: Any, covariance: Any) -> dict[str, Any]:
-        wanted = "covariance" in signature(function).parameters
-        return {**self.params, "covariance": covariance} if wanted else dict(self.params)
+    def _given(self, value: Any) -> Any:
+        """Copy an array, so that the function cannot change what the other metrics see."""
+        if isinstance(value, csr_array):
+            return value.copy() if self.sparse else value.toarray()
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _truth(estimate: Estimate) -> tuple[csr_array | None, Unknown | None]:
+    """Return the truth. One that has no inverse is NaN, so a metric that ignores it still works."""
+    if not estimate.truths.known:
+        return None, None
+    try:
+        return estimate.truth, None
+    except Unknown as fault:
+        return csr_array(np.full((estimate.p, estimate.p), np.nan)), fault
+
+
+def _test_classes(estimate: Estimate) -> np.ndarray | None:
+    test = estimate.test
+    return None if test.classes is None else np.array(test.labels)[test.classes]
+
+
+SUPPLIED: dict[str, Callable[[Estimate], Any]] = {
+    "covariance": lambda estimate: estimate.covariance,
+    "precision": lambda estimate: estimate.precision,
+    "estimates": lambda estimate: estimate.kind,
+    "tuning": lambda estimate: estimate.fit.tuning,
+    "test": lambda estimate: estimate.test.rows,
+    "test_classes": _test_classes,
+}
+"""What a metric gets if it has a parameter of that name."""

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+import yaml
 from command import covlab
 
+from covlab.pipelines import load
 from covlab.pipelines.store import store_at
 
 PARTS = """
@@ -78,6 +80,14 @@ class Study:
         """Run until the ridge is called for this time."""
         (self.folder / "calls").write_text("")
         self.run(*words, env={"STOP_AT": str(calls)}, status=130)
+
+    def experiment(self, **changes):
+        """Replace keys of the experiment's file."""
+        content = yaml.safe_dump(yaml.safe_load(EXPERIMENT) | changes, sort_keys=False)
+        self.write("experiment/mine.yaml", f"# @package _global_\n{content}")
+
+    def records(self):
+        return load(self.out).records
 
     def table(self, name="mine_errors"):
         return pd.read_csv(self.out / f"tables/{name}.csv")

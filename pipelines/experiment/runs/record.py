@@ -33,6 +33,7 @@ HEAD, JOBS, RESULTS, ENTRIES, END = (
     "entries.txt",
     "end.json",
 )
+SHORTENED = "shortened.json"  # The numbers of paths of the jobs that `until` ended early.
 HEARTBEAT, SILENCE = 10.0, 90.0  # Seconds between signs of life, and after which a run is dead.
 Line = Mapping[str, Any]
 """One path's results: its `job`, its `place` in the tables, its `labels`, and its `columns`."""
@@ -65,7 +66,8 @@ class RunRecord(Run):
             raise ValueError(f"{folder} is from a newer covlab. Upgrade this one to read it.")
         # In this order, a run that ends meanwhile cannot pass for an interrupted one.
         is_alive = not (folder / END).exists() and _is_alive(folder, head)
-        if (folder / END).exists():
+        has_ended, head = (folder / END).exists(), _shortened(head, folder)
+        if has_ended:
             with _reading(folder / END) as file:
                 end = json.loads(file.read_bytes())
                 return cls(head, end["state"], end["done"], folder=folder, checksum=end["checksum"])
@@ -124,6 +126,15 @@ class RunRecord(Run):
         os.utime(folder / RESULTS, (self.head.started,) * 2)  # A copy has no heartbeat.
 
 
+def _shortened(head: Head, folder: Path) -> Head:
+    if not (folder / SHORTENED).exists():
+        return head
+    with _reading(folder / SHORTENED) as file:
+        paths = json.loads(file.read_bytes())
+        jobs = [replace(job, paths=paths.get(str(i), job.paths)) for i, job in enumerate(head.jobs)]
+    return replace(head, jobs=jobs)
+
+
 def records_in(results: Path) -> list[RunRecord]:
     folders = (results / RUNS).iterdir() if (results / RUNS).is_dir() else ()
     return [RunRecord.at(each) for each in folders if RUN_ID.fullmatch(each.name)]
@@ -180,6 +191,7 @@ class Journal:
         """The folder appears whole, with whatever `add_files` writes into it."""
         self.folder, self.done, self.checksum = folder, [0] * len(head.jobs), 0
         self.noted: set[str] = set()
+        self.shortened: dict[int, int] = {}
         (staged := folder.with_name(f".{folder.name}")).mkdir(parents=True, exist_ok=True)
         (staged / HEAD).write_text(json.dumps({"format": FORMAT, **asdict(head)}, indent=1))
         (staged / JOBS).write_text(json.dumps(jobs))
@@ -213,6 +225,12 @@ class Journal:
         self.results.flush()
         self.checksum = zlib.crc32(content, self.checksum)
         self.done[job] += 1
+
+    def shorten(self, job: int) -> None:
+        """Note that a job is complete with the paths that it has, though more were allowed."""
+        self.shortened[job] = self.done[job]
+        (staged := self.folder / f".{SHORTENED}").write_text(json.dumps(self.shortened))
+        staged.replace(self.folder / SHORTENED)
 
     def end(self, state: str) -> None:
         """Close the record. If even that fails, as on a full disk, it reads as interrupted."""

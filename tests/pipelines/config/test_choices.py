@@ -36,6 +36,12 @@ VALUES = {
     "selection.loss": ("likelihood", "dtrace"),
     **{f"selection.{key}": (3, 4) for key in ("folds", "seed", "subsamples")},
     **{f"selection.{key}": (0.1, 0.2) for key in ("gamma", "instability")},
+    "selection.metric": ("f1", "spectral"),
+    "selection._target_": ("mine.first", "mine.second"),
+    **dict.fromkeys(("selection.n", "holdout.n", "holdout.window", "holdout.horizon"), (3, 4)),
+    **dict.fromkeys(("holdout.share", "until.se"), (0.1, 0.2)),
+    "until.value": ("f1", "spectral"),
+    "target": ("covariance", "precision"),
     "scale.name": ("paper", "smoke"),
     "scale.max_seconds": (7.0, 8.0),
     "cluster.name": ("remote", "serial"),
@@ -80,7 +86,10 @@ def composed(folder, *overrides):
 
 def test_the_table_of_values_has_every_single_key():
     keys = {".".join(path) for path, value in leaves(asdict(Config())) if value != []}
-    assert {k for k in keys if k.split(".")[0] not in ("data", "solver", "grid")} == set(VALUES)
+    assert {k for k in keys if k.split(".")[0] not in ("data", "solver", "grid")} == {
+        *VALUES,
+        "selection.files",
+    }
 
 
 def test_every_typed_key_beats_the_file_and_the_chosen_groups(tmp_path):

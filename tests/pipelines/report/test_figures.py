@@ -10,12 +10,18 @@ from matplotlib.figure import Figure
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial.distance import cdist
 
-from covlab.pipelines.config.schema import FigureConfig
+from covlab.pipelines.config.schema import Config, FigureConfig
 from covlab.pipelines.report.colours import LOOKS, look_alike, look_of
 from covlab.pipelines.report.figures import draw
+from covlab.pipelines.report.figures.network import describe_network, draw_network
 from covlab.pipelines.report.graph_layout import communities, place_communities
-from covlab.pipelines.report.network_figure import describe_network, draw_network
+from covlab.pipelines.report.older import upgraded
+from covlab.pipelines.report.results import RunResults
 from covlab.solvers.registry import METHODS
+
+
+def results_of(records):
+    return RunResults(Config(), [], [], upgraded(records, 0), {}, [])
 
 
 @pytest.fixture
@@ -27,8 +33,10 @@ def drawn(monkeypatch, tmp_path):
     def axes(fields, **config):
         records = pd.DataFrame(product(*fields.values()), columns=list(fields))
         fixed = {"case": "c", "replicate": 0, "index": 0, "status": "converged", "selected": True}
-        records = records.assign(arm=records.index.map(str), seconds=records.index + 1.0, **fixed)
-        draw(records, FigureConfig(y="seconds", **config), None, tmp_path / "figure")
+        records = records.assign(
+            arm=records["solver"], job=records.index, seconds=records.index + 1.0, **fixed
+        )
+        draw(results_of(records), FigureConfig(y="seconds", **config), None, tmp_path / "figure")
         return figures[-1].axes[0]
 
     return axes
@@ -84,7 +92,8 @@ def test_a_field_of_text_names_the_ticks(drawn):
 
 def test_solvers_are_never_pooled_in_one_line(drawn):
     axes = drawn({"solver": ["mars", "scio"], "p": [1, 2]}, x="p", lines=[])
-    assert {line.get_label(): list(line.get_ydata()) for line in axes.lines} == {
+    lines = [line for panel in axes.figure.axes for line in panel.lines]
+    assert {line.get_label(): list(line.get_ydata()) for line in lines} == {
         "mars": [1, 2],
         "scio": [3, 4],
     }
@@ -95,11 +104,12 @@ def test_each_job_of_a_sweep_has_its_own_network(monkeypatch, tmp_path):
     monkeypatch.setattr(Figure, "savefig", lambda self, *_, **__: figures.append(self))
     fits = [SimpleNamespace(matrix=csr_array(each)) for each in (np.eye(3), np.ones((3, 3)))]
     data = SimpleNamespace(covariance=SimpleNamespace(names=None))
-    monkeypatch.setattr("covlab.pipelines.report.figures.unpack_path", lambda _: fits)
-    monkeypatch.setattr("covlab.pipelines.report.figures.load_factor", lambda *_: data)
+    monkeypatch.setattr("covlab.pipelines.report.figures.estimates.unpack_path", lambda _: fits)
+    monkeypatch.setattr("covlab.pipelines.report.figures.estimates.load_factor", lambda *_: data)
     same = {"solver": "mars", "replicate": 0, "status": "converged", "pairs": 0, "factor": ""}
     records = pd.DataFrame({"solver.tol": [0.1, 0.01], "fit": ["x:0", "x:1"], **same})
-    draw(records, FigureConfig(kind="network"), SimpleNamespace(read=str), tmp_path / "figure")
+    results = results_of(records.assign(case="c", arm="mars"))
+    draw(results, FigureConfig(kind="network"), SimpleNamespace(read=str), tmp_path / "figure")
     titles = [axes.get_title() for axes in figures[0].axes]
     assert titles == ["solver.tol=0.1: 0 edges", "solver.tol=0.01: 3 edges"]
 
@@ -125,3 +135,70 @@ def test_a_dense_network_shows_its_strongest_edges_and_says_so():
     between, inside, nodes = axes.collections
     assert len(between.get_segments()) + len(inside.get_segments()) == 120
     assert len(nodes.get_offsets()) == 20
+
+
+@pytest.fixture
+def figure_of(monkeypatch, tmp_path):
+    """Draw these columns of records. Return the figure, and the remarks."""
+    figures, save = [], Figure.savefig
+
+    def keep(self, *arguments, **options):
+        figures.append(self)
+        save(self, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+
+    def figure(columns, **config):
+        same = {"case": "c", "index": 0, "status": "converged", "selected": True, "replicate": 0}
+        records = pd.DataFrame(same | {"arm": columns["solver"]} | columns)
+        _, remarks = draw(results_of(records), FigureConfig(**config), None, tmp_path / "figure")
+        return figures[-1], remarks
+
+    return figure
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_name_is_in_the_legend_or_gets_one_warning(figure_of):
+    columns = {"solver": ["_mine", "\U0010fffd"], "p": 1, "f1": 0.5}
+    figure, (remark,) = figure_of(columns, x="p", y="f1")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_mine", "[U+10FFFD]"]
+    assert "No installed font" in remark
+    figure, _ = figure_of(columns | {"solver": ["_mine", "稀疏"]}, kind="box", y="f1")
+    assert figure.axes[0].get_xticklabels()[1].get_text() in ("稀疏", "[U+7A00][U+758F]")
+
+
+def test_the_band_of_a_rate_stays_between_0_and_1(figure_of):
+    columns = {
+        "solver": ["a"] * 4,
+        "p": [1, 1, 2, 2],
+        "replicate": [0, 1] * 2,
+        "tpr": [1, 0.5, 0, 0.5],
+    }
+    (band,) = figure_of(columns, x="p", y="tpr")[0].axes[0].collections
+    assert (band.get_paths()[0].vertices[:, 1].min(), band.get_paths()[0].vertices[:, 1].max()) == (
+        0,
+        1,
+    )
+
+
+def test_a_box_has_the_replicates_quartiles(figure_of):
+    columns = {"solver": ["a"] * 5 + ["b"] * 5, "replicate": [*range(5)] * 2, "f1": np.arange(10.0)}
+    axes = figure_of(columns, kind="box", y="f1")[0].axes[0]
+    assert [set(box.get_path().vertices[:, 1]) for box in axes.patches] == [{1, 3}, {6, 8}]
+
+
+def test_convergence_joins_a_solvers_budgets_against_time(figure_of):
+    arms = [f"{solver}, max_iter={k}" for solver in "ab" for k in (4, 1, 2)]
+    columns = {"solver": [*"aaabbb"], "arm": arms, "max_iter": [4, 1, 2] * 2, "status": "max_iter"}
+    columns |= {"seconds": [4, 1, 2, 8, 2, 4], "objective": [-5, -1, -4, -3, 1, -2]}
+    first, second = figure_of(columns, kind="convergence")[0].axes[0].lines
+    assert first.get_xydata().tolist() == [[1, 4], [2, 1], [4, 0.1]]
+    assert second.get_xydata().tolist() == [[2, 6], [4, 3], [8, 2]]
+
+
+def test_a_profile_counts_what_did_not_converge_as_never_solved(figure_of):
+    columns = {"solver": [*"aaabbb"], "replicate": [0, 1, 2] * 2, "seconds": [1, 6, 9, 2, 2, 0.1]}
+    columns["status"] = ["converged"] * 5 + ["timeout"]
+    first, second = figure_of(columns, kind="profile")[0].axes[0].lines
+    assert first.get_xydata()[1:-1].tolist() == [[1, 1 / 3], [1, 2 / 3], [3, 1]]
+    assert second.get_xydata()[1:].tolist() == [[1, 1 / 3], [2, 2 / 3], [3.75, 2 / 3]]

@@ -9,12 +9,15 @@ import pytest
 from scipy.sparse import csr_array
 
 from covlab.pipelines.config.schema import TableConfig
+from covlab.pipelines.report.older import upgraded
 from covlab.pipelines.report.papers import summaries
 from covlab.pipelines.report.published import compare
 from covlab.pipelines.report.verdicts import Figure, verdict
-from covlab.pipelines.tasks.estimate import Estimate, Truth, area_under
+from covlab.pipelines.tasks.estimate import Estimate, area_under
+from covlab.pipelines.tasks.matrices import Matrices, Unknown, truth_of
 from covlab.pipelines.tasks.metrics import METRICS
-from covlab.solvers import Covariance
+from covlab.solvers import Covariance, Fit
+from covlab.solvers.settings import Settings
 
 
 def compared(value, ours, published, sd=np.nan, status="converged", p=5):
@@ -31,7 +34,7 @@ def compared(value, ours, published, sd=np.nan, status="converged", p=5):
     )
     printed = printed.assign(published=["50", published], published_sd=[np.nan, sd])
     table = TableConfig(rows=["solver"], values=[value], baseline={"solver": "a"})
-    return compare(records, table, printed).iloc[-1]
+    return compare(upgraded(records, 0), table, printed).iloc[-1]
 
 
 @pytest.mark.parametrize(
@@ -100,7 +103,7 @@ def test_a_stand_in_is_counted_apart():
     records = pd.DataFrame([{**labels, "arm": s, "solver": s, "rmse": 1.0} for s in "ab"])
     printed = {"paper": "P", "table": "T", "solver": "a", "value": "rmse", "published": "1.00"}
     table = TableConfig(rows=["solver"], values=["rmse"], stands_for={"b": "a"})
-    found = compare(records, table, pd.DataFrame([printed | {"published_sd": np.nan}]))
+    found = compare(upgraded(records, 0), table, pd.DataFrame([printed | {"published_sd": np.nan}]))
     assert found["counted"].tolist() == ["estimates", "stand-in"]
 
 
@@ -138,8 +141,9 @@ def test_a_capped_run_and_another_size_are_not_run():
 def test_the_measures_are_the_papers_formulas():
     T = np.array([[2, 0.5, 0], [0.5, 2, 0], [0, 0, 1]])
     M = np.array([[1.5, 0, 0.2], [0, 2.5, 0], [0.2, 0, 1]])
-    truth = Truth({"precision": csr_array(T)}, "precision")
-    estimate, S = Estimate(csr_array(M), truth, Covariance(np.eye(3), n=10)), np.linalg.inv(T)
+    truth, own = truth_of({"precision": csr_array(T)}), Matrices({"precision": csr_array(M)}, "")
+    problem, S = Settings.parse("glasso", {}).problem(Covariance(np.eye(3), n=10)), np.linalg.inv(T)
+    estimate = Estimate(own, own, "precision", truth, problem, Fit(0, "converged", csr_array(M)))
     entropy = np.trace(S @ M) - np.log(np.linalg.det(S @ M)) - 3
     deviance = 10 * (np.trace(M) - np.log(np.linalg.det(M)))
     expected = {
@@ -153,6 +157,7 @@ def test_the_measures_are_the_papers_formulas():
         "ebic": deviance + np.log(10) + 2 * np.log(3),
         "ebic_binomial": deviance + np.log(10) + np.log(3),
     }
-    assert {name: METRICS[name].of(estimate) for name in expected} == pytest.approx(expected)
-    assert np.isnan(METRICS["hamming"].of(estimate))
+    assert {name: METRICS[name].function(estimate) for name in expected} == pytest.approx(expected)
+    with pytest.raises(Unknown):
+        METRICS["hamming"].function(estimate)
     assert area_under([0.5, 0.0], [1.0, 0.5]) == 0.875

@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 
 from covlab.pipelines.config.schema import Config, ScaleConfig, TableConfig
+from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.report import layout
+from covlab.pipelines.report.aggregate import summarise
 from covlab.pipelines.report.findings import ranges, rankings, troubles
+from covlab.pipelines.report.older import upgraded
 from covlab.pipelines.report.pages import write_index, write_report
 from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.study import Study, write_table
-from covlab.pipelines.report.tables import TextTable
 
 OK = "converged"
 TIMES = [
@@ -24,14 +27,22 @@ TIMES = [
 ]
 
 
-def summary_of(cells, value="seconds", key="p"):
-    frame = pd.DataFrame(cells, columns=[key, "solver", "status", value])
-    frame.insert(2, "replicates", 1)
-    return frame.assign(**{f"{value}_sd": np.nan})
+def records_of(cells, value="seconds", key="p"):
+    """Each cell is a job of its own, with one replicate."""
+    frame = pd.DataFrame(cells, columns=[key, "solver", "status", metric_of(value)])
+    same = {"case": "c", "replicate": 0, "selected": True}
+    return upgraded(frame.assign(arm=frame["solver"], job=frame.index, **same), 0)
+
+
+def summary_of(cells, value="seconds", key="p", columns=None, **options):
+    rows = [each for each in (key, "solver") if each != columns]
+    return summarise(
+        records_of(cells, value, key), TableConfig("T", rows, columns, [value], **options)
+    )
 
 
 def sheet_of(cells, value="seconds", **options):
-    return TextTable.of(summary_of(cells, value), TableConfig("T", values=[value], **options))
+    return layout.sheet_of(summary_of(cells, value, **options))
 
 
 def bold(sheet):
@@ -76,11 +87,8 @@ def test_ties_as_printed_are_all_best_and_a_lone_solver_is_not():
 
 
 def test_lambdas_that_print_alike_keep_their_own_rows():
-    summary = summary_of([(0.123451, "a", OK, 1.0), (0.123452, "a", OK, 2.0)], key="lambda")
-    assert [row[-1] for row in TextTable.of(summary, TableConfig(values=["seconds"])).rows] == [
-        "1",
-        "2",
-    ]
+    sheet = sheet_of([(0.123451, "a", OK, 1.0), (0.123452, "a", OK, 2.0)], key="lambda")
+    assert [row[-1] for row in sheet.rows] == ["1", "2"]
 
 
 def test_cells_with_the_same_labels_are_both_shown():
@@ -89,7 +97,7 @@ def test_cells_with_the_same_labels_are_both_shown():
 
 
 def test_only_latex_of_the_three_files_has_bold(tmp_path):
-    csv, markdown, latex = write_table(summary_of(TIMES), sheet_of(TIMES), tmp_path / "x_t")
+    csv, markdown, latex = write_table(summary_of(TIMES).cells, sheet_of(TIMES), tmp_path / "x_t")
     assert "| 10 | a | 1 |" in markdown.read_text()
     assert "10,a,1,converged,1.0," in csv.read_text()
     assert "10 & a & \\textbf{1} \\\\\n & b & 3 \\\\" in latex.read_text()
@@ -100,11 +108,12 @@ def test_rankings_count_wins_and_give_the_factor_for_times():
     more = [(40, "a", OK, 7.0), (40, "b", "timeout", 1.0), (50, "a", OK, 1.0), (50, "b", OK, 1.0)]
     more += [(60, "a", "diverged", 1.0), (60, "b", "timeout", 1.0)]
     assert rankings(sheet_of(TIMES + more).contests) == [
-        "a was best on seconds in 3 of 6 settings (3.0 to 20 times as fast as the next that "
-        "converged; no rival converged in 1); b in 1; a tie in 1; none converged in 1."
+        "a was best on seconds in 3 of 6 settings, at p=10 and at p=20 and at p=40 (3.0 to 20 "
+        "times as fast as the next that converged; no rival converged in 1); b in 1, at p=30 (1.1 "
+        "times as fast as the next that converged); a tie in 1; none converged in 1."
     ]
     assert rankings(sheet_of(TIMES, "tpr").contests) == [
-        "b was best on tpr in 2 of 3 settings; a in 1."
+        "b was best on tpr in 2 of 3 settings, at p=10 and at p=20; a in 1, at p=30."
     ]
     assert rankings(sheet_of(more[2:4]).contests) == [
         "a and b tied for best on seconds in the one setting."
@@ -126,7 +135,7 @@ def test_troubles_name_the_solver_the_count_and_the_cause():
 @pytest.mark.parametrize("write", [write_index, write_report])
 def test_the_pages_lead_with_findings_and_count_published_figures_only_if_any(write, tmp_path):
     config = Config(name="mine", scale=ScaleConfig("desk"))
-    findings = RunResults(config, ["seed=3", "results_dir=x"], [], summary_of(TIMES), {}, [])
+    findings = RunResults(config, ["seed=3", "results_dir=x"], [], records_of(TIMES), {}, [])
     study = Study(findings, {"mine_t": sheet_of(TIMES)}, remarks=["No rows"])
     write([study], file := tmp_path / "page")
     assert "Published figures" not in file.read_text()

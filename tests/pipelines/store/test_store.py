@@ -231,9 +231,8 @@ def test_results_of_format_1_open_whole(tmp_path):
             assert judged.objective == pytest.approx(row.objective, rel=1e-12)
     covlab("report", "results_dir=.", "--out", "out", cwd=tmp_path)
     name = "tables/quickstart_accuracy.csv"
-    pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "out" / name), pd.read_csv(tmp_path / name)
-    )
+    released = pd.read_csv(tmp_path / name)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out" / name)[[*released]], released)
 
 
 def test_a_newer_format_is_refused(store):

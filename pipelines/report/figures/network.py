@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy.sparse import coo_array
 
-from .graph_layout import communities, place, place_communities
+from ..graph_layout import communities, place, place_communities
 
 MOST_NAMED, MOST_EDGES, EDGES_PER_NODE = 30, 2000, 3
 

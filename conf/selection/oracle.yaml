@@ -1,0 +1,2 @@
+# The best value of selection.metric, which knows the truth.
+name: oracle

@@ -1,0 +1,2 @@
+# The least loss on a fresh sample from the same model.
+name: validation

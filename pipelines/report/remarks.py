@@ -1,0 +1,81 @@
+"""What a reader of a table must be told: why a figure is blank, or why two cannot be compared."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.columns import BLANK, ROUNDING
+from covlab.pipelines.tasks.metrics import OF_GRAPHS
+
+from .aggregate import Summary
+from .highlights import best_way
+from .numbers import listed
+from .observations import chosen
+
+
+def table_remarks(name: str, summary: Summary, records: pd.DataFrame, is_whole: bool) -> list[str]:
+    """`is_whole` is False for one job of a sweep, whose reference may be in another job."""
+    shown = chosen(records, summary.table)
+    remarks = [*_mixed_kinds(name, summary), *_blanks(summary, shown), *_rounding(summary, shown)]
+    return [*remarks, *(_unpaired(name, summary) if is_whole and summary.table.against else ())]
+
+
+def _mixed_kinds(name: str, summary: Summary) -> Iterator[str]:
+    solvers: dict[str, dict[str, None]] = defaultdict(dict)
+    values = [
+        each for each in summary.values if best_way(each, summary.table) or summary.table.against
+    ]
+    affected: dict[str, None] = {}
+    for cell, labels in enumerate(summary.labels):
+        for value in values:
+            if (kind := summary.kind(cell, value)) and summary.cells[f"{value}_n"].iat[cell]:
+                solvers[kind][labels["solver"]] = affected[value] = None
+    if len(solvers) > 1:
+        kinds = [f"the {kind} matrix for {listed(list(own))}" for kind, own in solvers.items()]
+        yield (
+            f"In the table {name}, {listed(list(affected))} would compare {' with '.join(kinds)}. "
+            "The two kinds are not ranked together. Set target=precision or target=covariance."
+        )
+
+
+def _blanks(summary: Summary, records: pd.DataFrame) -> Iterator[str]:
+    if BLANK not in records:
+        return
+    shown = list(dict.fromkeys(map(metric_of, summary.values)))
+    causes: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for solver, lines in records[["solver", BLANK]].dropna().drop_duplicates().to_numpy():
+        for names, _, reason in (line.partition(": ") for line in lines.splitlines()):
+            if metrics := [each for each in shown if each in names.split(", ")]:
+                causes[listed(metrics), reason][solver] = None
+    for (metrics_text, reason), solvers in causes.items():
+        yield f"{listed(list(solvers))}: no {metrics_text} where {reason}."
+
+
+def _rounding(summary: Summary, records: pd.DataFrame) -> Iterator[str]:
+    if ROUNDING in records and OF_GRAPHS & set(map(metric_of, summary.values)):
+        for solver, own in records.dropna(subset=ROUNDING).groupby("solver", sort=False):
+            yield (
+                f"{solver} gives up to {own[ROUNDING].max():.0f} entries that are no larger than "
+                "rounding errors, and they count as edges. To take them as zeros, give that solver "
+                "a threshold, such as zero_below: 1e-10."
+            )
+
+
+def _unpaired(name: str, summary: Summary) -> Iterator[str]:
+    against = ", ".join(f"{key}={value}" for key, value in summary.table.against.items())
+    counts = [len(each) for each in summary.references]
+    if not any(counts):
+        yield f"The table {name} has no contrasts, since none of its rows has {against}."
+    elif max(counts) > 1:
+        yield (
+            f"In the table {name}, {against} names several rows of one setting, so some contrasts "
+            "are blank. Add the field that tells them apart to `against`."
+        )
+    elif not any(
+        summary.sample_count(cell, shared_with=found[0])
+        for cell, found in enumerate(summary.references)
+        if found and found != [cell]
+    ) and any(found != [cell] for cell, found in enumerate(summary.references)):
+        yield f"The table {name} has no contrasts, since no row shares samples with {against}."

@@ -1,0 +1,160 @@
+"""What scoring needs of a replicate besides its factor: validation rows, test rows, and units.
+
+None of these changes the factor's key, so the fits serve with and without them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from covlab.pipelines.data.fresh import fresh_sample
+from covlab.pipelines.data.sample import Sample
+from covlab.pipelines.store import Entry, Reader
+from covlab.solvers import Covariance
+from covlab.solvers._numerics.arrays import Floats, Ints
+
+from .base import Inputs, Task
+from .draw import FreshDrawTask
+from .factor import FactorTask
+from .prediction import HeldOutRows
+
+
+@dataclass(frozen=True)
+class HeldOutTask(Task):
+    kind = "factors"
+    purpose: ClassVar[str]
+    factor: FactorTask
+    n: int | None
+    """How many fresh rows. By default a split gives the test rows, and the case the number."""
+
+    @property
+    def title(self) -> str:
+        return f"the {self.purpose} rows of {self.factor.title}"
+
+    @property
+    def is_fresh(self) -> bool:
+        return self.purpose == "validation" or self.n is not None
+
+    @cached_property
+    def draw(self) -> FreshDrawTask | None:
+        if not (self.is_fresh and (first := self.factor.draw)):
+            return None
+        where = first.case, first.source, first.seed, first.replicate
+        return FreshDrawTask(*where, self.purpose, self.n)
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return [self.factor, self.draw] if self.draw else [self.factor]
+
+    def identity(self) -> Any:
+        return [self.purpose, self.n]
+
+    def divided(self, inputs: Reader) -> tuple[Sample, Ints, Ints]:
+        factor = self.factor
+        raw, fresh = factor.raw(inputs), self.draw.load(inputs) if self.draw else None
+        if self.is_fresh and fresh is None:
+            where = factor.seed, factor.replicate
+            fresh = fresh_sample(factor.source, raw, *where, self.purpose, self.n)
+        return factor.divided(raw, fresh)
+
+
+class ValidationTask(HeldOutTask):
+    """The factor of a fresh sample, on the scale of the training rows."""
+
+    purpose = "validation"
+
+    def compute(self, inputs: Inputs) -> Entry:
+        sample, train, fresh = self.divided(inputs)
+        sample = sample.of_rows(np.concatenate([train, fresh]))
+        info = sample.pooled().info if self.factor.pools else sample.info
+        rows = np.split(np.arange(sample.row_count), [len(train)])
+        _, held_out = self.factor.preparation.split(np.asarray(sample.X), rows[0], rows[1], info)
+        return Entry({"held_out": held_out}, {})
+
+    def load(self, inputs: Reader) -> Floats:
+        return inputs.read(self.address).arrays["held_out"]
+
+
+@dataclass(frozen=True)
+class TestRowsTask(HeldOutTask):
+    """The test rows, centred and scaled as the training rows were. Their labels play no part."""
+
+    purpose = "test"
+    rescale: bool
+
+    def identity(self) -> Any:
+        return [*super().identity(), self.rescale]
+
+    def compute(self, inputs: Inputs) -> Entry:
+        sample, train, test = self.divided(inputs)
+        training, testing = sample.of_rows(train), sample.of_rows(test)
+        how = self.factor.preparation
+        how = replace(how, standardize=False) if self.rescale else how
+        X, design = np.asarray(training.X), training.pooled().design
+        margins = how.margins(X, covariates=design)
+
+        def prepared(part: Sample) -> Floats:
+            if design is None:
+                return margins.transform(np.asarray(part.X))
+            # Every row counts as one of the average class, so only true covariates are removed.
+            covariates = np.tile(design.mean(axis=0), (part.row_count, 1))
+            if part.design is not None:
+                covariates[:, : part.design.shape[1]] = part.design
+            if margins.basis and not margins.basis.reaches(covariates).all():
+                raise ValueError("A test row's covariate has a label that the training rows lack.")
+            return margins.given(covariates).transform(np.asarray(part.X))
+
+        arrays = {"rows": prepared(testing)}
+        labels = list(training.info.labels)
+        if unseen := [label for label in testing.info.labels if label not in labels]:
+            raise ValueError(f"The training rows lack the class {unseen[0]!r} of the test rows.")
+        if labels:
+            fitted, members = prepared(training), [training.classes == each for each in labels]
+            arrays["classes"] = np.array(
+                [labels.index(each) for each in np.asarray(testing.classes)]
+            )
+            arrays["means"] = np.array([fitted[rows].mean(axis=0) for rows in members])
+            arrays["shares"] = np.mean(members, axis=1)
+            if how.correlation == "pearson" and training.design is None:
+                ratios = np.array([how.deviations(X[rows]) for rows in members])
+                ratios /= how.deviations(X, design)
+                arrays["units"] = ratios if how.standardize else np.ones_like(ratios)
+        return Entry(arrays, {"labels": [str(label) for label in labels], "trained_on": len(train)})
+
+    def load(self, inputs: Reader) -> HeldOutRows:
+        entry = inputs.read(self.address)
+        return HeldOutRows(entry.attrs["labels"], entry.attrs["trained_on"], **entry.arrays)
+
+
+@dataclass(frozen=True)
+class UnitsTask(Task):
+    """The standard deviations by which the training rows were standardised, class after class."""
+
+    kind = "factors"
+    factor: FactorTask
+
+    @property
+    def title(self) -> str:
+        return f"the units of {self.factor.title}"
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return [self.factor]
+
+    def identity(self) -> Any:
+        return "units"
+
+    def compute(self, inputs: Inputs) -> Entry:
+        sample = self.factor.training(self.factor.raw(inputs))
+        if isinstance(X := sample.X, Covariance):
+            return Entry({"units": np.sqrt(X.variances)}, {})
+        info = sample.pooled().info if self.factor.pools else sample.info
+        deviations = self.factor.preparation.deviations
+        units = info.map(lambda rows, own: deviations(X[rows], own.covariates))
+        return Entry({"units": np.concatenate(units or [deviations(X, info.covariates)])}, {})
+
+    def load(self, inputs: Reader) -> Floats:
+        return inputs.read(self.address).arrays["units"]

@@ -1,0 +1,142 @@
+"""What an experiment measures of each estimate, and on which matrix and in which units."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import nan
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covlab.pipelines.store import Reader
+from covlab.solvers import Evaluation, Fit
+from covlab.solvers._numerics.filled import sparse_from
+from covlab.solvers._numerics.sparse import scale_both_sides
+
+from .base import Task
+from .calling import GRAPH_ONLY, PART
+from .columns import BLANK, ROUNDING
+from .estimate import Estimate
+from .fit import FitTask, load_path
+from .held_out import TestRowsTask, UnitsTask
+from .matrices import Matrices, Unknown, is_rounding, thresholded, truth_of
+from .metrics import OF_GRAPHS, metric_named
+from .user_metric import UserMetric
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Measures:
+    metrics: tuple[str, ...]
+    user_metrics: tuple[UserMetric, ...] = ()
+    selected_only: bool = False
+    """Evaluate and measure at the chosen lambda alone."""
+    has_auc: bool = False
+    """Measure the rates along the whole path in any case, and the area under them."""
+    evaluate: bool = True
+    """Otherwise the objective and residual are the solver's own."""
+    target: str | None = None
+    """The kind of matrix to score, if that is not the one that the solver estimates."""
+    zero_below: float | None = None
+    rival: tuple[FitTask, ...] = ()
+    """Another solver's path on the same data, to compare with."""
+    test: TestRowsTask | None = None
+    units: UnitsTask | None = None
+    """With these, estimates are scaled back to the data's units."""
+
+    @property
+    def needs(self) -> Sequence[Task]:
+        return [*self.rival, *filter(None, [self.test, self.units])]
+
+    def identity(self) -> Any:
+        flags = [self.selected_only, self.has_auc, self.evaluate, self.target, self.zero_below]
+        parts = [each and each.identity() for each in (self.test, self.units)]
+        own = [metric.identity() for metric in self.user_metrics]
+        return [self.metrics, own, flags, len(self.rival), parts]
+
+
+class Measurer:
+    """Takes the measures of one solver's fits to one replicate."""
+
+    def __init__(self, measures: Measures, fitted: FitTask, inputs: Reader) -> None:
+        self.measures, self.solver, self.seed = measures, fitted.solver, fitted.factor.solver_seed
+        self.data = data = fitted.factor.load(inputs)
+        self.problem = self.solver.problem(data.covariance, data.options)
+        self.kind = measures.target or self.problem.estimates
+        self.truth = truth_of(data.truth)
+        self.test = measures.test.load(inputs) if measures.test else None
+        self.units = measures.units.load(inputs) if measures.units else None
+        self.rivals: dict[int, Matrices] = {}
+        if measures.rival:
+            theirs = measures.rival[0].solver.problem(data.covariance, data.options)
+            for index, fit in enumerate(load_path(measures.rival, inputs)):
+                if (matrix := theirs.postprocess(fit).matrix) is not None:
+                    self.rivals[index] = self._compared(matrix, theirs.estimates, "the rival's")
+
+    def finished(self, solution: Fit) -> Fit:
+        """Turn a stored solution into the estimate that rules and metrics see."""
+        fit, level = self.problem.postprocess(solution), self.measures.zero_below
+        if level is None or fit.matrix is None:
+            return fit
+        return replace(fit, matrix=thresholded(fit.matrix, level))
+
+    def _compared(self, matrix: csr_array, kind: str, name: str = "the estimated") -> Matrices:
+        if self.units is not None:
+            matrix = scale_both_sides(
+                matrix, self.units if kind == "covariance" else 1 / self.units
+            )
+        return Matrices({kind: matrix}, name)
+
+    def estimate(self, fit: Fit, index: int | None = None) -> Estimate:
+        assert fit.matrix is not None
+        kind = self.problem.estimates
+        own = self._compared(fit.matrix, kind)
+        whole: Matrices | None = own
+        if (loadings := fit.details.get("loadings")) is not None:
+            whole = self._compared(sparse_from(fit.matrix - loadings @ loadings.T), kind)
+        elif fit.details.get(PART) or self.solver.settings.method.family == "latent":
+            whole = None
+        if fit.details.get(GRAPH_ONLY):
+            own, whole = Matrices({kind: fit.matrix}, own.name), None
+        rival = None if index is None else self.rivals.get(index)
+        return Estimate(
+            own, whole, self.kind, self.truth, self.problem, fit, rival, self.test, self.units
+        )
+
+    def value(self, metric: str | UserMetric, estimate: Estimate) -> tuple[float, str]:
+        """Return a metric's value. If it is blank, return the reason too."""
+        try:
+            if isinstance(metric, UserMetric):
+                return metric(estimate, self.seed), ""
+            function = metric_named(metric).function
+            assert function is not None
+            return float(function(estimate)), ""
+        except ZeroDivisionError:
+            return nan, ""
+        except Unknown as error:
+            return nan, str(error)
+
+    def rates(self, fit: Fit) -> Record:
+        estimate = self.estimate(fit)
+        return {name: self.value(name, estimate)[0] for name in ("fpr", "tpr")}
+
+    def record(self, solution: Fit, fit: Fit, index: int) -> Record:
+        """Evaluate and measure one estimate. The evaluator judges the solver's own solution."""
+        measures, is_graph = self.measures, bool(fit.details.get(GRAPH_ONLY))
+        judged = Evaluation(fit.objective, fit.residual)
+        if measures.evaluate and not is_graph:
+            dual = fit.details.get("dual")
+            judged = self.solver.settings.evaluate(self.problem, solution.matrix, fit.tuning, dual)
+        record, estimate, blanks = dict(vars(judged)), self.estimate(fit, index), defaultdict(list)
+        metrics: dict[str, Any] = {n: n for n in measures.metrics if n in OF_GRAPHS or not is_graph}
+        for name, metric in (metrics | {each.name: each for each in measures.user_metrics}).items():
+            record[name], reason = self.value(metric, estimate)
+            blanks[reason].append(name)
+        if lines := [f"{', '.join(names)}: {why}" for why, names in blanks.items() if why]:
+            record[BLANK] = "\n".join(lines)
+        if self.solver.code and OF_GRAPHS & metrics.keys() and fit.matrix is not None:
+            errors = int(np.count_nonzero(is_rounding(fit.matrix)))
+            record |= {ROUNDING: errors} if errors > 0.05 * fit.matrix.nnz else {}
+        return record
