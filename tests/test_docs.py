@@ -48,13 +48,13 @@ def test_your_own_solver_and_model(tmp_path):
 
 def test_the_tutorial(tmp_path, monkeypatch):
     page = ROOT / "docs/tutorial.md"
-    (module,), (study,), (line,) = (blocks(page, kind) for kind in ("python", "yaml", "sh"))
+    module, study, line = (blocks(page, kind)[0] for kind in ("python", "yaml", "sh"))
     assert len((module + study + line).splitlines()) < 30
     (tmp_path / "paper/experiment").mkdir(parents=True)
     (tmp_path / "paper/ridge.py").write_text(module)
     (tmp_path / "paper/experiment/study.yaml").write_text(study)
     assert "warning" not in covlab(*line.split()[1:], cwd=tmp_path).stderr
-    for name in re.findall(r"`((?:tables|figures)/\S+)`", page.read_text()):
+    for name in re.findall(r"`((?:tables|figures)/\S+)`", page.read_text().partition("\n## ")[0]):
         assert (tmp_path / "results/runs" / name).exists()
     table = pd.read_csv(tmp_path / "results/runs/tables/study_errors_sweep.csv")
     assert (len(table), table["f1"].min() > 0.3) == (9, True)
@@ -67,6 +67,23 @@ def test_the_tutorial(tmp_path, monkeypatch):
         "covlab run -m --config-dir paper experiment=study"
         in Path("results/runs/index.md").read_text()
     )
+
+
+def test_the_tutorials_simulation_section(tmp_path):
+    page = ROOT / "docs/tutorial.md"
+    section = blocks(page, "yaml")[1]
+    assert len(section.splitlines()) <= 30
+    (tmp_path / "paper/experiment").mkdir(parents=True)
+    (tmp_path / "paper/ridge.py").write_text(blocks(page, "python")[0])
+    (tmp_path / "paper/experiment/section.yaml").write_text(section)
+    run, report = (line.split()[1:] for line in blocks(page, "sh")[1].splitlines())
+    covlab(*run, "replicates=2", "data.p=12", cwd=tmp_path)
+    covlab(*report, cwd=tmp_path)
+    table = pd.read_csv(tmp_path / "results/runs/tables/section_losses.csv")
+    assert (len(table), table[["entropy_se", "entropy_vs_se"]].notna().all(axis=None)) == (12, True)
+    latex = (tmp_path / "results/runs/tables/section_losses.tex").read_text()
+    assert (latex.count(r"\begin{tabular}"), latex.count(r"\hat\Omega")) == (1, 3)
+    assert "More accurate (frobenius)" in (tmp_path / "results/runs/report.html").read_text()
 
 
 def test_the_tutorials_study_gives_each_rules_own_result(tmp_path):

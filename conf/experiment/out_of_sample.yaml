@@ -10,17 +10,19 @@ cases:
     params: {dataset: stockdata, variables: "${scale:30,null,null}"}
     holdout: {window: 252, horizon: 63}  # Train on a year, and hold the portfolio for a quarter.
     replicates: 15
-    grid: {start: 0.5, stop: 0.03}
+    grid: {start: 0.5, stop: 0.08}
   prostate:
     label: prostate
     _target_: covlab.pipelines.data.datasets.load
     params: {dataset: prostate, classes: true, variables: "${scale:200,null,null}"}
     top_variance: ${scale:30,500,500}
     holdout: {share: 0.33}
-    grid: {start: 1, stop: 0.2}
+    grid: {start: 0.8, stop: 0.16}
 solvers:
   glasso: {}
-  dtrace: {grid: {start: 1, stop: 0.3}}
+  # With fewer rows than variables, the D-trace loss has no minimum at small values.
+  dtrace: {only: {entry: stocks}, grid: {start: 0.6, stop: 0.19}}
+  dtrace_genes: {name: dtrace, label: dtrace, only: {entry: prostate}, grid: {start: 0.9, stop: 0.55}}
   ledoit_wolf: {label: Ledoit-Wolf, _target_: sklearn.covariance.LedoitWolf}
   diagonal: {_target_: covlab.pipelines.peers.python.diagonal}
 # Blocked folds keep neighbouring days together, and take each class by itself.
@@ -53,4 +55,8 @@ notes:
     were not adjusted for splits, so a fall to within 6% of 1/4, 1/3, 1/2 or 2/3 is taken for one.
   - >-
     The prostate data are those of Singh and others (2002). Each split keeps the 500 genes that vary
-    most within the classes of its training rows.
+    most within the classes of its training rows. There dtrace often chooses the end of its grid, just
+    below which its loss has no minimum in some folds.
+  - >-
+    Ledoit and Wolf's estimator gets the standardised data too, so it shrinks their correlations
+    towards zero.

@@ -10,10 +10,11 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import allows, metric_of
-from covlab.pipelines.tasks.columns import ANY_KIND, KIND, SAMPLE
+from covlab.pipelines.tasks.columns import ANY_KIND, CUT_SHORT, KIND, SAMPLE
 from covlab.pipelines.tasks.metrics import AGAINST_TRUTH, DETAIL, METRICS
 from covlab.solvers._numerics.arrays import Floats, Ints
 
+from .numbers import is_time
 from .observations import SOLVER_FIELDS, Observations, observations
 from .statistics import Mean, deviation, median_error
 
@@ -121,6 +122,13 @@ class Summary:
             [theirs[each] for each in shared]
         )
 
+    def is_lower_bound(self, cell: int, value: str) -> bool:
+        """Return whether a value is a time that a limit cut off."""
+        paths = self.observations.paths
+        if metric_of(value) == "tuning_seconds" and CUT_SHORT in paths:
+            return bool(paths[CUT_SHORT].iloc[self._members[cell]].notna().any())
+        return is_time(value) and "timeout" in self.labels[cell]["status"]
+
     def kind(self, cell: int, value: str) -> str | None:
         """Return the kind of matrix that a value describes, if the value depends on that."""
         metric, labels = metric_of(value), self.labels[cell]
@@ -134,6 +142,8 @@ class Summary:
         """Return the mean, over samples, of a cell's difference from or ratio to its reference."""
         references = self.references[cell]
         if len(references) != 1 or self.kind(cell, value) != self.kind(references[0], value):
+            return Mean.of(np.empty(0))
+        if any(self.is_lower_bound(each, value) for each in (cell, *references)):
             return Mean.of(np.empty(0))
         ours, theirs = self.pairs(cell, references[0], value)
         with np.errstate(all="ignore"):

@@ -75,6 +75,13 @@ def _verdicts(contests: Sequence[Contest]) -> str:
 def _verdict(contest: Contest) -> str:
     if not (ranked := contest.ranked):
         return "No solver converged and has this value in every replicate."
+    cut_off = [e for e in contest.entrants if contest.summary.is_lower_bound(e.cell, contest.value)]
+    if len(ranked) == 1 and cut_off:
+        rival = min(cut_off, key=lambda each: each.mean)
+        if 0 < ranked[0].mean < rival.mean:
+            factor = factor_text(rival.mean / ranked[0].mean)
+            margin = f"over {factor} times as fast as {rival.solver}"
+            return f"{ranked[0].solver}: {margin}, which a time limit cut off."
     if len(ranked) == 1:
         return f"{ranked[0].solver} alone converged and has this value in every replicate."
     if len(contest.winners) > 1:

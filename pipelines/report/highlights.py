@@ -91,6 +91,7 @@ def contests_in(summary: Summary) -> list[Contest]:
         for value in (value for value in summary.values if best_way(value, table)):
             if not np.isnan(mean := summary.cells[value].iat[place]):
                 is_whole = not np.isnan(summary.numbers(place, value)).any()
+                is_whole &= not summary.is_lower_bound(place, value)
                 printed = number_text(mean, style_of(table, value))
                 entrant = Entrant(
                     solver, mean, printed, is_whole and labels["status"] == "converged", place

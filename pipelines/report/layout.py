@@ -161,7 +161,7 @@ class _Layout:
         else:
             text = with_spread(centre, figures[f"{value}_{table.error}"], style)
         known = np.count_nonzero(~np.isnan(self.summary.numbers(cell, value)))
-        text = capped(text, is_time(value), figures["status"])
+        text = capped(text, self.summary.is_lower_bound(cell, value))
         return (
             f"{text}, {known} of {self.attempts[cell]}" if 0 < known < self.attempts[cell] else text
         )
@@ -175,9 +175,6 @@ class _Layout:
             text = with_interval(contrast.value, contrast.interval, style)
         else:
             text = with_spread(contrast.value, contrast.error, style)
-        statuses = [self.figures[each]["status"] for each in (cell, *summary.references[cell])]
-        if is_time(value) and any("timeout" in status for status in statuses):
-            return "-"  # A time that a limit cut off is no measurement.
         samples = summary.sample_count(cell)
         return f"{text}, {contrast.count} of {samples}" if 0 < contrast.count < samples else text
 
@@ -231,7 +228,7 @@ class _Layout:
             how = "ratio to" if table.compare == "ratio" else "difference from"
             spread = SPREADS["ci" if table.error == "ci" else "se"]
             sentences.append(
-                f'"vs" is the mean {how} {self._reference} on the same samples {spread}.'
+                f"“vs” is the mean {how} {self._reference} on the same samples {spread}."
             )
         return " ".join([*sentences, *self._how_scored()])
 

@@ -51,9 +51,9 @@ def with_interval(centre: float, ends: tuple[float, float], style: str) -> str:
     return f"{number_text(centre, style)} [{', '.join(number_text(end, style) for end in ends)}]"
 
 
-def capped(text: str, is_time: bool, status: str) -> str:
-    """Mark a time that a limit cut off, which is only a lower bound."""
-    return f"> {text}" if is_time and "timeout" in status and text != "-" else text
+def capped(text: str, is_lower_bound: bool) -> str:
+    """Mark a time that a limit cut off."""
+    return f"> {text}" if is_lower_bound and text != "-" else text
 
 
 def is_time(value: str) -> bool:

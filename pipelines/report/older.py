@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from covlab.pipelines.tasks.columns import KIND, SAMPLE, VARIED
+from covlab.pipelines.tasks.columns import CUT_SHORT, KIND, SAMPLE, VARIED
 from covlab.solvers.registry import METHODS
 
 
@@ -26,6 +26,11 @@ def upgraded(records: pd.DataFrame, seed: object) -> pd.DataFrame:
         path = [name for name in ("job", "entry", "case", "arm", "replicate") if name in records]
         seconds = records["cv_seconds"].astype(float).groupby([records[name] for name in path])
         added["tuning_seconds"] = seconds.transform("sum").where(records["cv_seconds"].notna())
+        is_late = records["status"].eq("timeout")
+        if "message" in records:  # It names a fold that timed out.
+            is_late |= records["message"].map(str).str.startswith("not eligible: timeout")
+        is_cut_short = is_late.groupby([records[name] for name in path]).transform("any")
+        added[CUT_SHORT] = is_cut_short.where(is_cut_short)
     return records.assign(**added)
 
 

@@ -168,7 +168,8 @@ def beside(compared: pd.DataFrame, table: TableConfig) -> TextTable:
         metric = TIME if cell["value"] == "time ratio" else metric_named(metric_of(cell["value"]))
         key, style = tuple(label_text(k, cell[k]) for k in labels), metric.format
         ours = capped(
-            with_spread(cell["ours"], cell["sd"], style), metric.kind == "time", cell["status"]
+            with_spread(cell["ours"], cell["sd"], style),
+            metric.kind == "time" and "timeout" in cell["status"],
         )
         style = ".10g" if style.endswith("f") else style  # No digit that the paper does not have.
         text = f"{ours} vs {with_spread(cell['published'], cell['published_sd'], style)}"

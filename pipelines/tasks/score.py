@@ -18,7 +18,7 @@ from covlab.solvers.selection.result import Score
 
 from .base import Inputs, Result, Task
 from .calling import GRAPH_ONLY
-from .columns import BLANK, RULE_NUMBER
+from .columns import CUT_SHORT, RULE_NUMBER
 from .estimate import area_under
 from .measures import Measurer, Measures, Record
 from .metrics import VERSION
@@ -84,9 +84,7 @@ class ScoreTask(Task):
                 if fit.matrix is not None and (
                     record["selected"] or not self.measures.selected_only
                 ):
-                    reasons: list[Any] = [record.get(BLANK), measured(index).get(BLANK)]
                     record |= measured(index)
-                    record |= {BLANK: "\n".join(filter(None, reasons))} if any(reasons) else {}
             if fault:
                 unchosen = {"index": len(fits), "status": NO_CHOICE, "selected": True}
                 message = f"No grid value can be chosen. The first is {fault}."
@@ -124,13 +122,9 @@ def _tune(
         records[0]["selected"] = True
     seconds = sum(record["cv_seconds"] for record in records)
     seconds += perf_counter() - started if rule else 0
-    is_cut_short = _timed_out(fits, trials)
+    cost = {"tuning_seconds": seconds} | ({CUT_SHORT: True} if _timed_out(fits, trials) else {})
     for record in records:
-        # A record that timed out shows its time as a lower bound, and no other could.
-        if is_cut_short and record["status"] != Status.TIMEOUT:
-            record[BLANK] = "tuning_seconds: a time limit cut the path or its folds short"
-        else:
-            record["tuning_seconds"] = seconds
+        record |= cost
     return fault
 
 

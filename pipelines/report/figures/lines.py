@@ -62,7 +62,9 @@ def lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator
     named += separating(points, [*config.panels, *named], [] if along == "solver" else ["solver"])
     named += separating(points, [*config.panels, *named, along], keys)
     # A point that a time limit cut off would mislead.
-    points = points[~points["status"].str.contains("timeout")].dropna(subset=[config.x, config.y])
+    is_cut_off = [summary.is_lower_bound(cell, config.y) for cell in points.index]
+    points = points[~(points["status"].str.contains("timeout") | np.array(is_cut_off))]
+    points = points.dropna(subset=[config.x, config.y])
     if "y" in config.log:
         points = points[points[config.y] > 0]
     positions, ticks = _positions(points[config.x]) if is_field else (points[config.x], [])

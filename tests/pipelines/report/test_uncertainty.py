@@ -18,7 +18,7 @@ from covlab.pipelines.report.layout import sheet_of
 from covlab.pipelines.report.older import upgraded
 from covlab.pipelines.report.remarks import table_remarks
 from covlab.pipelines.report.statistics import Mean
-from covlab.pipelines.tasks.columns import OVERLAP
+from covlab.pipelines.tasks.columns import CUT_SHORT, OVERLAP
 from covlab.pipelines.tasks.metrics import METRICS
 
 
@@ -205,3 +205,13 @@ def test_latex_is_used_only_where_it_is_asked_for():
 
 def test_every_metric_has_a_meaning():
     assert MEANINGS.keys() == METRICS.keys()
+
+
+def test_a_time_that_a_limit_cut_short_is_a_lower_bound_and_never_best():
+    found = records({"a": [2.0, 2.0], "b": [1.0, 1.0], "c": [8.0, 8.0]}, "tuning_seconds")
+    found[CUT_SHORT] = [None, None, True, None, None, True]
+    config = table(values=["tuning_seconds"], against={"solver": "a"})
+    sheet = sheet_of(summarise(found, config))
+    assert (sheet.rows[1], sheet.best) == (["b", "> 1 (0)", "-"], {(0, 1)})
+    ((verdict,),) = headline(found[found["solver"] != "b"], config, []).rows
+    assert verdict == "a: over 4.0 times as fast as c, which a time limit cut off."
