@@ -46,6 +46,7 @@ def test_your_own_solver_and_model(tmp_path):
     assert "2 tasks: 0 stored" in covlab(*command, "dry_run=true", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     page = ROOT / "docs/tutorial.md"
     module, study, line = (blocks(page, kind)[0] for kind in ("python", "yaml", "sh"))

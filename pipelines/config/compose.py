@@ -1,5 +1,6 @@
 """Compose configs with Hydra, and explain what it refuses."""
 
+import os
 import pickle
 import re
 import sys
@@ -7,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from hashlib import sha256
 from operator import getitem
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -36,7 +38,9 @@ YIELDING = ("selection/oracle", "selection/validation", "experiment/out_of_sampl
 _module_folders: list[str] = []  # The user's folder that is on sys.path, if any.
 
 
-_composed_of_built_in: dict[tuple[str, ...], bytes] = {}
+# Hydra is slow, and the jobs of a sweep, like the runs of a notebook, share their files.
+_composed: dict[tuple[bytes, tuple[str, ...]], bytes] = {}
+MOST_FILES = 2000  # A folder with more is not read to see whether it has changed.
 ConfigStore.instance().store("covlab_schema", Config)
 
 
@@ -56,8 +60,6 @@ class ConfigGroups:
         self.folders = [Path(conf.__file__).parent]
         self.search: list[str] = []
         self.entries: dict[tuple[str, str], Any] = {}
-        # The user's files may change between two runs in one process, but covlab's own do not.
-        self.composed = _composed_of_built_in if user_dir is None else {}
         self.resolver_cache: Any = defaultdict(dict)  # So that ${now:...} is one time in all jobs.
         if user_dir is not None:
             if not user_dir.is_dir():
@@ -66,6 +68,19 @@ class ConfigGroups:
             _import_from(user_dir.resolve())
             quoted = str(user_dir.resolve()).replace("'", r"\'")
             self.search = [f"hydra.searchpath=['file://{quoted}']"]
+
+    @cached_property
+    def _content(self) -> bytes:
+        """Return a hash of the user's configs, which may change between two runs in one process."""
+        found = []
+        for folder in self.folders[1:]:
+            for count, (root, _, names) in enumerate(os.walk(folder, followlinks=True)):
+                files = [Path(root, name) for name in names if name.endswith(".yaml")]
+                is_readable = all(file.is_file() and os.access(file, os.R_OK) for file in files)
+                if count + len(found) > MOST_FILES or not is_readable:
+                    return os.urandom(16)
+                found += [(str(file.relative_to(folder)), file.read_bytes()) for file in files]
+        return sha256(pickle.dumps(sorted(found))).digest()
 
     def names(self, group: str) -> list[str]:
         return sorted({file.stem for each in self.folders for file in each.glob(f"{group}/*.yaml")})
@@ -170,7 +185,7 @@ class ConfigGroups:
             re.sub(r"^(\W*experiment)(?==|$)", r"\1@_global_", str(each.input_line))
             for each in for_hydra
         )
-        if lines not in self.composed:  # Hydra is slow, and a sweep's jobs share their files.
+        if (key := (self._content, lines)) not in _composed:
             config = OmegaConf.create(self._compose(lines))
             chosen = {
                 group: self._set_by(group, str(each.value()))
@@ -183,8 +198,8 @@ class ConfigGroups:
                 for name in chosen_names(for_hydra, group, added=False):
                     if "name" in self.entry(group, name):
                         config[group].name = self.entry(group, name)["name"]
-            self.composed[lines] = pickle.dumps((config, displaced))  # The quickest way to copy.
-        return pickle.loads(self.composed[lines])
+            _composed[key] = pickle.dumps((config, displaced))  # The quickest way to copy.
+        return pickle.loads(_composed[key])
 
     def _is_for_hydra(self, override: Override) -> bool:
         """Check a choice. `Design` takes a list of names, an added one, and one without a file."""

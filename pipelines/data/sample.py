@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Sample:
     design: Floats | None = None
     """The covariates that are to be removed, as columns of numbers."""
 
-    @property
+    @cached_property
     def info(self) -> SampleInfo:
         info = SampleInfo(self.design)
         return info if self.classes is None else info.with_classes(self.classes)

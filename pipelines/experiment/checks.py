@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from covlab.pipelines.config.design import Design
 from covlab.pipelines.config.limits import within_limit
@@ -20,8 +20,7 @@ from covlab.pipelines.tasks.metrics import DETAIL, METRICS, ON_TEST_ROWS
 from covlab.pipelines.tasks.user_metric import UserMetric
 from covlab.solvers._numerics import validation
 
-if TYPE_CHECKING:
-    from .plan import PlannedCase
+from .case import PlannedCase
 
 LABELS = ("case", "entry", "data", "n", "p", "solver", "solver_entry", "rule", "replicate")
 RESERVED = ("arm", "job", "experiment", "status", "message", "selected", "fit", "factor", "problem")
@@ -104,7 +103,7 @@ def _check_settings(config: Config) -> None:
 
 
 def check_test_metrics(
-    config: Config, cases: Sequence["PlannedCase"], own: Sequence[UserMetric]
+    config: Config, cases: Sequence[PlannedCase], own: Sequence[UserMetric]
 ) -> None:
     """Refuse a metric of test rows if none of the cases that it is shown for could have a value."""
     users = {metric.name: metric for metric in own}

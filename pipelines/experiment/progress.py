@@ -18,9 +18,10 @@ from covlab.pipelines.tasks.measures import Record
 from covlab.pipelines.tasks.score import NO_CHOICE, chosen_indices
 from covlab.pipelines.terminal import Bar
 
-from .plan import Plan, PlannedPath
+from .case import PlannedPath
+from .plan import Plan
 from .runs.record import Journal, Line, records_of
-from .until import first_round, imprecise_cases, next_count
+from .until import ArmName, first_round, imprecise_arms, name_of, next_count
 
 MOST_WARNINGS = 10  # Of the user's own code, in one job.
 
@@ -73,8 +74,8 @@ class JobProgress:
     expected: int = 0
     """The number of paths in those."""
     fits_reached: int = 0
-    imprecise: dict[tuple[str, str], float] = field(default_factory=dict)
-    """The cases that have not reached the standard error of `until`, and their own."""
+    imprecise: dict[ArmName, float] = field(default_factory=dict)
+    """The solvers that have not reached the standard error of `until`, and their own."""
 
     def goals(self) -> Iterator["PathGoal"]:
         """Return the paths of all replicates, or with `until` those of the first round."""
@@ -104,11 +105,13 @@ class JobProgress:
         return None
 
     def _next_round(self) -> list[int]:
-        self.imprecise = imprecise_cases(self.plan.config, records_of(self.lines))
+        self.imprecise = imprecise_arms(self.plan.config, records_of(self.lines))
         counts, wanted = [], float(self.plan.config.until.se or 0)
         for case, count in zip(self.plan.cases, self.replicates, strict=True):
-            error = self.imprecise.get((case.variant.key, case.first.case))
-            more = count if error is None else next_count(count, error, wanted)
+            # A solver that has all the replicates that it may have gains nothing from more.
+            names = [name_of(arm.labels) for arm in case.arms if arm.replicates > count]
+            errors = [self.imprecise[name] for name in names if name in self.imprecise]
+            more = next_count(count, max(errors), wanted) if errors else count
             counts.append(min(more, case.replicates))
         return counts
 
@@ -140,11 +143,11 @@ class JobProgress:
             where = f"{solver} on {case}, in {len(messages)} replicate{'s' * (len(messages) > 1)}"
             lines.append(f"{where}: {min(messages)[1]}")
         until = self.plan.config.until
-        for (_, case), error in self.imprecise.items():
-            lines.append(
-                f"{case}: {until.value} has not reached a standard error of {until.se:g} in "
-                f"every cell. The largest is {error:.2g}. Raise replicates to go on."
-            )
+        for (case, solver, *_), error in self.imprecise.items():
+            why = f"has a standard error of {error:.2g}, above {until.se:g}"
+            if not float(until.se or 0) < error < float("inf"):
+                why = "has too few values for a standard error to be trusted"
+            lines.append(f"{solver} on {case}: {until.value} {why}. Raise replicates to go on.")
         return lines
 
 

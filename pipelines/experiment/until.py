@@ -4,9 +4,10 @@ Replicates are added in rounds, and each round's size depends on the results of 
 alone. So a run stops at the same number on any cluster, and after any interruption.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import pandas as pd
 
@@ -14,10 +15,12 @@ from covlab.pipelines.config.schema import Config, TableConfig
 from covlab.pipelines.config.validate import keys_of
 from covlab.pipelines.report.aggregate import summarise
 
-from .plan import PlannedCase
+from .case import PlannedCase
 
 # With fewer, a run would too often stop because its sample's spread happened to be small.
 FIRST_ROUND = 15
+NAMING = ("case", "arm", "entry", "solver_entry")  # The labels that name one solver on one case.
+ArmName = tuple[str, ...]
 
 
 def first_round(config: Config, case: PlannedCase) -> int:
@@ -30,24 +33,26 @@ def next_count(count: int, error: float, wanted: float) -> int:
     return ceil(min(max(needed, count + 2, 1.1 * count), 2 * count))
 
 
-def imprecise_cases(config: Config, records: pd.DataFrame) -> dict[tuple[str, str], float]:
-    """Return the largest standard error of each case that has a cell which is not precise enough.
-
-    A case is named by its entry and its title.
-    """
-    value, errors = str(config.until.value), dict[tuple[str, str], float]()
+def imprecise_arms(config: Config, records: pd.DataFrame) -> dict[ArmName, float]:
+    """Return the largest standard error of each case and solver that is not precise enough."""
+    value, errors = str(config.until.value), dict[ArmName, float]()
     for table in _watched(config):
         if (summary := summarise(records, table)).cells.empty or value not in summary.values:
             continue
         error, count = summary.cells[f"{value}_se"], summary.cells[f"{value}_n"]
+        least = [min(FIRST_ROUND, summary.sample_count(cell)) for cell in summary.cells.index]
+        is_precise = (error <= config.until.se) & (count >= least)
         # A cell that has no value at all would not gain one.
-        is_precise = (error <= config.until.se) & (count >= min(FIRST_ROUND, config.replicates))
         cells = error[~is_precise & (count > 0)].fillna(float("inf"))
         paths, of_paths = summary.observations.paths, summary.observations.cell_of_path
-        for cell, entry, case in zip(of_paths, paths["entry"], paths["case"], strict=True):
+        for cell, labels in zip(of_paths, paths[list(NAMING)].to_dict("records"), strict=True):
             if cell in cells:
-                errors[entry, case] = max(errors.get((entry, case), 0), cells[cell])
+                errors[name_of(labels)] = max(errors.get(name_of(labels), 0), cells[cell])
     return errors
+
+
+def name_of(labels: Mapping[Any, Any]) -> ArmName:
+    return tuple(labels[key] for key in NAMING)
 
 
 def _watched(config: Config) -> Sequence[TableConfig]:

@@ -146,6 +146,8 @@ class Summary:
         if any(self.is_lower_bound(each, value) for each in (cell, *references)):
             return Mean.of(np.empty(0))
         ours, theirs = self.pairs(cell, references[0], value)
+        if self.table.compare == "ratio" and not has_ratios(ours, theirs):
+            return Mean.of(np.empty(0))
         with np.errstate(all="ignore"):
             contrasts = ours / theirs if self.table.compare == "ratio" else ours - theirs
         return Mean.of(contrasts[np.isfinite(contrasts)])
@@ -169,6 +171,11 @@ class Summary:
             else [k for k in named if shares_setting(labels, self.labels[k])]
             for place, labels in enumerate(self.labels)
         ]
+
+
+def has_ratios(ours: Floats, theirs: Floats) -> bool:
+    """A negative value reverses a ratio, and leaving out the reference's zeros would bias it."""
+    return bool((ours >= 0).all() and (theirs > 0).all())
 
 
 def _is_named(labels: dict[str, Any], against: dict[str, Any]) -> bool:

@@ -27,7 +27,9 @@ METHOD = (
 def headline(records: pd.DataFrame, table: TableConfig, swept: Sequence[str]) -> TextTable | None:
     """Compare the solvers on a table's main value and on time. Return None if none has a rival."""
     values = [*_accuracy(table), _time(table)]
-    summary = summarise(records, replace(table, values=values, against={}, digits=None), swept)
+    summary = summarise(
+        records, replace(table, values=values, against={}, digits=None, summary="mean"), swept
+    )
     contests = contests_in(summary)
     if not any(contest.has_rivals for contest in contests):
         return None
@@ -97,7 +99,7 @@ def _verdict(contest: Contest) -> str:
         low, middle, high = (number_text(x, style) for x in _ends(lead))
         margin = f"{best.printed} against {rival.solver}'s {rival.printed}, a lead of {middle}"
     if contest.is_beyond_chance is None:
-        return f"{best.solver}: {margin}. One replicate cannot rule out chance."
+        return f"{best.solver}: {margin}. One sample cannot rule out chance."
     chance = "beyond chance" if contest.is_beyond_chance else "which may be chance"
     return (
         f"{best.solver}: {margin} [{low}, {high}], {chance} in {counted(lead.count, 'replicate')}."

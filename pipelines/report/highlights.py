@@ -65,9 +65,10 @@ class Contest:
             leads = np.log(theirs / ours) if is_time(self.value) else theirs - ours
         lead = Mean.of(leads[np.isfinite(leads)] * (1 if self.way == "least" else -1))
         ratio = self.summary.labels[rival.cell].get(OVERLAP)
-        if isinstance(ratio, float) and ratio > 0 and not is_time(self.value):
-            return lead.of_overlapping_splits(ratio)
-        return lead
+        if is_time(self.value) or not isinstance(ratio, float) or np.isnan(ratio):
+            return lead
+        # Replicates that all have the same rows are one sample.
+        return lead.of_overlapping_splits(ratio) if ratio else Mean(lead.value, np.nan, 1)
 
     @cached_property
     def is_beyond_chance(self) -> bool | None:

@@ -144,8 +144,7 @@ class _Layout:
             text += f" [{status}]"
         entries = {"figure": (heading, text)}
         if self.summary.table.against and self.summary.references[cell] != [cell]:
-            name = self._versus if self.summary.table.columns else _joined(heading, self._versus)
-            entries["contrast"] = name, self._contrast(cell, value)
+            entries["contrast"] = _joined(heading, self._versus), self._contrast(cell, value)
         return entries
 
     def _figure(self, cell: int, value: str) -> str:
@@ -248,10 +247,8 @@ class _Layout:
                 sentences.append("Estimates from standardised data are not scaled back.")
             if RESCALED in found(UNITS):
                 sentences.append("Estimates from standardised data are scaled back to its units.")
-        if found(OVERLAP) and max(self.attempts) > 1:
-            sentences.append(
-                "The splits share rows, so their spread leaves out that between data sets."
-            )
+        if found(OVERLAP) and max(self.attempts) > 1 and not all(map(is_time, self.summary.values)):
+            sentences.append("The replicates share one data set, so no spread covers other data.")
         return sentences
 
 

@@ -9,7 +9,7 @@ from covlab.pipelines.config.validate import metric_of
 from covlab.pipelines.tasks.columns import BLANK, ROUNDING
 from covlab.pipelines.tasks.metrics import OF_GRAPHS
 
-from .aggregate import Summary
+from .aggregate import Summary, has_ratios
 from .highlights import best_way
 from .numbers import listed
 from .observations import chosen
@@ -66,6 +66,13 @@ def _rounding(summary: Summary, records: pd.DataFrame) -> Iterator[str]:
 def _unpaired(name: str, summary: Summary) -> Iterator[str]:
     against = ", ".join(f"{key}={value}" for key, value in summary.table.against.items())
     counts = [len(each) for each in summary.references]
+    pairs = [(cell, found[0]) for cell, found in enumerate(summary.references) if found]
+    for value in summary.values if summary.table.compare == "ratio" else ():
+        if not all(has_ratios(*summary.pairs(*cells, value)) for cells in pairs):
+            yield (
+                f"The table {name} has no ratio of {value} where that is negative, or 0 for the "
+                "reference. Use compare: difference."
+            )
     if not any(counts):
         yield f"The table {name} has no contrasts, since none of its rows has {against}."
     elif max(counts) > 1:
@@ -73,9 +80,7 @@ def _unpaired(name: str, summary: Summary) -> Iterator[str]:
             f"In the table {name}, {against} names several rows of one setting, so some contrasts "
             "are blank. Add the field that tells them apart to `against`."
         )
-    elif not any(
-        summary.sample_count(cell, shared_with=found[0])
-        for cell, found in enumerate(summary.references)
-        if found and found != [cell]
-    ) and any(found != [cell] for cell, found in enumerate(summary.references)):
+    elif (others := [cells for cells in pairs if cells[0] != cells[1]]) and not any(
+        summary.sample_count(*cells) for cells in others
+    ):
         yield f"The table {name} has no contrasts, since no row shares samples with {against}."

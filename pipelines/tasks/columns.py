@@ -20,7 +20,7 @@ ROUNDING = "rounding errors"
 CUT_SHORT = "cut short"
 """True if a time limit cut the path or its folds short, so that `tuning_seconds` is too low."""
 OVERLAP = "test ratio"
-"""Test rows per training row, where the replicates are random splits of one data set."""
+"""Test rows per training row, where the replicates share one data set. 0 if it is not split."""
 RULE_NUMBER = "rule number"
 """In the store alone: which of a score's rules a record is for."""
 

@@ -20,7 +20,10 @@ R = TypeVar("R")
 
 @cache
 def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+    """Return the BLAS libraries. One built without threads, as SCS brings, sets no limit for us."""
+    found = ThreadpoolController().select(user_api="blas")
+    threaded = [each for each in found.info() if each.get("threading_layer") != "disabled"]
+    return found.select(filepath=[each["filepath"] for each in threaded]) if threaded else found
 
 
 def allowed_threads() -> int:

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import psutil
 import pytest
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from covlab.solvers import fit_path
 from covlab.solvers._numerics import threads, validation
@@ -69,3 +69,11 @@ def test_a_blas_that_threadpoolctl_cannot_see_leaves_all_cores(monkeypatch, vari
         monkeypatch.setenv(name, variables.get(name, ""))
     with threads.thread_pool() as pool:
         assert pool.size == expected
+
+
+def test_a_blas_without_threads_does_not_limit_the_kernels():
+    """SCS, which GGLasso imports, brings one."""
+    pytest.importorskip("scs")
+    threads._blas.cache_clear()
+    with threadpool_limits(2):
+        assert threads.allowed_threads() == 2

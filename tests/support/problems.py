@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from covlab.solvers.registry import METHODS
 
@@ -44,9 +45,10 @@ def dtrace_residuals(S, M, lam, W=None, Q=None):
     identity = np.eye(len(S))
     Q = identity if Q is None else Q
     bounds = lam * (1 - identity if W is None else W)
-    G = (M @ S + S @ M) / 2 - Q
+    MS = csr_array(M) @ S
+    G = (MS + (csr_array(M.T) @ S.T).T) / 2 - Q
     on = M != 0
-    objective = np.trace(M @ S @ M) / 2 - np.sum(Q * M) + np.sum(bounds[on] * np.abs(M[on]))
+    objective = np.vdot(MS, M.T) / 2 - np.sum(Q * M) + np.sum(bounds[on] * np.abs(M[on]))
     kkt = np.maximum(np.abs(G) - bounds, 0)
     kkt[on] = np.abs(G[on] + bounds[on] * np.sign(M[on]))
     R = M - np.sign(M - G) * np.maximum(np.abs(M - G) - bounds, 0)

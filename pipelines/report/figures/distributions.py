@@ -19,7 +19,7 @@ from ..aggregate import summarise
 from ..colours import line_style, look_of
 from ..numbers import label_text
 from ..observations import SOLVER_FIELDS, chosen, group_numbers
-from .panels import Legend, Panel, dash_numbers, groups, label_axes, name_ticks
+from .panels import CannotDraw, Legend, Panel, dash_numbers, groups, label_axes, name_ticks
 
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++")
 
@@ -86,6 +86,8 @@ def profiles(records: pd.DataFrame, config: FigureConfig, store: Store) -> Itera
     if found.cells.empty:
         return
     costs = found.numbers[y].where(found.paths["is_solved"])
+    if (costs < 0).any():
+        raise CannotDraw(f"is a profile of ratios, and {y} is negative in places. Use kind: box")
     costs = 1 / costs if metric_named(metric_of(y)).best == "most" else costs
     problems = [SAMPLE, "case", *(k for k in found.paths if k.startswith(("data.", "cases.")))]
     paths = found.paths.assign(_cost=costs, _problem=group_numbers(found.paths, problems))

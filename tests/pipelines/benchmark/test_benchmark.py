@@ -7,6 +7,7 @@ from small_cases import time_peer
 from covlab.pipelines.benchmark.isolation import isolated
 
 
+@pytest.mark.slow
 def test_a_case_gives_a_table_and_a_plot(tmp_path):
     done = covlab("benchmark", "dtrace_2000", "--markdown", "--plot", "p.png", cwd=tmp_path)
     rows = [line.strip("| ").split(" | ") for line in done.stdout.splitlines() if "Model 1" in line]
@@ -17,6 +18,7 @@ def test_a_case_gives_a_table_and_a_plot(tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_peer_is_timed_at_our_accuracy_or_stopped():
     (timing,) = isolated(time_peer, "likelihood_60", "sklearn", 600)
     assert (timing.stopped, timing.residual <= 1e-4) == (False, True)

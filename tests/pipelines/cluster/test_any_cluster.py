@@ -89,6 +89,7 @@ def adaptive_cluster(tmp_path):
         yield cluster, client
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_gets_the_users_files_and_shrinks(study, monkeypatch):
     monkeypatch.chdir(study.folder)
     study.write("meeting.py", MEETING)

@@ -43,6 +43,7 @@ asyncio.run(notebook())
 """
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_and_with_a_running_loop_is_left_as_it_was(tmp_path):
     (tmp_path / "script.py").write_text(UNGUARDED)
     env = {**os.environ, "OMP_NUM_THREADS": "3"}
@@ -67,6 +68,7 @@ def test_one_worker_gets_all_the_memory_and_the_threads_that_were_asked_for(monk
     assert worker["memory_limit"] == memory_limit()
 
 
+@pytest.mark.slow
 def test_the_dashboard_is_served_on_loopback_at_the_printed_url(capsys):
     with Clusters() as clusters:
         clusters.client(ClusterConfig(workers=1, dashboard=True))

@@ -252,7 +252,10 @@ def test_until_adds_replicates_where_they_are_needed_and_the_run_is_complete(stu
     assert len(load(study.out).records) == 15 + noisy.replicates
     done = study.run("keep=chosen", "replicates=17")
     assert "Solved 0 of 32" in done.stdout
-    assert "n=10, p=3: frobenius has not reached a standard error of 0.03" in done.stderr
+    assert "ridge on chain, n=10, p=3: frobenius has a standard error of 0.0" in done.stderr
+    capped = "+solvers.few={_target_:rivals.ridge,replicates:2}"
+    assert study.run("keep=chosen", "until.se=5", capped).stderr == ""
+    assert study.table()["replicates"].tolist() == [15, 15, 2, 2]
 
 
 def test_a_new_layout_is_drawn_from_the_record_and_only_then_is_the_users_figure_run(study):

@@ -6,7 +6,7 @@ import pytest
 from covlab.pipelines import load
 
 CV = ("selection=cv", "selection.folds=3", "tables.errors.selected=true")
-VARYING = ["seconds", "cv_seconds", "fit", "factor"]
+VARYING = ["seconds", "cv_seconds", "tuning_seconds", "fit", "factor"]
 
 
 @pytest.mark.parametrize(

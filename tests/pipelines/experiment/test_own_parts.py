@@ -151,6 +151,7 @@ def test_a_solver_that_never_returns_is_stopped_and_an_error_has_its_traceback(f
     ]
 
 
+@pytest.mark.slow
 def test_the_debugger_stops_in_the_users_frame(folder):
     words = ("--pdb", "solvers.wrap._target_=mine.fails")
     done = launched(*RUN, *words, cwd=folder, status=1, traceback=True, stdin="p secret * 2\nq\n")

@@ -120,6 +120,7 @@ def test_reading_changes_nothing_and_needs_neither_mlflow_nor_its_artifacts(stud
         assert tables_in(study.folder / "again") == tables_in(study.out)
 
 
+@pytest.mark.slow
 def test_a_read_only_folder_is_reported(study):
     study.run()
     script = '"$@" --out again && ! "$@" 2>refusal'

@@ -95,6 +95,7 @@ def test_load_gives_the_sweep_and_its_stored_fits(swept):
         load(swept, "quikstart")
 
 
+@pytest.mark.slow
 def test_a_notebook_can_run_on_workers(copy):
     async def cell():  # A notebook's cells run inside an event loop.
         return run("quickstart", [*TINY[:-1], "data.p=9", "cluster.workers=1"], results_dir=copy)

@@ -30,6 +30,7 @@ def first(tmp_path_factory):
     return folder / ODD, launched("run", *SMALL, f"results_dir={ODD}", cwd=folder)
 
 
+@pytest.mark.slow
 def test_a_run_prints_and_writes_its_table_and_nothing_else(first):
     results, done = first
     summary = table(results, "quickstart_accuracy")
@@ -90,6 +91,7 @@ def test_only_missing_or_damaged_work_is_repeated(first, tmp_path):
     pd.testing.assert_frame_equal(table(tmp_path, name), table(first[0], name), check_exact=True)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_and_blocks_only_the_start(first, tmp_path):
     covlab("run", "-m", *SMALL, "cluster.workers=1", "block_size=null,4", cwd=tmp_path)
     expected = table(first[0], "quickstart_accuracy")
@@ -101,6 +103,7 @@ def test_workers_change_nothing_and_blocks_only_the_start(first, tmp_path):
     np.testing.assert_allclose(blocks["frobenius"], expected["frobenius"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_failed_task_is_shown_and_costs_no_other_result(tmp_path):
     indefinite, label = "cases.model1.params.bands=[0.9,0.9]", "cases.model5.label='=[b]a|*'"
     words = (indefinite, f"++{label}", "results_dir=.", "cluster.workers=1")

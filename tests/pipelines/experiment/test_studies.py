@@ -250,6 +250,7 @@ def test_the_report_redraws_everything_from_a_moved_folder(every_study, tmp_path
         assert "results_dir" not in text
 
 
+@pytest.mark.slow
 def test_model_1_reproduces_the_papers_tables_2_and_11(tmp_path):
     experiments = "experiment=mars_accuracy,mars_path_time"
     covlab("run", "-m", experiments, "data=model1", "solver=dtrace", "replicates=2", cwd=tmp_path)

@@ -98,6 +98,7 @@ def test_an_empty_network_and_few_samples_are_explained(fit):
     assert "tuning value 1 leaves none" in empty
 
 
+@pytest.mark.slow
 def test_a_wide_table_gives_the_edges_that_were_asked_for(fit):
     np.save("wide.npy", samples(6, 2100))
     summary = fit("wide.npy", "--edges", 3000)
@@ -168,6 +169,7 @@ def test_stars_needs_many_variables(fit):
     assert pairs([f"x{i}" for i in range(40)], top=39) == {(i, i + 1) for i in range(39)}
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_selection_and_frequencies(fit):
     found = []
     for workers in (1, 2):

@@ -147,6 +147,7 @@ def test_groups_with_gaps_a_constant_and_few_samples(fit):
     assert "needs --group-by" in fit(GROUPS, "--force", "--method", "joint", status=2)
 
 
+@pytest.mark.slow
 def test_a_cluster_fits_groups_and_covariates_as_one_process_does(fit):
     table, found = CONFOUNDED.assign(arm=np.tile(["b", "a"], 200)), []
     words = ("--force", "--group-by", "arm", "--method", "joint", "--adjust", "age", "--folds", 2)

@@ -14,6 +14,7 @@ from covlab.pipelines.config.schema import Config, FigureConfig
 from covlab.pipelines.report.colours import LOOKS, look_alike, look_of
 from covlab.pipelines.report.figures import draw
 from covlab.pipelines.report.figures.network import describe_network, draw_network
+from covlab.pipelines.report.figures.panels import CannotDraw
 from covlab.pipelines.report.graph_layout import communities, place_communities
 from covlab.pipelines.report.older import upgraded
 from covlab.pipelines.report.results import RunResults
@@ -202,3 +203,8 @@ def test_a_profile_counts_what_did_not_converge_as_never_solved(figure_of):
     first, second = figure_of(columns, kind="profile")[0].axes[0].lines
     assert first.get_xydata()[1:-1].tolist() == [[1, 1 / 3], [1, 2 / 3], [3, 1]]
     assert second.get_xydata()[1:].tolist() == [[1, 1 / 3], [2, 2 / 3], [3.75, 2 / 3]]
+
+
+def test_a_profile_of_negative_values_is_refused(figure_of):
+    with pytest.raises(CannotDraw, match="negative"):
+        figure_of({"solver": ["a", "b"], "test_nll": [-2, -1]}, kind="profile", y="test_nll")

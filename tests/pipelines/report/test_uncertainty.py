@@ -215,3 +215,17 @@ def test_a_time_that_a_limit_cut_short_is_a_lower_bound_and_never_best():
     assert (sheet.rows[1], sheet.best) == (["b", "> 1 (0)", "-"], {(0, 1)})
     ((verdict,),) = headline(found[found["solver"] != "b"], config, []).rows
     assert verdict == "a: over 4.0 times as fast as c, which a time limit cut off."
+
+
+def test_replicates_of_one_data_set_are_one_sample_for_the_report():
+    found = records({"a": [1.0] * 5, "b": [2.0] * 5}, **{OVERLAP: 0.0})
+    assert "One sample cannot rule out chance" in headline(found, table(), []).rows[0][0]
+    assert "share one data set" in sheet_of(summarise(found, table(error="ci"))).note
+
+
+@pytest.mark.parametrize("reference", [[-2.0, -3.0], [0.0, 3.0]])
+def test_a_ratio_needs_positive_values(reference):
+    found = records({"a": reference, "b": [1.0, 2.0]})
+    summary = summarise(found, table(against={"solver": "a"}, compare="ratio"))
+    assert summary.cells["frobenius_vs"].isna().all()
+    assert "Use compare: difference" in table_remarks("t", summary, found, is_whole=True)[0]

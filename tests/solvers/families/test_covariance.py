@@ -71,6 +71,7 @@ def test_the_grid_counts_pairs():
 @pytest.mark.parametrize(
     ("p", "entropy", "rmse"), [(20, 0.28, 0.050), (50, 2.11, 0.081), (100, 17.6, 0.118)]
 )
+@pytest.mark.slow
 def test_proxdist_is_as_accurate_as_in_its_paper(p, entropy, rmse):
     losses = []
     for seed in range(50 if p < 100 else 15):

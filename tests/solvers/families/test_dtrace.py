@@ -42,9 +42,9 @@ def test_the_scan_misses_nothing(method, seed, factors, spread):
     X = rng.standard_normal((40, 600))
     X += rng.standard_normal((40, factors)) @ rng.standard_normal((factors, 600)) * 0.7
     X *= np.exp(spread * rng.standard_normal(600))
-    grid = lambda_max(X) * np.linspace(1, 0.75, 6)
+    S, grid = covariance(X), lambda_max(X) * np.linspace(1, 0.75, 6)
     for fit in fit_path(X, method, grid, tol=1e-6):
-        _, kkt, eta = dtrace_residuals(covariance(X), fit.matrix.toarray(), fit.tuning)
+        _, kkt, eta = dtrace_residuals(S, fit.matrix.toarray(), fit.tuning)
         assert fit.residual == pytest.approx(max(kkt, eta), rel=1e-4, abs=1e-11)
 
 
