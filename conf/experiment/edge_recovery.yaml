@@ -27,7 +27,7 @@ cases:
   alike_wide: {name: related_graph, p: 200, n: 100, params: {lost: 0}, replicates: *twenty, vary: {form: [clean], graph: *five}}
 # The rivals take far longer, so they run on fewer cases. Two replicates of five graphs are ten draws.
 solvers:
-  edge_tests: {}
+  edge_tests: {options: {ranks: true}}  # As by default, also beside the Pearson correlations of `items`.
   cv1se: {_target_: covlab.solvers.estimators.GraphicalLasso, options: {select: cv1se}, replicates: &ten "${scale:1,10,50}", only: &some {entry: [clean, clean_wide, spoiled, other, independent]}}
   ebic: {_target_: covlab.solvers.estimators.GraphicalLasso, options: {select: ebic}, replicates: *ten, only: *some}
   GraphicalLassoCV: {_target_: sklearn.covariance.GraphicalLassoCV, replicates: *ten, only: {entry: [clean, independent]}}

@@ -25,6 +25,7 @@ from covlab.pipelines.data.holdout import split_for
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store.keys import digest
 from covlab.pipelines.tasks.base import Task, in_order
+from covlab.pipelines.tasks.edge_tests import on_case
 from covlab.pipelines.tasks.external import ExternalSolver, solver_for
 from covlab.pipelines.tasks.factor import FactorTask
 from covlab.pipelines.tasks.grid import check_grid
@@ -266,6 +267,7 @@ def _arms(
 ) -> list[Arm]:
     data, arms = case.config, {}
     for variant in (design.solver_on(case, each) for each in solvers):
+        variant = replace(variant, config=on_case(variant.config, data))
         solver = in_folds = _solver(variant)
         if variant.config.in_folds:
             in_folds = _solver(replace(variant, config=_in_folds(variant.config)))

@@ -12,7 +12,7 @@ from covlab.solvers._numerics import validation
 from covlab.solvers.inputs.preparation import Preparation
 from covlab.solvers.registry import find_method
 from covlab.solvers.selection.by_tests import TestRequest
-from covlab.solvers.selection.criteria import CRITERIA, CrossValidation, make_criterion
+from covlab.solvers.selection.criteria import CRITERIA, CrossValidation, Ebic, make_criterion
 from covlab.solvers.selection.select import Request
 
 LIKELIHOOD_UP_TO = 2000
@@ -121,3 +121,19 @@ def _option(text: str) -> tuple[str, Any]:
         with suppress(ValueError):
             return key, kind(value)
     return key, {"true": True, "false": False}.get(value.lower(), value)
+
+
+def idle_options(args: Namespace, cleaned: Cleaned, request: Request | None) -> list[str]:
+    """Warn of the options that have no effect on this fit. The tests of edges have no `request`."""
+    criterion = request.criterion if request and request.selects else None
+    rule = f"lambda is chosen by {criterion.title}" if criterion else "lambda is not selected"
+    is_matrix = not isinstance(cleaned.data if request else cleaned.samples, np.ndarray)
+    idle = {
+        "--gamma": args.gamma is not None and not isinstance(criterion, Ebic) and rule,
+        "--folds": args.folds is not None and not isinstance(criterion, CrossValidation) and rule,
+        "--workers": args.workers is not None
+        and not (request and request.refits)
+        and "only the resamples of a penalised fit are shared among workers",
+        "--repair": args.repair and not is_matrix and "this fit starts from samples",
+    }
+    return [f"{option} has no effect, since {why}." for option, why in idle.items() if why]

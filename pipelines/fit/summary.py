@@ -37,6 +37,7 @@ class Choice:
     notes: tuple[str, ...] = ()
     fitted_with: Sequence[str] = ()
     """The labels of all the groups of a joint fit."""
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Summary:
         return cls(
             file=file,
             input="samples" if has_samples else "covariance",
-            samples=cleaned.n,
+            samples=len(cleaned.samples) if has_samples else cleaned.n,
             variables=len(cleaned.names),
             left_out=cleaned.left_out,
             notes=[*cleaned.notes, *choice.notes, *ordinal_notes(cleaned, choice.correlation)],
@@ -118,7 +119,13 @@ class Summary:
             tol=choice.tol,
             positive_definite=network.smallest_eigenvalue > 0,
             smallest_eigenvalue=network.smallest_eigenvalue,
-            warnings=[*doubts, *network.warnings, *network.cautions, *advice(network, cleaned.n)],
+            warnings=[
+                *choice.warnings,
+                *doubts,
+                *network.warnings,
+                *network.cautions,
+                *advice(network, cleaned.n),
+            ],
             bootstrap=choice.bootstrap,
             seed=choice.seed,
             covlab=version("covlab"),

@@ -22,7 +22,14 @@ from covlab.solvers.selection.classes import by_class
 from covlab.solvers.selection.result import Network
 from covlab.solvers.selection.select import Request, find_network
 
-from .choices import fits_jointly, penalised_request, request_for_tests, require_n, uses_tests
+from .choices import (
+    fits_jointly,
+    idle_options,
+    penalised_request,
+    request_for_tests,
+    require_n,
+    uses_tests,
+)
 from .summary import Choice, Summary
 
 TINY_P, TINY_CELLS = 20, 100_000  # Up to these, the tests take under a second with no compiler.
@@ -110,7 +117,8 @@ def _by_tests(cleaned: Cleaned, correlation: str, args: Namespace) -> tuple[Choi
         "whose neighbourhoods the tests hold fixed",
         () if args.standardize else (units,),
     )
-    return Choice("nodewise", reason, "fdr", *settings, notes), network
+    warnings = idle_options(args, cleaned, None)
+    return Choice("nodewise", reason, "fdr", *settings, notes, warnings=warnings), network
 
 
 def _by_penalty(cleaned: Cleaned, correlation: str, args: Namespace) -> tuple[Choice, Network]:
@@ -126,7 +134,8 @@ def _by_penalty(cleaned: Cleaned, correlation: str, args: Namespace) -> tuple[Ch
     given = "lambda" if request.edges is None else "edges"
     selection = request.criterion.name if request.selects else given
     settings = args.standardize, correlation, request.options["tol"], args.bootstrap, args.seed
-    return Choice(request.method, reason, selection, *settings), network
+    warnings = idle_options(args, cleaned, request)
+    return Choice(request.method, reason, selection, *settings, warnings=warnings), network
 
 
 def _find(cleaned: Cleaned, request: Request, workers: int | None) -> Network:

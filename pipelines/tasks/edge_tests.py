@@ -6,6 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
+from covlab.pipelines.config.schema import DataConfig, SolverConfig
 from covlab.solvers import Covariance, Fit
 from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers._numerics.sparse import scale_both_sides
@@ -15,18 +16,30 @@ from .calling import samples_of, side_by_side
 from .factor import StoredCovariance
 
 
+def on_case(solver: SolverConfig, case: DataConfig) -> SolverConfig:
+    """Have the tests use Pearson's correlation where a case names it, and not by default."""
+    if solver._target_ != f"{__name__}.edge_tests" or case.correlation != "pearson":
+        return solver
+    return replace(solver, options={"ranks": False} | solver.options)
+
+
 def edge_tests(
-    covariance: Covariance, *, fdr: float = 0.05, factors: int | None = None, tol: float = 1e-4
+    covariance: Covariance,
+    *,
+    fdr: float = 0.05,
+    factors: int | None = None,
+    tol: float = 1e-4,
+    ranks: bool = True,
 ) -> Fit:
     """The refitted precision matrix, with each edge's interval among the fit's details.
 
     Each class is tested by itself. With two, the details list the pairs that differ instead.
+    Without `ranks`, it tests the values and not their normal scores.
     """
     started, tasks = perf_counter(), covariance.tasks
     ordinal = getattr(tasks[0], "correlation", None) == "polychoric"
-    request = TestRequest(
-        fdr, factors, tol, correlation="polychoric" if ordinal else "nonparanormal"
-    )
+    kind = "polychoric" if ordinal else "nonparanormal" if ranks else "pearson"
+    request = TestRequest(fdr, factors, tol, correlation=kind)
     classes = [_observed(task) for task in tasks]
     fits = [_tested(task, *own, request) for task, own in zip(tasks, classes, strict=True)]
     fit = side_by_side(fits) if len(fits) > 1 else fits[0]

@@ -86,7 +86,7 @@ class PenalisedEstimator(NetworkEstimator):
         cautions: tuple[str, ...] = ()
         if self._is_pairwise(prepared):
             data, cautions = pairwise_covariance(
-                data, prepared.names, self.correlation, request.info
+                data, prepared.names, self._correlation, request.info
             )
             # That covariance is already of the kind that was asked for.
             request = replace(request, preparation=Preparation(self.standardize), info=NO_INFO)
@@ -106,7 +106,7 @@ class PenalisedEstimator(NetworkEstimator):
 
     def _is_pairwise(self, prepared: Prepared) -> bool:
         """Whether gaps leave only a covariance to fit."""
-        return prepared.has_gaps and not Preparation(correlation=self.correlation).takes_gaps
+        return prepared.has_gaps and not Preparation(correlation=self._correlation).takes_gaps
 
     def _request(self, prepared: Prepared, y: Any, groups: Any) -> Request:
         methods = [name for name, method in METHODS.items() if method.family in self._families]
@@ -117,7 +117,7 @@ class PenalisedEstimator(NetworkEstimator):
             edges=self.n_edges,
             criterion=self._criterion(prepared, y, groups),
             grid=self.alphas,
-            preparation=Preparation(self.standardize, correlation=self.correlation),
+            preparation=Preparation(self.standardize, correlation=self._correlation),
             groups=kept_groups(groups, prepared.rows),
             bootstrap=self.bootstrap,
             seed=self._seed(),

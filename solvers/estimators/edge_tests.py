@@ -114,7 +114,7 @@ class EdgeTests(NetworkEstimator):
         request = TestRequest(
             fdr=self.fdr,
             factors=self.factors,
-            correlation=self.correlation,
+            correlation=self._correlation,
             tol=validation.positive("tol", self.tol),
             bootstrap=self.bootstrap,
             seed=validation.integer("random_state", self._seed(), 0),

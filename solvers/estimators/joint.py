@@ -64,7 +64,9 @@ class JointGraphicalLasso(PenalisedEstimator):
     differences_ : pandas.DataFrame
         With two classes, a row for each pair whose partial correlations differ by a test: `source`,
         `target`, its `first` and `second` value, their `difference` with its 95% interval from
-        `low` to `high`, `p` and `q`. The tests do not depend on the penalised fit.
+        `low` to `high`, `p` and `q`. The tests do not depend on the penalised fit. They use normal
+        scores, as `covlab fit` does, unless `correlation` is given: here its default is None, which
+        fits Pearson's.
     nodes_ : pandas.DataFrame
         Each variable's centralities and community, in each `group`.
     alpha_, similarity_ : float
@@ -104,7 +106,7 @@ class JointGraphicalLasso(PenalisedEstimator):
         cv: Any = 5,
         gamma: float = 0.5,
         standardize: bool = True,
-        correlation: str = "pearson",
+        correlation: str | None = None,
         missing: str | None = None,
         constant: str = "error",
         transformation: str | None = None,
@@ -156,7 +158,7 @@ class JointGraphicalLasso(PenalisedEstimator):
         self._keep_choice(network)
         self._differences = None
         if len(classes) == 2 and min(len(own) for own, _ in classes) >= FEWEST:
-            request = TestRequest(self.fdr, correlation=self.correlation)
+            request = TestRequest(self.fdr, correlation=self.correlation or "nonparanormal")
             self._differences = find_differing_edges(classes, request, prepared.names)
 
     def _view(
@@ -166,7 +168,7 @@ class JointGraphicalLasso(PenalisedEstimator):
         for name, value in vars(self).items():  # They say how the columns were prepared.
             setattr(view, name, value)
         preparation, location = (
-            Preparation(self.standardize, 0, self.correlation),
+            Preparation(self.standardize, 0, self._correlation),
             prepared.location,
         )
         if preparation.takes_gaps or not np.isnan(X).any():

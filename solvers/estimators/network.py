@@ -1,6 +1,7 @@
 """What every estimator does with its input, and offers once it is fitted."""
 
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from ._warnings import ConvergenceWarning, warn
 class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
     """A subclass's `fit` calls `_prepare`, finds the kept columns' network, and calls `_keep`."""
 
-    correlation: str
+    correlation: str | None
     random_state: Any
     # The first release's pickles lack these attributes, and take them from the class.
     missing: str | None = None
@@ -49,6 +50,11 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._missing is not None
         return tags
+
+    @property
+    def _correlation(self) -> str:
+        """The kind of correlation that is fitted."""
+        return self.correlation or "pearson"
 
     @property
     def _missing(self) -> str | None:
@@ -89,11 +95,15 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _seed(self) -> int:
         seed = self.random_state
-        return seed if isinstance(seed, int) else int(check_random_state(seed).randint(2**31))
+        return (
+            int(seed)
+            if isinstance(seed, Integral)
+            else int(check_random_state(seed).randint(2**31))
+        )
 
     def _keep(self, network: Network, prepared: Prepared) -> None:
         if isinstance(prepared.data, np.ndarray) and network.margins is None:
-            how = self.correlation, network.scales, prepared.info.covariates
+            how = self._correlation, network.scales, prepared.info.covariates
             network = replace(network, margins=pairwise_margins(prepared.data, *how))
         self._network, self.location_ = network, prepared.location
         self.isolated_ = np.setdiff1d(np.arange(self.n_features_in_), prepared.columns)

@@ -97,19 +97,29 @@ class Scores:
     def of_gaps(
         cls, X: Floats, correlation: str, names: list[str] | None, covariates: Floats | None = None
     ) -> "Scores":
-        preparation = Preparation(correlation=correlation)
         names = names or [str(j) for j in range(X.shape[1])]
-        covariance, _ = preparation.pairwise(X, names, covariates)
-        (Z, _), lost = _invertible_factor(covariance.standardized().matrix), 0
+        covariance, _ = Preparation(correlation=correlation).pairwise(X, names, covariates)
+        findings, lost = {}, 0
         if covariates is not None:
             X, lost = residuals(X, covariates, correlation != "pearson")
         elif correlation != "pearson":
             X = normal_scores(X)
+        centred = (X - np.nanmean(X, axis=0)).T
+        present, scores = ~np.isnan(centred), unit_rows(np.nan_to_num(centred))
+        if len(weights := _filter(scores, present)):
+            findings["autocorrelation"] = _said_of_filter(scores, weights, present)
+            # A filtered value needs all the values that it is made of, so it is missing if one is.
+            X = _innovations(centred, weights).T
+            kind = correlation if covariates is None else "pearson"
+            covariance, _ = Preparation(correlation=kind).pairwise(X, names)
+        Z, _ = _invertible_factor(covariance.standardized().matrix)
         # A less efficient kind of correlation is as if each variable kept less of its variance.
         kept = CORRELATIONS[correlation].efficiency ** 0.25
         means = (X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0) * kept
         note = "Each pair's error allows for the cells that it and the variables held fixed lack."
-        return cls(Z, len(X) - lost, False, {"missing": note}, noise=Noise.of(means.T, Z))
+        return cls(
+            Z, len(X) - lost, False, findings | {"missing": note}, noise=Noise.of(means.T, Z)
+        )
 
     @classmethod
     def of_samples(
@@ -122,10 +132,7 @@ class Scores:
             scores, lost = residuals(X, covariates, ranks)
         scores = unit_rows(scores.T - scores.mean(axis=0)[:, None])
         if len(weights := _filter(scores)):
-            findings["autocorrelation"] = (
-                f"The rows are autocorrelated ({_autocorrelations(scores, 1)[1]:.2f} at lag 1), so "
-                f"one autoregressive filter of order {len(weights)} was applied to all variables."
-            )
+            findings["autocorrelation"] = _said_of_filter(scores, weights)
             scores = _filtered(scores, weights)
         if (row_weights := _row_weights(scores)) is not None:
             findings["heavy_tails"] = (
@@ -173,19 +180,31 @@ def _margins(X: Floats) -> dict[str, str]:
     return findings
 
 
-def _autocorrelations(Z: Floats, lags: int) -> Floats:
-    """The mean over the variables, at lags 0 to `lags`."""
-    Z, n = _some(Z), Z.shape[1]
-    return np.array([np.einsum("ij,ij", Z[:, k:], Z[:, : n - k]) for k in range(lags + 1)]) / len(Z)
+def _autocorrelations(Z: Floats, lags: int, present: Mask | None = None) -> Floats:
+    """Return the variables' mean autocorrelation at lags 0 to `lags`.
+
+    Z is 0 where a cell is not `present`, and each lag is scaled up for the products so lost.
+    """
+
+    def sums(A: Floats) -> Floats:
+        n = A.shape[1]
+        return np.array([np.einsum("ij,ij", A[:, k:], A[:, : n - k]) for k in range(lags + 1)])
+
+    pooled = sums(_some(Z)) / len(_some(Z))
+    if present is None:
+        return pooled
+    counted = _some(1.0 * present)
+    kept = sums(counted) / sums(np.ones_like(counted))
+    return pooled * kept[0] / np.maximum(kept, kept[0] ** 2 / 2)
 
 
-def _filter(Z: Floats) -> Floats:
+def _filter(Z: Floats, present: Mask | None = None) -> Floats:
     """Yule and Walker's weights for as many lags as have a clear partial autocorrelation.
 
     One filter for all variables leaves their partial correlations as they are.
     """
     n, weights = Z.shape[1], np.zeros(0)
-    pooled = _autocorrelations(Z, min(LONGEST_FILTER, n // 10))
+    pooled = _autocorrelations(Z, min(LONGEST_FILTER, n // 10), present)
     for order in range(1, len(pooled)):
         longer = solve_toeplitz(pooled[:order], pooled[1 : order + 1])
         if abs(longer[-1]) < max(0.1, 3 / np.sqrt(n)):
@@ -194,11 +213,24 @@ def _filter(Z: Floats) -> Floats:
     return weights
 
 
-def _filtered(Z: Floats, weights: Floats) -> Floats:
+def _said_of_filter(Z: Floats, weights: Floats, present: Mask | None = None) -> str:
+    return (
+        f"The rows are autocorrelated ({_autocorrelations(Z, 1, present)[1]:.2f} at lag 1), so "
+        f"one autoregressive filter of order {len(weights)} was applied to all variables."
+    )
+
+
+def _innovations(Z: Floats, weights: Floats) -> Floats:
+    """Return what each value's predecessors leave of it."""
     order, n = len(weights), Z.shape[1]
     left = Z[:, order:].copy()
     for lag, weight in enumerate(weights, 1):
         left -= weight * Z[:, order - lag : n - lag]
+    return left
+
+
+def _filtered(Z: Floats, weights: Floats) -> Floats:
+    left = _innovations(Z, weights)
     return unit_rows(left - left.mean(axis=1, keepdims=True))
 
 

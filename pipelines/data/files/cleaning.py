@@ -97,9 +97,9 @@ def clean(
     skipped = [validation.choice("check", name, CHECKS) for name in skipped_checks]
     if table.covariance:
         return _cleaned_covariance(table, transformation)
-    table, transformation = _checked(table, missing, transformation, skipped)
+    table, transformation, rare = _checked(table, missing, transformation, skipped)
     candidates = Candidates.of(table.values, np.ones(len(table.names), bool), transformation)
-    table = _without(table, ~transformation.present(table.values), "rarely present")
+    table = _without(table, np.isin(table.names, rare), "rarely present")
     info = SampleInfo(table.covariates)
     info = info if table.groups is None else info.with_classes(table.groups)
     fitted = transformation.fit(table.values, np.ones(len(table.names), bool), table.names, info)
@@ -124,8 +124,11 @@ def clean(
 
 def _checked(
     table: Table, missing: str | None, transformation: Transformation, skipped: list[str]
-) -> tuple[Table, Transformation]:
-    """The usable rows and columns, and the transformation that is still to be fitted to them."""
+) -> tuple[Table, Transformation, list[str]]:
+    """Return the usable rows and columns, and the transformation that is still to be fitted.
+
+    Also return the variables that were rarely present, before any row was dropped.
+    """
     if transformation.kind:  # The user has said what kind of data it is.
         skipped += ["composition", "prices", "counts"]
     if transformation.min_present:
@@ -134,10 +137,14 @@ def _checked(
     warnings = (check(table) for check in WARNING if check.__name__ not in skipped)
     warning = next(filter(None, warnings), None)
     steps, later = transformation.within(table.groups, table.values, table.names)
-    table = _with_covariates(_rows_of(table, later, steps), missing)
+    is_rare = ~transformation.present(steps)
+    rare, table = (
+        pick(table.names, is_rare),
+        _with_covariates(_rows_of(table, later, steps), missing),
+    )
     # A rare variable must not cost the others their rows. Folds may still choose a complete one.
     gappy = np.isnan(table.values).any(axis=0)
-    table = _without(table, gappy & ~transformation.present(table.values), "rarely present")
+    table = _without(table, gappy & is_rare, "rarely present")
     table = _without_gaps(table, missing, warning)
     _require_rows(table)
     table = _without(table, ~varies(table.values), "constant")
@@ -155,7 +162,8 @@ def _checked(
             transformation = replace(transformation, kind=finding.transform)
             skipped += ["composition", "totals"]
             warning = warning if warning and warning.check not in ("prices", "counts") else None
-    return replace(table, findings=[*table.findings, *filter(None, [warning])]), transformation
+    findings = [*table.findings, *filter(None, [warning])]
+    return replace(table, findings=findings), transformation, rare
 
 
 def _cleaned_covariance(table: Table, transformation: Transformation) -> Cleaned:
