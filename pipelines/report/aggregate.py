@@ -10,7 +10,7 @@ import pandas as pd
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import allows, metric_of
-from covlab.pipelines.tasks.columns import ANY_KIND, CUT_SHORT, KIND, SAMPLE
+from covlab.pipelines.tasks.columns import ANY_KIND, BY_CLASS, CUT_SHORT, KIND, SAMPLE
 from covlab.pipelines.tasks.metrics import AGAINST_TRUTH, DETAIL, METRICS
 from covlab.solvers._numerics.arrays import Floats, Ints
 
@@ -136,7 +136,11 @@ class Summary:
         depends = metric in AGAINST_TRUTH or (
             is_own and metric not in str(labels.get(ANY_KIND)).split(",")
         )
-        return labels[KIND] if depends and isinstance(labels.get(KIND), str) else None
+        if not (depends and isinstance(labels.get(KIND), str)):
+            return None
+        paths, members = self.observations.paths, self._members[cell]
+        is_by_class = BY_CLASS in paths and paths[BY_CLASS].iloc[members].notna().any()
+        return f"{labels[KIND]} matrix{' of each class' * bool(is_by_class)}"
 
     def contrast(self, cell: int, value: str) -> Mean:
         """Return the mean, over samples, of a cell's difference from or ratio to its reference."""

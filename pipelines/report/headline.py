@@ -70,7 +70,7 @@ def _verdicts(contests: Sequence[Contest]) -> str:
     """A setting has two contests of one value if its solvers estimate different matrices."""
     verdicts = [_verdict(contest) for contest in contests if contest.has_rivals]
     if len(contests) > 1:
-        verdicts.append("Covariances and precisions are not compared without a `target`.")
+        verdicts.append("Solvers that estimate different matrices are not compared.")
     return " ".join(verdicts) or "-"
 
 

@@ -18,7 +18,7 @@ from .aggregate import Summary
 from .escaping import Typeset, latex_text
 from .highlights import contests_in, identity, repeats
 from .numbers import capped, is_time, label_text, style_of, with_interval, with_spread
-from .observations import SOLVER_FIELDS, nested_order
+from .observations import SOLVER_FIELDS, nested_order, separating
 from .statistics import Mean
 from .tables import TextTable
 
@@ -45,13 +45,15 @@ def sheet_of(summary: Summary, latex: LatexLabels | None = None) -> TextTable:
 
 def _row_keys(summary: Summary) -> list[str]:
     """Put the settings that the table did not name before its solvers, to keep rivals together."""
-    table, cells = summary.table, summary.observations.cells
+    table, cells, paths = summary.table, summary.observations.cells, summary.observations.paths
     keys = [key for key in summary.keys if key != table.columns]
     first = next((place for place, key in enumerate(keys) if key in SOLVER_FIELDS), len(keys))
     settings = [
         key
         for key in keys[first:]
-        if key not in (*table.rows, *SOLVER_FIELDS, "lambda", "rule") and cells[key].notna().all()
+        if key not in (*table.rows, *SOLVER_FIELDS, "lambda", "rule")
+        # All solvers have it, or it belongs to the case. Otherwise it is one solver's option.
+        and (cells[key].notna().all() or not separating(paths, ["case"], [key]))
     ]
     return [*keys[:first], *settings, *(key for key in keys[first:] if key not in settings)]
 
@@ -75,6 +77,7 @@ class _Layout:
     def sheet(self) -> TextTable:
         summary, table, is_stacked = self.summary, self.summary.table, OF_VALUES in self.keys
         across = [key for key in summary.keys if key == table.columns]
+        values = [value for value in summary.values if value not in summary.keys]
         rows: dict[Any, dict[str, Any]] = {}
         columns: dict[Any, tuple[str, str]] = {}
         texts: dict[tuple[Any, Any], str] = {}
@@ -82,10 +85,10 @@ class _Layout:
         for cell, (figures, repeat) in enumerate(zip(self.figures, repeats(summary), strict=True)):
             block = identity(figures, across)
             group = self._label(across[0], figures[across[0]], named=True) if across else ""
-            for value in summary.values or [""]:
+            for value in values or [""]:
                 labels = figures | {OF_VALUES: value}
                 rows.setdefault(row := (identity(labels, self.keys), repeat), labels)
-                is_first = is_stacked or value in summary.values[:1]
+                is_first = is_stacked or value in values[:1]
                 for part, (name, text) in self._entries(
                     cell, value, is_first and bool(across)
                 ).items():

@@ -23,20 +23,24 @@ def table_remarks(name: str, summary: Summary, records: pd.DataFrame, is_whole: 
 
 
 def _mixed_kinds(name: str, summary: Summary) -> Iterator[str]:
-    solvers: dict[str, dict[str, None]] = defaultdict(dict)
-    values = [
-        each for each in summary.values if best_way(each, summary.table) or summary.table.against
-    ]
+    table = summary.table
+    by_case: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
     affected: dict[str, None] = {}
     for cell, labels in enumerate(summary.labels):
-        for value in values:
+        for value in (each for each in summary.values if best_way(each, table) or table.against):
             if (kind := summary.kind(cell, value)) and summary.cells[f"{value}_n"].iat[cell]:
-                solvers[kind][labels["solver"]] = affected[value] = None
-    if len(solvers) > 1:
-        kinds = [f"the {kind} matrix for {listed(list(own))}" for kind, own in solvers.items()]
+                by_case[labels["case"]][kind][labels["solver"]] = affected[value] = None
+    everywhere: dict[str, dict[str, None]] = defaultdict(dict)
+    for kinds in by_case.values():
+        for kind, solvers in kinds.items() if len(kinds) > 1 else ():
+            everywhere[kind] |= solvers
+    if everywhere:
+        parts = [f"the {kind} for {listed(list(own))}" for kind, own in everywhere.items()]
+        has_both = len({kind.split()[0] for kind in everywhere}) > 1
+        advice = " Set target=precision or target=covariance." * has_both
         yield (
-            f"In the table {name}, {listed(list(affected))} would compare {' with '.join(kinds)}. "
-            "The two kinds are not ranked together. Set target=precision or target=covariance."
+            f"In the table {name}, {listed(list(affected))} would compare {' with '.join(parts)}. "
+            f"The two kinds are not ranked together.{advice}"
         )
 
 

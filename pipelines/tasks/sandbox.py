@@ -9,15 +9,18 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import IO, Any
 
 import psutil
+from scipy.sparse import csr_array
 
 from covlab.pipelines.config.targets import WrongCopy
 from covlab.pipelines.config.user_calls import Exited, listening, tell
+from covlab.solvers._numerics.filled import dense_view, is_full, sparse_from
 
 POLL = 0.2  # Seconds between looks at the child's memory.
 PIPE_BYTES = 2**20  # A dense estimate then passes in one piece.
@@ -136,11 +139,24 @@ def serve() -> None:
             generator, arguments = pickle.loads(job)
             with listening() as heard:
                 for item in generator(*arguments):
-                    answers.write(pickle.dumps((item, heard)))
+                    answers.write(_pickled((item, heard)))
                     answers.flush()
         except Exception as error:
             answers.write(pickle.dumps(error if isinstance(error, WrongCopy) else _portable(error)))
             answers.flush()
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """Send an estimate that has no zeros without its indices."""
+        if type(value) is csr_array and is_full(value):
+            return sparse_from, (dense_view(value), False)
+        return NotImplemented
+
+
+def _pickled(value: Any) -> memoryview:
+    _Pickler(buffer := BytesIO(), protocol=5).dump(value)
+    return buffer.getbuffer()
 
 
 def _portable(error: Exception) -> SandboxError:

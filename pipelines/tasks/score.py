@@ -18,7 +18,7 @@ from covlab.solvers.selection.result import Score
 
 from .base import Inputs, Result, Task
 from .calling import GRAPH_ONLY
-from .columns import CUT_SHORT, RULE_NUMBER
+from .columns import BY_CLASS, CUT_SHORT, RULE_NUMBER
 from .estimate import area_under
 from .measures import Measurer, Measures, Record
 from .metrics import VERSION
@@ -67,8 +67,10 @@ class ScoreTask(Task):
         solutions = [fit for entry in entries for fit in unpack_path(entry)]
         fits = [measurer.finished(fit) for fit in solutions]
         places = (entry.attrs for entry in entries for _ in entry.attrs["fits"])
+        shape: Record = measurer.data.size
+        shape |= {BY_CLASS: True} if len(measurer.data.covariance.tasks) > 1 else {}
         described = [
-            _described(index, fit, facts) | measurer.data.size
+            _described(index, fit, facts) | shape
             for index, (fit, facts) in enumerate(zip(fits, places, strict=True))
         ]
         if self.measures.has_auc and all(fit.matrix is not None for fit in fits):

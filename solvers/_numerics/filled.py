@@ -1,9 +1,14 @@
 """Quick ways with sparse matrices that are in fact dense, as a ridge estimate is."""
 
+from copy import copy as shallow_copy
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from .arrays import Floats
+
+LARGEST_KEPT = 10**6  # The most entries of a full matrix whose indices are kept for the next one.
 
 
 def is_mostly_filled(matrix: csr_array) -> bool:
@@ -13,25 +18,54 @@ def is_mostly_filled(matrix: csr_array) -> bool:
 
 def sparse_from(dense: Floats, copy: bool = True) -> csr_array:
     """Return a dense matrix's non-zero entries. SciPy's own way sorts them, and is far slower."""
-    (height, width), present = dense.shape, dense != 0
-    kind = np.int32 if dense.size < 2**31 else np.int64
-    columns = np.empty(dense.shape, kind)
-    columns[:] = np.arange(width, dtype=kind)
-    if present.all():
-        values = dense.flatten() if copy else dense.ravel()
-        parts = values, columns.ravel(), width * np.arange(height + 1, dtype=kind)
-    else:
-        starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(kind)
-        parts = dense[present], columns[present], starts
-    matrix = csr_array(parts, shape=dense.shape)
+    if not (present := dense != 0).all():
+        starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
+        return _assembled(dense[present], _columns(dense.shape)[present], starts, dense.shape)
+    values = dense.flatten() if copy else dense.ravel()
+    if dense.size > LARGEST_KEPT:
+        return _full(dense.shape, values)
+    # For a small matrix, SciPy's checks of the indices would take longer than all the rest.
+    matrix = shallow_copy(pattern := _pattern(dense.shape))
+    matrix.data, matrix.indices, matrix.indptr = (
+        values,
+        pattern.indices.copy(),
+        pattern.indptr.copy(),
+    )
+    return matrix
+
+
+@lru_cache(2)
+def _pattern(shape: tuple[int, int]) -> csr_array:
+    return _full(shape, np.ones(shape[0] * shape[1], bool))
+
+
+def _full(shape: tuple[int, int], values: np.ndarray) -> csr_array:
+    return _assembled(values, _columns(shape).ravel(), shape[1] * np.arange(shape[0] + 1), shape)
+
+
+def _columns(shape: tuple[int, int]) -> np.ndarray:
+    columns = np.empty(shape, np.int32 if shape[0] * shape[1] < 2**31 else np.int64)
+    columns[:] = np.arange(shape[1])
+    return columns
+
+
+def _assembled(
+    values: np.ndarray, columns: np.ndarray, starts: np.ndarray, shape: tuple[int, int]
+) -> csr_array:
+    matrix = csr_array((values, columns, starts.astype(columns.dtype)), shape=shape)
     matrix.has_canonical_format = True
     return matrix
 
 
+def is_full(matrix: csr_array) -> bool:
+    """Return whether a sparse matrix stores every entry, row by row."""
+    has_all = matrix.format == "csr" and matrix.nnz == matrix.shape[0] * matrix.shape[1]
+    return bool(has_all and matrix.has_canonical_format)
+
+
 def dense_view(matrix: csr_array) -> Floats:
     """Return the matrix as an array. That may share its memory, so never write to it."""
-    is_full = matrix.format == "csr" and matrix.nnz == matrix.shape[0] * matrix.shape[1]
-    if is_full and matrix.has_canonical_format:
+    if is_full(matrix):
         return matrix.data[: matrix.nnz].reshape(matrix.shape)
     return matrix.toarray()
 

@@ -167,6 +167,15 @@ def test_other_test_rows_change_neither_the_estimates_nor_the_chosen_lambda(stud
     assert after["test_nll"].max() > before["test_nll"].max() + 1
 
 
+def test_a_pooled_estimate_is_not_ranked_against_those_of_each_class(study):
+    case = {"c": {"_target_": "tested.two_classes", "n": 40}}
+    solvers = own("inverse") | {"joint": {}}
+    tables = shown("frobenius")
+    study.experiment(cases=case, solvers=solvers, grid={"values": [0.1]}, tables=tables)
+    assert study.run().stderr == ""
+    assert "matrix of each class for joint" in study.run("holdout.share=0.2").stderr
+
+
 def test_a_random_split_is_stratified_and_keeps_groups_together():
     rng, labels = np.random.default_rng(0), np.repeat(["a", "b"], [30, 10])
     train, test = RandomSplit(0.3).rows(Sample(np.eye(40), classes=labels), 0, rng)
