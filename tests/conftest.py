@@ -16,6 +16,10 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 from covlab.pipelines.experiment import database  # noqa: E402
 
 SLOW_FIXTURES = {"browser", "every_study"}
+# The longest files start first. In a fresh clone, one process compiles the kernels in the reference
+# tests while the other runs tests that need few, so that no kernel is compiled twice.
+FIRST = ("test_studies", "test_reference", "pipelines/config/", "test_no_lost", "test_records")
+FIRST += ("test_any_sequence", "test_fair", "cluster/", "solvers/estimators/", "solvers/")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=HealthCheck
 )
@@ -27,6 +31,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    items.sort(
+        key=lambda item: next((i for i, p in enumerate(FIRST) if p in item.nodeid), len(FIRST))
+    )
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -72,7 +72,7 @@ class ConfigGroups:
     @cached_property
     def _content(self) -> bytes:
         """Return a hash of the user's configs, which may change between two runs in one process."""
-        found = []
+        found: list[tuple[str, bytes]] = []
         for folder in self.folders[1:]:
             for count, (root, _, names) in enumerate(os.walk(folder, followlinks=True)):
                 files = [Path(root, name) for name in names if name.endswith(".yaml")]

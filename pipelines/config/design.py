@@ -7,6 +7,7 @@ what the experiment sets for all entries.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, Generic, TypeVar
@@ -155,6 +156,15 @@ class Design:
     def replicates(self, case: DataConfig, solver: SolverConfig) -> int:
         limits = (self.config.replicates, case.replicates, solver.replicates)
         return min(limit for limit in limits if limit is not None)
+
+    @cached_property
+    def varied_keys(self) -> set[str]:
+        """What any of the experiment's entries varies, also one that this run leaves out."""
+        variants: list[Any] = [*self.cases, *self.solvers]
+        listed: list[Any] = [*self.config.cases.values(), *self.config.solvers.values()]
+        return {name for variant in variants for name in variant.varied} | {
+            name.strip() for entry in listed for key in entry.vary for name in key.split(",")
+        }
 
     def latex_labels(self) -> dict[str, dict[str, str]]:
         """Return, for `data` and for `solver`, the LaTeX of each label that has one."""

@@ -45,11 +45,7 @@ def check_design(design: Design, own: Sequence[UserMetric], swept: Collection[st
     """`own` are the user's metrics, and `swept` the keys that the command sweeps."""
     config = design.config
     _check_settings(config)
-    variants: list[Any] = [*design.cases, *design.solvers]
-    listed: list[Any] = [*config.cases.values(), *config.solvers.values()]
-    varied = {name for variant in variants for name in variant.varied} | {
-        name.strip() for entry in listed for key in entry.vary for name in key.split(",")
-    }
+    varied = design.varied_keys
     labels = {*LABELS, *varied, "lambda", "index"}
     taken = {*labels, *METRICS, *RESERVED} - YIELDING | varied
     if config.selections and "rule" in {*varied, *(metric.name for metric in own)}:

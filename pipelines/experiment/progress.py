@@ -185,8 +185,9 @@ class PathGoal:
         else:
             by_rule = self._by_rule(self._rows(outcome.facts["records"], results))
         # A solver that no rule tunes has the same records under each, so that all can be compared.
+        is_taken = "rule" in job.plan.design.varied_keys
         named = [
-            row if "rule" in path.labels else {"rule": name} | row
+            row if is_taken else {"rule": name} | row
             for name, rows in zip(job.plan.rule_names, cycle(by_rule))
             for row in rows
         ]

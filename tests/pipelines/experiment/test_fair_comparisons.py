@@ -303,3 +303,11 @@ def test_the_list_opens_with_the_users_own_and_ends_with_the_papers(study):
         for word in (" mine", "Solvers", "oracle", "Omega_ij = 0.2^", "mars_accuracy")
     ]
     assert places == sorted(places)
+
+
+def test_a_varied_option_may_be_called_rule(study):
+    study.write("ruled.py", "def by(covariance, rule):\n    return covariance.matrix\n")
+    solvers = {"by": {"_target_": "ruled.by", "vary": {"rule": ["soft", "hard"]}}} | own("exact")
+    study.experiment(solvers=solvers, tables=shown("frobenius", where={"rule": "soft"}))
+    study.run()
+    assert study.table()["solver"].tolist() == ["by", "exact"]

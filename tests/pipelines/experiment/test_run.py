@@ -30,7 +30,6 @@ def first(tmp_path_factory):
     return folder / ODD, launched("run", *SMALL, f"results_dir={ODD}", cwd=folder)
 
 
-@pytest.mark.slow
 def test_a_run_prints_and_writes_its_table_and_nothing_else(first):
     results, done = first
     summary = table(results, "quickstart_accuracy")

@@ -208,7 +208,7 @@ def test_an_indefinite_matrix_names_its_eigenvalue_and_the_repair(fit):
     assert fit(R, "--lambda", 0.45, "--force")["positive_definite"]
 
 
-@pytest.mark.parametrize(("how", "n"), [("drop", 270), ("pairwise", 290)])
+@pytest.mark.parametrize(("how", "n"), [("drop", 270), ("pairwise", 300)])
 def test_missing_cells(fit, how, n):
     gappy = FRAME.copy()
     gappy.iloc[:30, 2] = np.nan

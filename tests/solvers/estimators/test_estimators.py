@@ -29,7 +29,9 @@ every_estimator = pytest.mark.parametrize(
 @every_estimator
 @pytest.mark.filterwarnings("ignore::covlab.solvers.ConvergenceWarning", "ignore:Consecutive rows")
 def test_scikit_learns_own_checks(kind):
-    results = check_estimator(kind(), on_skip=None)
+    # The group solver is slow on the densest values of a whole grid, and every check fits one.
+    model = kind(alphas=[0.6, 0.3]) if kind is GroupGraphicalLasso else kind()
+    results = check_estimator(model, on_skip=None)
     assert sum(each["status"] == "passed" for each in results) > 30
 
 
