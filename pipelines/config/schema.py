@@ -46,6 +46,9 @@ class DataConfig:
     optional: bool | None = None  # Skip the case if its file is missing.
     standardize: bool | None = None
     rescale: bool | None = None  # Scale an estimate of standardised data back before it is scored.
+    zero_below: float | None = (
+        None  # Smaller true entries are no edges; by default rounding errors.
+    )
     ddof: int | None = None
     correlation: str | None = None  # pearson (the default), nonparanormal, polychoric, ...
     transform: str | None = None  # log, log1p, clr, returns or diff

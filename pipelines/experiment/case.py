@@ -126,6 +126,7 @@ class PlannedCase:
             selected_only=measures.selected_only and bool(applied),
             evaluate=measures.evaluate and solver.can_be_judged,
             zero_below=own.zero_below,
+            truth_zero_below=data.zero_below,
             test=TestRowsTask(factor, self.holdout.n, rescales) if is_tested else None,
             units=UnitsTask(factor) if rescales else None,
         )

@@ -216,6 +216,8 @@ def _first_factor(
     """Plan a case's first replicate."""
     data, source = case.config, sources.of(case.config)
     ddof = validation.integer("data.ddof", data.ddof or 0, 0)
+    if data.zero_below:
+        validation.positive("data.zero_below", data.zero_below)
     preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
     preparation.check(not source.is_covariance, adjusts=bool(source.adjust))
     if len(seeds := {rule.selection.seed for rule in rules} or {config.selection.seed}) > 1:

@@ -79,6 +79,11 @@ class Summary:
         return np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
 
     @cached_property
+    def attempts(self) -> list[int]:
+        """How many paths each cell has, with those that failed."""
+        return [len(each) for each in self._members]
+
+    @cached_property
     def _numbers(self) -> dict[str, Floats]:
         return {value: self.observations.numbers[value].to_numpy(float) for value in self.values}
 

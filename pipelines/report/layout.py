@@ -1,22 +1,20 @@
 """Arrange a summary's figures in rows and columns, as its table's config says."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covlab.pipelines.config.validate import VALUE, metric_of
-from covlab.pipelines.tasks.columns import KIND, OVERLAP, RESCALED, STANDARDISED, UNITS
-from covlab.pipelines.tasks.metrics import AGAINST_TRUTH, OF_GRAPHS, ON_TEST_ROWS
-from covlab.solvers.registry import METHODS
+from covlab.pipelines.config.validate import VALUE
 
 from .aggregate import Summary
 from .escaping import Typeset, latex_text
 from .highlights import contests_in, identity, repeats
+from .notes import note_on
 from .numbers import capped, is_time, label_text, style_of, with_interval, with_spread
 from .observations import SOLVER_FIELDS, nested_order, separating
 from .statistics import Mean
@@ -24,11 +22,6 @@ from .tables import TextTable
 
 LatexLabels = Mapping[str, Mapping[str, str]]
 """For `data` and for `solver`, the LaTeX of each label that has one."""
-SPREADS = {
-    "sd": "(standard deviation)",
-    "se": "(standard error)",
-    "ci": "[95% confidence interval]",
-}
 OF_VALUES = "#value"  # Stands among the keys for `value`, which may be a field's name too.
 
 
@@ -58,6 +51,25 @@ def _row_keys(summary: Summary) -> list[str]:
     return [*keys[:first], *settings, *(key for key in keys[first:] if key not in settings)]
 
 
+Row = tuple[tuple[str, ...], int]
+"""Its labels, and its number among the rows that have those."""
+Column = tuple[tuple[str, ...], str, str]
+"""Its block of columns, its value, and what it says of that."""
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One text in the body of a table."""
+
+    row: Row
+    column: Column
+    heading: tuple[str, str]
+    """Its column's group and name."""
+    text: str
+    shows: tuple[int, str] | None = None
+    """The cell and the value, if it is their figure."""
+
+
 @dataclass
 class _Layout:
     summary: Summary
@@ -70,85 +82,87 @@ class _Layout:
         return self.summary.cells.to_dict("records")
 
     @cached_property
-    def attempts(self) -> list[int]:
-        """How many paths each cell has, with those that failed."""
-        return np.bincount(self.summary.observations.cell_of_path).tolist()
+    def across(self) -> list[str]:
+        """The key whose values become columns, if there is one."""
+        return [key for key in self.summary.keys if key == self.summary.table.columns]
+
+    @cached_property
+    def values(self) -> list[str]:
+        return [value for value in self.summary.values if value not in self.summary.keys]
 
     def sheet(self) -> TextTable:
-        summary, table, is_stacked = self.summary, self.summary.table, OF_VALUES in self.keys
-        across = [key for key in summary.keys if key == table.columns]
-        values = [value for value in summary.values if value not in summary.keys]
-        rows: dict[Any, dict[str, Any]] = {}
-        columns: dict[Any, tuple[str, str]] = {}
-        texts: dict[tuple[Any, Any], str] = {}
-        places: dict[tuple[int, str], tuple[Any, Any]] = {}
-        for cell, (figures, repeat) in enumerate(zip(self.figures, repeats(summary), strict=True)):
-            block = identity(figures, across)
-            group = self._label(across[0], figures[across[0]], named=True) if across else ""
-            for value in values or [""]:
-                labels = figures | {OF_VALUES: value}
-                rows.setdefault(row := (identity(labels, self.keys), repeat), labels)
-                is_first = is_stacked or value in values[:1]
-                for part, (name, text) in self._entries(
-                    cell, value, is_first and bool(across)
-                ).items():
-                    if is_stacked:
-                        name = table.summary if part == "figure" else self._versus
-                    columns.setdefault(column := (block, is_stacked or value, part), (group, name))
-                    texts[row, column] = text
-                places[cell, value] = row, (block, is_stacked or value, "figure")
-                for name, text in {} if across else self._standing(cell).items():
-                    texts[row, name] = text
-        ordered = list(columns)
-        # The reference has no contrast, so that column is first met after the later values'.
-        ordered.sort(key=lambda column: [each[:2] for each in columns].index(column[:2]))
-        headings = [columns[column] for column in ordered]
-        if across and len(headings) == len({column[0] for column in ordered}):
-            headings = [("", group) for group, _ in headings]
-        extra = [] if across else list(self._standing(0))
-        headings = [("", self._heading(key)) for key in self.keys] + headings
-        headings += [("", name) for name in extra]
-        names = pd.DataFrame([name for name, _ in rows], columns=range(len(self.keys)))
-        listing = list(rows)
-        listing = [listing[place] for place in nested_order(names, list(names))]
-        row_at, column_at = ({key: i for i, key in enumerate(each)} for each in (listing, ordered))
-        contests = contests_in(summary)
-        winners = [
-            places[each.cell, contest.value] for contest in contests for each in contest.winners
+        table, entries = self.summary.table, list(self._entries())
+        rows, columns = self._rows(), self._columns(entries)
+        headings = [("", self._heading(key)) for key in self.keys] + list(columns.values())
+        texts = {(entry.row, entry.column): entry.text for entry in entries}
+        body = [
+            [*labels, *(texts.get((row, column), "") for column in columns)]
+            for row, labels in rows.items()
         ]
+        contests = contests_in(self.summary)
+        winners = {(each.cell, contest.value) for contest in contests for each in contest.winners}
+        row_at = {row: place for place, row in enumerate(rows)}
+        column_at = {column: place for place, column in enumerate(columns, len(self.keys))}
         return TextTable(
-            Typeset(table.title, table.latex) if table.latex else table.title,
-            [f"{group} {name}" if group else name for group, name in headings],
-            [
-                [self._label(key, rows[row][key]) for key in self.keys]
-                + [texts.get((row, column), "") for column in (*ordered, *extra)]
-                for row in listing
-            ],
-            len(self.keys),
-            self._note(),
-            headings,
-            contests,
-            {(row_at[row], len(self.keys) + column_at[column]) for row, column in winners},
-            summary.values,
+            title=Typeset(table.title, table.latex) if table.latex else table.title,
+            header=[f"{group} {name}" if group else name for group, name in headings],
+            rows=body,
+            labels=len(self.keys),
+            note=note_on(self.summary, self._reference if table.against else ""),
+            groups=headings,
+            contests=contests,
+            best={(row_at[e.row], column_at[e.column]) for e in entries if e.shows in winners},
+            values=self.summary.values,
         )
 
-    def _entries(self, cell: int, value: str, says_standing: bool) -> dict[str, tuple[str, str]]:
-        """Return the heading and text of a cell's figure, and those of any contrast."""
-        if not value:
-            return {}
-        text, heading, status = (
-            self._figure(cell, value),
-            self._heading(value),
-            self.figures[cell]["status"],
-        )
-        if says_standing and "replicates" in self._standing(cell) and " of " not in text:
-            text += f", {self.attempts[cell]} of {max(self.attempts)}"
-        if says_standing and status != "converged":
-            text += f" [{status}]"
-        entries = {"figure": (heading, text)}
-        if self.summary.table.against and self.summary.references[cell] != [cell]:
-            entries["contrast"] = _joined(heading, self._versus), self._contrast(cell, value)
-        return entries
+    def _row_of(self, cell: int, value: str) -> Row:
+        labels = self.figures[cell] | {OF_VALUES: value}
+        return identity(labels, self.keys), self._repeats[cell]
+
+    @cached_property
+    def _repeats(self) -> list[int]:
+        return repeats(self.summary)
+
+    def _rows(self) -> dict[Row, list[str]]:
+        """Return each row's labels, with the rows nested by them."""
+        rows = {
+            self._row_of(cell, value): [
+                self._label(key, value if key == OF_VALUES else figures[key]) for key in self.keys
+            ]
+            for cell, figures in enumerate(self.figures)
+            for value in self.values or [""]
+        }
+        listed = list(rows)
+        names = pd.DataFrame([labels for labels, _ in listed], columns=range(len(self.keys)))
+        return {listed[place]: rows[listed[place]] for place in nested_order(names, list(names))}
+
+    def _columns(self, entries: list[_Entry]) -> dict[Column, tuple[str, str]]:
+        """Return each column's group and heading. A value's contrast stands beside it."""
+        headings = {entry.column: entry.heading for entry in entries}
+        order = list(dict.fromkeys(column[:2] for column in headings))
+        columns = sorted(headings, key=lambda column: order.index(column[:2]))
+        if self.across and len(columns) == len({block for block, _, _ in columns}):
+            return {column: ("", headings[column][0]) for column in columns}
+        return {column: headings[column] for column in columns}
+
+    def _entries(self) -> Iterator[_Entry]:
+        summary, is_stacked = self.summary, OF_VALUES in self.keys
+        for cell, figures in enumerate(self.figures):
+            block = identity(figures, self.across)
+            group = next((self._label(k, figures[k], named=True) for k in self.across), "")
+            standing = self._standing(cell)
+            for value in self.values:
+                row, name = self._row_of(cell, value), "" if is_stacked else value
+                heading, text = self._heading(value), self._figure(cell, value)
+                if self.across and (is_stacked or value == self.values[0]):
+                    text = _with_standing(text, standing)
+                shown = group, summary.table.summary if is_stacked else heading
+                yield _Entry(row, (block, name, "figure"), shown, text, (cell, value))
+                if summary.table.against and summary.references[cell] != [cell]:
+                    shown = group, self._versus if is_stacked else _joined(heading, self._versus)
+                    yield _Entry(row, (block, name, "contrast"), shown, self._contrast(cell, value))
+            for value, name in product(self.values or [""], {} if self.across else standing):
+                yield _Entry(self._row_of(cell, value), ((), "#", name), ("", name), standing[name])
 
     def _figure(self, cell: int, value: str) -> str:
         table, figures = self.summary.table, self.figures[cell]
@@ -164,9 +178,8 @@ class _Layout:
             text = with_spread(centre, figures[f"{value}_{table.error}"], style)
         known = np.count_nonzero(~np.isnan(self.summary.numbers(cell, value)))
         text = capped(text, self.summary.is_lower_bound(cell, value))
-        return (
-            f"{text}, {known} of {self.attempts[cell]}" if 0 < known < self.attempts[cell] else text
-        )
+        attempts = self.summary.attempts[cell]
+        return f"{text}, {known} of {attempts}" if 0 < known < attempts else text
 
     def _contrast(self, cell: int, value: str) -> str:
         summary, table = self.summary, self.summary.table
@@ -181,13 +194,14 @@ class _Layout:
         return f"{text}, {contrast.count} of {samples}" if 0 < contrast.count < samples else text
 
     def _standing(self, cell: int) -> dict[str, str]:
-        """Return a cell's count and status, each if the table's cells are not all alike in it."""
-        found = {"replicates": str(self.attempts[cell])} if len(set(self.attempts)) > 1 else {}
-        return found | ({"status": self.figures[cell]["status"]} if self._has_trouble else {})
+        """Return a cell's count and status, each if the table's cells differ in it."""
+        found = {"replicates": self.summary.attempts[cell], "status": self.figures[cell]["status"]}
+        return {name: str(found[name]) for name in self._telling}
 
     @cached_property
-    def _has_trouble(self) -> bool:
-        return any(each["status"] != "converged" for each in self.figures)
+    def _telling(self) -> list[str]:
+        has_trouble = any(each["status"] != "converged" for each in self.figures)
+        return ["replicates"] * (len(set(self.summary.attempts)) > 1) + ["status"] * has_trouble
 
     @cached_property
     def _reference(self) -> str:
@@ -213,46 +227,13 @@ class _Layout:
         text = label_text(key, value, named)
         return Typeset(text, self.latex[key][text]) if text in self.latex.get(key, ()) else text
 
-    def _note(self) -> str:
-        table, sentences = self.summary.table, []
-        low, high = min(self.attempts), max(self.attempts)
-        if high > 1:
-            what = (
-                "Median [quartiles]"
-                if table.summary == "median"
-                else f"Mean {SPREADS[table.error]}"
-            )
-            pooled = f", pooled over {' and '.join(table.pool)}" if table.pool else ""
-            sentences.append(
-                f"{what} over {high if low == high else f'{low} to {high}'} replicates{pooled}."
-            )
-        if table.against:
-            how = "ratio to" if table.compare == "ratio" else "difference from"
-            spread = SPREADS["ci" if table.error == "ci" else "se"]
-            sentences.append(
-                f"“vs” is the mean {how} {self._reference} on the same samples {spread}."
-            )
-        return " ".join([*sentences, *self._how_scored()])
 
-    def _how_scored(self) -> list[str]:
-        """Say on which matrix and in which units, wherever a reader could assume another."""
-        paths, sentences = self.summary.observations.paths, []
-        metrics = set(map(metric_of, self.summary.values))
-
-        def found(column: str) -> set[Any]:
-            return set(paths[column].dropna()) if column in paths else set()
-
-        own_kinds = {METHODS[json.loads(each)[0]].estimates for each in found("problem")}
-        if metrics & AGAINST_TRUTH.keys() and len(kinds := found(KIND)) == 1 and own_kinds - kinds:
-            sentences.append(f"All are scored on the {kinds.pop()} matrix.")
-        if metrics & ({*AGAINST_TRUTH, *ON_TEST_ROWS} - OF_GRAPHS - {"auc", "test_error"}):
-            if STANDARDISED in found(UNITS):
-                sentences.append("Estimates from standardised data are not scaled back.")
-            if RESCALED in found(UNITS):
-                sentences.append("Estimates from standardised data are scaled back to its units.")
-        if found(OVERLAP) and max(self.attempts) > 1 and not all(map(is_time, self.summary.values)):
-            sentences.append("The replicates share one data set, so no spread covers other data.")
-        return sentences
+def _with_standing(text: str, standing: Mapping[str, str]) -> str:
+    """Put a cell's count and status after its figure, in a table that has no columns for them."""
+    if "replicates" in standing and " of " not in text:
+        text += f", over {standing['replicates']}"
+    status = standing.get("status", "converged")
+    return text if status == "converged" else f"{text} [{status}]"
 
 
 def _joined(first: str, second: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -30,15 +31,18 @@ class Matrices:
     """The matrix in each form in which it was given."""
     name: str
     """What a message calls it."""
-    is_exact: bool = False
-    """Whether the rounding errors in a given form are to be dropped too, as a truth's are."""
+    cleaned: Callable[[csr_array], csr_array] | None = None
+    """What drops the entries of a truth that are no edges."""
     remembered: dict[tuple[str, str], Any] = field(default_factory=dict)
     """What has been computed of it, or why that could not be."""
 
     def as_a(self, kind: str) -> csr_array:
         """Return the precision or the covariance matrix. An inverse has no rounding errors."""
-        if kind in self.known and self.is_exact:
-            return self._once("matrix", kind, lambda: without_rounding(self.known[kind]))
+        if (cleaned := self.cleaned) is not None:
+            return self._once("cleaned", kind, lambda: cleaned(self._form(kind)))
+        return self._form(kind)
+
+    def _form(self, kind: str) -> csr_array:
         if kind in self.known:
             return self.known[kind]
         if not self.known:
@@ -51,7 +55,7 @@ class Matrices:
     def dense_inverse(self, kind: str) -> Floats:
         name = f"{self.name} {kind} matrix"
         # Dropping tiny entries first would leave errors of their size in the inverse.
-        matrix = self.known[kind] if kind in self.known else self.as_a(kind)
+        matrix = self._form(kind)
         return self._once("inverse", kind, lambda: inverted(matrix, name))
 
     def logdet(self, kind: str) -> float:
@@ -124,5 +128,7 @@ def _units(matrix: csr_array) -> Floats:
     return np.where(roots > 0, roots, 1.0)
 
 
-def truth_of(known: Mapping[str, csr_array]) -> Matrices:
-    return Matrices(known, "the true", is_exact=True)
+def truth_of(known: Mapping[str, csr_array], zero_below: float | None = None) -> Matrices:
+    """Return a truth whose non-zeros are its edges: those above `zero_below`, or above rounding."""
+    cleaned = without_rounding if zero_below is None else partial(thresholded, level=zero_below)
+    return Matrices(known, "the true", cleaned)

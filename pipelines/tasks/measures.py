@@ -40,6 +40,8 @@ class Measures:
     target: str | None = None
     """The kind of matrix to score, if that is not the one that the solver estimates."""
     zero_below: float | None = None
+    truth_zero_below: float | None = None
+    """The sizes below which the estimate's and the truth's entries count as zeros."""
     rival: tuple[FitTask, ...] = ()
     """Another solver's path on the same data, to compare with."""
     test: TestRowsTask | None = None
@@ -51,7 +53,8 @@ class Measures:
         return [*self.rival, *filter(None, [self.test, self.units])]
 
     def identity(self) -> Any:
-        flags = [self.selected_only, self.has_auc, self.evaluate, self.target, self.zero_below]
+        flags: list[Any] = [self.selected_only, self.has_auc, self.evaluate, self.target]
+        flags += [self.zero_below, self.truth_zero_below]
         parts = [each and each.identity() for each in (self.test, self.units)]
         own = [metric.identity() for metric in self.user_metrics]
         return [self.metrics, own, flags, len(self.rival), parts]
@@ -65,7 +68,7 @@ class Measurer:
         self.data = data = fitted.factor.load(inputs)
         self.problem = self.solver.problem(data.covariance, data.options)
         self.kind = measures.target or self.problem.estimates
-        self.truth = truth_of(data.truth)
+        self.truth = truth_of(data.truth, measures.truth_zero_below)
         self.test = measures.test.load(inputs) if measures.test else None
         self.units = measures.units.load(inputs) if measures.units else None
         self.rivals: dict[int, Matrices] = {}

@@ -311,3 +311,16 @@ def test_a_varied_option_may_be_called_rule(study):
     study.experiment(solvers=solvers, tables=shown("frobenius", where={"rule": "soft"}))
     study.run()
     assert study.table()["solver"].tolist() == ["by", "exact"]
+
+
+def test_a_case_says_which_true_entries_are_edges(study):
+    study.write(
+        "eye.py", "import numpy as np\ndef eye(covariance):\n    return np.eye(covariance.p)\n"
+    )
+    case = {"model4": {"p": 60, "params": {"smallest": 1e-30}, "vary": {"zero_below": [0, 0.1]}}}
+    study.experiment(cases=case, solvers={"eye": {"_target_": "eye.eye"}}, tables=shown("tp"))
+    study.run()
+    truth = toeplitz(0.2 ** np.arange(60))
+    assert study.table()["tp"].tolist() == pytest.approx(
+        [60 / (truth > k).sum() for k in (1e-30, 0.1)]
+    )

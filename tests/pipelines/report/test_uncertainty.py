@@ -125,7 +125,7 @@ def test_solvers_with_fewer_replicates_show_their_count():
     found = records({"a": [1.0, 2.0, 3.0], "b": [1.0, 2.0]})
     assert [row[-1] for row in sheet_of(summarise(found, table())).rows] == ["3", "2"]
     across = sheet_of(summarise(found, table(rows=["data"], columns="solver", digits=1)))
-    assert across.rows == [["d", "2.0 (1.0), 3 of 3", "1.5 (0.7), 2 of 3"]]
+    assert across.rows == [["d", "2.0 (1.0), over 3", "1.5 (0.7), over 2"]]
 
 
 @pytest.mark.parametrize(
