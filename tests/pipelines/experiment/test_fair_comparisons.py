@@ -306,7 +306,7 @@ def test_the_list_opens_with_the_users_own_and_ends_with_the_papers(study):
 
 
 def test_a_varied_option_may_be_called_rule(study):
-    study.write("ruled.py", "def by(covariance, rule):\n    return covariance.matrix\n")
+    study.write("ruled.py", "def by(covariance, *, rule):\n    return covariance.matrix\n")
     solvers = {"by": {"_target_": "ruled.by", "vary": {"rule": ["soft", "hard"]}}} | own("exact")
     study.experiment(solvers=solvers, tables=shown("frobenius", where={"rule": "soft"}))
     study.run()
