@@ -129,9 +129,8 @@ class Summary:
 
     def is_lower_bound(self, cell: int, value: str) -> bool:
         """Return whether a value is a time that a limit cut off."""
-        paths = self.observations.paths
-        if metric_of(value) == "tuning_seconds" and CUT_SHORT in paths:
-            return bool(paths[CUT_SHORT].iloc[self._members[cell]].notna().any())
+        if metric_of(value) == "tuning_seconds" and CUT_SHORT in self.observations.paths:
+            return self._is_marked(cell, CUT_SHORT)
         return is_time(value) and "timeout" in self.labels[cell]["status"]
 
     def kind(self, cell: int, value: str) -> str | None:
@@ -143,9 +142,12 @@ class Summary:
         )
         if not (depends and isinstance(labels.get(KIND), str)):
             return None
-        paths, members = self.observations.paths, self._members[cell]
-        is_by_class = BY_CLASS in paths and paths[BY_CLASS].iloc[members].notna().any()
-        return f"{labels[KIND]} matrix{' of each class' * bool(is_by_class)}"
+        return f"{labels[KIND]} matrix{' of each class' * self._is_marked(cell, BY_CLASS)}"
+
+    def _is_marked(self, cell: int, column: str) -> bool:
+        """Return whether any of a cell's paths has this flag, which is missing unless it is set."""
+        paths = self.observations.paths
+        return column in paths and bool(paths[column].iloc[self._members[cell]].notna().any())
 
     def contrast(self, cell: int, value: str) -> Mean:
         """Return the mean, over samples, of a cell's difference from or ratio to its reference."""
@@ -163,7 +165,7 @@ class Summary:
 
     @cached_property
     def references(self) -> list[list[int]]:
-        """For each cell, those that `against` names in the same setting. One is as it should be."""
+        """The cells that `against` names in each cell's setting. A contrast needs exactly one."""
         against = self.table.against
         free = {*against, *(SOLVER_FIELDS if against.keys() & set(SOLVER_FIELDS) else ())}
         keys = [key for key in self.keys if key not in free]
@@ -183,12 +185,15 @@ class Summary:
 
 
 def has_ratios(ours: Floats, theirs: Floats) -> bool:
-    """A negative value reverses a ratio, and leaving out the reference's zeros would bias it."""
+    """Return whether paired values can be compared by their ratios.
+
+    A negative value reverses a ratio, and leaving out the reference's zeros would bias it.
+    """
     return bool((ours >= 0).all() and (theirs > 0).all())
 
 
 def _is_named(labels: dict[str, Any], against: dict[str, Any]) -> bool:
-    """A solver may be named by its label or by its entry's key."""
+    """Return whether `against` names this cell. It may name a solver by its label or its key."""
     return all(
         allows(wanted, labels.get(key))
         or (key == "solver" and labels.get("solver_entry") == wanted)

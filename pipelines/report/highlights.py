@@ -49,7 +49,7 @@ class Contest:
 
     @property
     def ranked(self) -> list[Entrant]:
-        """Those that are eligible, best first."""
+        """The solvers that converged and have the value in every replicate, best first."""
         eligible = (each for each in self.entrants if each.is_eligible)
         return sorted(eligible, key=lambda each: each.mean, reverse=self.way == "most")
 

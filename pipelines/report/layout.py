@@ -52,9 +52,9 @@ def _row_keys(summary: Summary) -> list[str]:
 
 
 Row = tuple[tuple[str, ...], int]
-"""Its labels, and its number among the rows that have those."""
+"""A table's row, as its labels and its number among the rows with the same labels."""
 Column = tuple[tuple[str, ...], str, str]
-"""Its block of columns, its value, and what it says of that."""
+"""A table's column, as its group's labels, its value, and its part, such as figure or contrast."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class _Entry:
     row: Row
     column: Column
     heading: tuple[str, str]
-    """Its column's group and name."""
+    """The group and the name that head this text's column."""
     text: str
     shows: tuple[int, str] | None = None
     """The cell and the value, if it is their figure."""
@@ -74,7 +74,7 @@ class _Entry:
 class _Layout:
     summary: Summary
     keys: list[str]
-    """Those that label a row."""
+    """The fields whose values label each row of the table."""
     latex: LatexLabels
 
     @cached_property

@@ -21,7 +21,7 @@ def deviation(values: Floats) -> float:
 class Mean:
     value: float
     error: float
-    """Its standard error."""
+    """The standard error of the mean."""
     count: int
 
     @classmethod
@@ -39,7 +39,7 @@ class Mean:
 
     @property
     def p_value(self) -> float:
-        """That of Student's two-sided test that the mean is zero."""
+        """The p-value of Student's two-sided test that the mean is zero."""
         if not self.error > 0:
             return nan if np.isnan(self.error) else float(self.value == 0)
         return float(2 * stdtr(self.count - 1, -abs(self.value) / self.error))

@@ -17,7 +17,7 @@ from .timed import TimedTask
 
 @dataclass(frozen=True)
 class ChosenTask(TimedTask):
-    """It runs the same tasks as `keep=all`, and stores only the scores and the chosen estimates."""
+    """Fits and scores a path in one task, and stores only the scores and the chosen estimates."""
 
     kind = "scores"
     score: ScoreTask

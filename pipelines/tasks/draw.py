@@ -15,8 +15,7 @@ from covlab.pipelines.store.serialise import pack_matrix, unpack_matrix
 from covlab.solvers import Covariance
 
 from .base import Inputs, Result, Task
-
-TRUTHS = ("precision", "covariance")
+from .matrices import KINDS
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,7 @@ def unpack_truth(arrays: Mapping[str, np.ndarray], p: int) -> tuple[dict[str, An
     """Return the true matrices and the options."""
     truth = {
         name: unpack_matrix(arrays[f"{name}_positions"], arrays[f"{name}_values"], p)
-        for name in TRUTHS
+        for name in KINDS
         if f"{name}_values" in arrays
     }
     options = {k.removeprefix("option_"): v for k, v in arrays.items() if k.startswith("option_")}

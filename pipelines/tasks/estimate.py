@@ -28,7 +28,7 @@ from .prediction import HeldOutRows
 
 @dataclass
 class Estimate:
-    """A metric raises Unknown if it needs something that is not there."""
+    """One estimate with all that metrics compare it to. What is not there raises Unknown."""
 
     own: Matrices
     """The solver's matrix, in the units in which it is scored."""

@@ -122,11 +122,11 @@ class TestRowsTask(HeldOutTask):
                 ratios = np.array([how.deviations(X[rows]) for rows in members])
                 ratios /= how.deviations(X, design)
                 arrays["units"] = ratios if how.standardize else np.ones_like(ratios)
-        return Entry(arrays, {"labels": [str(label) for label in labels], "trained_on": len(train)})
+        return Entry(arrays, {"labels": [str(label) for label in labels]})
 
     def load(self, inputs: Reader) -> HeldOutRows:
         entry = inputs.read(self.address)
-        return HeldOutRows(entry.attrs["labels"], entry.attrs["trained_on"], **entry.arrays)
+        return HeldOutRows(entry.attrs["labels"], **entry.arrays)
 
 
 @dataclass(frozen=True)

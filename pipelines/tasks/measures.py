@@ -46,7 +46,7 @@ class Measures:
     """Another solver's path on the same data, to compare with."""
     test: TestRowsTask | None = None
     units: UnitsTask | None = None
-    """With these, estimates are scaled back to the data's units."""
+    """The task whose standard deviations scale estimates back to the data's units, if asked."""
 
     @property
     def needs(self) -> Sequence[Task]:

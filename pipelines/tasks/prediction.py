@@ -18,8 +18,6 @@ class HeldOutRows:
     """Test rows, centred by the mean of the training rows."""
 
     labels: Sequence[str]
-    trained_on: int
-    """The number of training rows."""
     rows: Floats
     classes: Ints | None = None
     """Each row's class, as a place in `labels`."""

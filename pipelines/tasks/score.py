@@ -30,7 +30,7 @@ NO_CHOICE = "no choice"
 
 @dataclass(frozen=True)
 class ScoreTask(Task):
-    """It gives the path's records once for each rule, or once if there is no rule."""
+    """Chooses lambda and measures a path. Each rule gets its own copy of the path's records."""
 
     kind, is_forced = "scores", True
     path: Blocks

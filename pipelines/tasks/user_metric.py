@@ -54,7 +54,7 @@ class UserMetric:
 
     @cached_property
     def asked(self) -> dict[str, bool]:
-        """Its parameters that covlab fills, each with whether it can do without.
+        """The function's parameters that covlab fills, each with whether it is optional.
 
         One that `params` sets, or that has a default other than None, is the function's own.
         """

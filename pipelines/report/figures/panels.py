@@ -28,7 +28,7 @@ Panel = tuple[str, Callable[[Axes], Legend | None]]
 
 
 class CannotDraw(Exception):
-    """Its text ends a sentence that starts with the figure's name."""
+    """A figure cannot be drawn. The message is printed after the figure's name."""
 
 
 def _name(keys: list[str], values: Any) -> str:
