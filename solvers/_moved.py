@@ -1,4 +1,4 @@
-"""Keeps the first release's module paths importable, since users' pickles name them."""
+"""Keeps the module paths of earlier releases importable, since users' pickles name them."""
 
 import sys
 from importlib import import_module
@@ -8,13 +8,19 @@ from types import ModuleType
 from typing import Any
 
 PACKAGE = "covlab.solvers."
+CHOICES = ("selection.choice", "analysis.network")
+# Each old module, with the present ones that hold its names.
 MOVED = {
-    "result": "core.result",
-    "covariance": "inputs.covariance",
-    "evaluator": "path",
-    "network": "selection.result",
-    "selection.search": "selection.result",
-    "selection.rules": "selection.result",
+    "result": ("core.result",),
+    "covariance": ("inputs.covariance",),
+    "evaluator": ("path",),
+    "network": CHOICES,
+    "selection.search": CHOICES,
+    "selection.rules": CHOICES,
+    "selection.result": CHOICES,
+    "selection.nodes": ("analysis.nodes",),
+    "selection.export": ("analysis.export",),
+    "inputs.sample_info": ("inputs.coding",),
 }
 
 
@@ -24,8 +30,9 @@ class _MovedModules(MetaPathFinder, Loader):
         return ModuleSpec(fullname, self) if moved else None
 
     def exec_module(self, module: ModuleType) -> None:
-        present = PACKAGE + MOVED[module.__name__.removeprefix(PACKAGE)]
-        sys.modules[module.__name__] = import_module(present)
+        for present in MOVED[module.__name__.removeprefix(PACKAGE)]:
+            names = vars(import_module(PACKAGE + present))
+            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
 
 
 def install() -> None:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
-from ._numerics import validation
-from ._numerics.arrays import Floats
 from .core.problem import Problem, Solver
 from .core.result import ConvergenceWarning, Evaluation, Fit, NoSolution, Status
 from .inputs.covariance import Covariance, as_covariances
+from .numerics import validation
+from .numerics.arrays import Floats
 from .registry import GRID_SIZE
 from .settings import Settings
 

@@ -1,11 +1,12 @@
 """The methods behind `fit_path`. A new solver is one module and one line here."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from inspect import Parameter, signature
 from pkgutil import resolve_name
 from typing import Any
 
-from ._numerics import validation
+from .numerics import validation
 
 GRID_SIZE = 20
 
@@ -123,6 +124,10 @@ METHODS = {
 
 def find_method(name: str) -> Method:
     return METHODS[validation.choice("method", name, METHODS)]
+
+
+def methods_in(families: Collection[str]) -> list[str]:
+    return [name for name, method in METHODS.items() if method.family in families]
 
 
 def default_method(family: str) -> str:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from ._numerics import validation
-from ._numerics.arrays import Floats
 from .core.penalties.nonconvex import RefinedSolver, Refinement
 from .core.problem import L1Problem, Problem, Solver
 from .core.result import Evaluation
 from .core.stopping import Stopping
 from .inputs.covariance import Covariance, CovarianceSet
+from .numerics import validation
+from .numerics.arrays import Floats
 from .registry import Method, find_method, options_of
 
 COMMON = {

@@ -12,10 +12,10 @@ from covlab.solvers.registry import METHODS
 ROOT = Path(__file__).parents[1]
 # Each may import only those that follow it.
 LAYERS = {
-    "solvers": "estimators selection inference path settings registry evaluation families core "
-    "inputs _numerics _moved",
-    "pipelines": "__main__ cli benchmark fit experiment report cluster tasks peers data store "
-    "config terminal bytecode",
+    "solvers": "estimators analysis selection inference path settings registry evaluation "
+    "families core inputs numerics _moved",
+    "pipelines": "__main__ cli benchmark fit experiment report cluster tasks peers data reading "
+    "store isolation config terminal bytecode",
 }
 
 
@@ -50,6 +50,18 @@ def test_solvers_are_mathematics_only():
 
 def test_solvers_has_few_loose_modules():
     assert len(list((ROOT / "solvers").glob("*.py"))) <= 5
+
+
+def test_only_the_command_line_sees_argparse():
+    files = (ROOT / "pipelines").rglob("*.py"), (ROOT / "solvers").rglob("*.py")
+    users = {f for each in files for f in each if any("argparse" in n for n in imports_of(f))}
+    assert {file.parent for file in users} == {ROOT / "pipelines/cli"}
+
+
+def test_pipelines_imports_nothing_private_from_solvers():
+    imported = {name for file in (ROOT / "pipelines").rglob("*.py") for name in imports_of(file)}
+    assert "covlab.solvers.analysis.recipe.Recipe" in imported
+    assert [name for name in imported if name.startswith("covlab.solvers") and "._" in name] == []
 
 
 def test_no_private_part_of_hydra_is_imported():

@@ -13,14 +13,16 @@ import pandas as pd
 import pytest
 from command import covlab
 from plans import plan
-from study import snapshot
+from sklearn.base import clone
+from study import Study, snapshot
+from tables import FORMS, Form
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import DataConfig
 from covlab.pipelines.config.targets import function_named
 from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import store_at
-from covlab.solvers import evaluate
+from covlab.solvers import estimators, evaluate
 from covlab.solvers.registry import METHODS
 
 HERE = Path(__file__).parent
@@ -150,3 +152,30 @@ def test_every_released_target_can_still_be_named(tmp_path):
     for module, names in released.items():
         for name in names.split():
             assert function_named(f"covlab.pipelines.{module}.{name}").__name__ == name
+
+
+@pytest.mark.parametrize("name", estimators.__all__)
+def test_a_released_pickle_of_each_estimator_opens_whole(name):
+    found = pickle.loads((HERE / "pinned/estimators.pickle").read_bytes())[name]
+    model, table = found["model"], Form(*found["form"]).table
+    samples = (table.drop(columns="arm"), table["arm"]) if "arm" in table else (table,)
+    np.testing.assert_allclose(model.precision_, found["precision"], rtol=1e-12)
+    assert model.score(*samples) == pytest.approx(found["score"])
+    for attribute, columns in found["tables"].items():
+        expected = pd.DataFrame(columns)
+        actual = getattr(model, attribute).astype(expected.dtypes)[[*columns]]
+        pd.testing.assert_frame_equal(actual, expected)
+    if name != "EdgeTests":
+        refitted = clone(model).fit(*samples)
+        np.testing.assert_allclose(refitted.precision_, found["precision"], atol=1e-3)
+
+
+def test_a_file_keeps_its_address_in_every_form(tmp_path):
+    """Logarithms, regressions and pairwise covariances are left out: their last bits can vary."""
+    pinned, study = json.loads((HERE / "pinned/file_addresses.json").read_text()), Study(tmp_path)
+    forms = [form for form in FORMS if str(form) in pinned]
+    cases = {str(form): form.case(tmp_path) for form in forms}
+    study.experiment(cases=cases, replicates=1, solvers={"ridge": {"_target_": "rivals.ridge"}})
+    tasks = plan("experiment=mine", config_dir=study.conf).tasks
+    assert len(forms) == len(pinned) > 40
+    assert set(pinned.values()) <= {task.address for task in tasks}

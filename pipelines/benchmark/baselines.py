@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from covlab.solvers import Covariance
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 PART = 25_000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from covlab.pipelines.data import datasets, dense_models, graphs, models
 from covlab.solvers import Covariance, lambda_max
-from covlab.solvers._numerics.sparse import count_edges
+from covlab.solvers.numerics.sparse import count_edges
 
 PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge", "r_glassofast")
 # The model, n, its parameter, and a lambda at which one component holds nearly all variables.

@@ -16,8 +16,8 @@ from covlab.solvers import Covariance, evaluate, fit_path
 
 from .baselines import FLOORS, best_time
 from .cases import model1
-from .isolation import Measurement, Timing, peak_megabytes
 from .sweeps import COVLAB, SWEEPS
+from .timing import Measurement, Timing, peak_megabytes
 
 
 def cross_validation() -> Iterator[Timing]:

@@ -16,7 +16,7 @@ from covlab.solvers.settings import COMMON
 
 from .baselines import FLOORS, best_time
 from .cases import CASES, SECOND_VALUES, Work
-from .isolation import Clock, Timing, peak_megabytes
+from .timing import Clock, Timing, peak_megabytes
 
 JUDGED = 10**9  # The most entries to evaluate along a path. Beyond, its last fit stands for it.
 # From looser than each peer's default to tighter. huge's is fixed.

@@ -12,7 +12,7 @@ from covlab.pipelines.report.colours import line_style
 from covlab.pipelines.report.figures.panels import STYLE, label_axes
 
 from .cases import CASES
-from .isolation import Timing
+from .timing import Timing
 
 
 def plot(timings: Sequence[tuple[str, Timing]], file: Path) -> None:

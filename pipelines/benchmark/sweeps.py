@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from covlab.solvers import fit_path
 
 from .cases import model1
-from .isolation import Measurement, Timing
+from .timing import Measurement, Timing
 
 COVLAB = [sys.executable, "-m", "covlab.pipelines"]
 SWEEP_P, SWEEP_TASKS = 18_000, 80  # A path takes about a second on one core.

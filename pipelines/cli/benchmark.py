@@ -9,12 +9,12 @@ from threadpoolctl import threadpool_info
 
 from covlab.pipelines.benchmark.cases import CASES
 from covlab.pipelines.benchmark.end_to_end import END_TO_END
-from covlab.pipelines.benchmark.isolation import Timing, isolated
 from covlab.pipelines.benchmark.measure import time_ours, time_peer
+from covlab.pipelines.benchmark.timing import Timing, isolated
 from covlab.pipelines.experiment.runs.provenance import processor
 from covlab.pipelines.report.tables import TextTable
 from covlab.pipelines.terminal import console, progress
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 HEADER = ["work", "solver", "against", "seconds", "ratio", "residual", "peak MB"]
 

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 from covlab import conf
 from covlab.pipelines.data.downloads import CATALOGUE, fetch, mirror_folder
 from covlab.pipelines.terminal import console
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 
 def main(args: Namespace) -> int:

@@ -1,30 +1,51 @@
 """`covlab fit`: read a table, choose its network, and write the files that describe it."""
 
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from covlab.pipelines.config.limits import within_limit
-from covlab.pipelines.data.files.cleaning import labelled
-from covlab.pipelines.data.files.table import ReadOptions, read_table
 from covlab.pipelines.fit.comparison import Comparison, compare
+from covlab.pipelines.fit.networks import Job
 from covlab.pipelines.fit.outputs import check_free, folders_for, write_all
-from covlab.pipelines.fit.workflow import fit_table
+from covlab.pipelines.reading.table import ReadOptions, read_table
 from covlab.pipelines.terminal import console, warn
+from covlab.solvers.analysis.recipe import Recipe
+from covlab.solvers.inputs.prepare import Steps, rule_for_gaps
+from covlab.solvers.inputs.spelling import spelled
+from covlab.solvers.inputs.transformation import Transformation
+
+# The flags that are not named after their field of `Steps` or `Recipe`.
+FLAGS = {
+    "transformation": "transform",
+    "lam": "lambda",
+    "options": "option",
+    "grouped": "split-by",
+    "standardize": "no-standardize",
+    "n_jobs": "workers",
+}
 
 
+def as_flag(name: str, value: Any) -> str:
+    flag = "--" + FLAGS.get(name, name.replace("_", "-"))
+    return flag if value is None or value is True else f"{flag} {value}"
+
+
+@spelled(as_flag)
 def main(args: Namespace) -> int:
     within_limit(args.bootstrap, "resamples")
     options = ReadOptions(**{each.name: getattr(args, each.name) for each in fields(ReadOptions)})
     out = args.out or Path(f"{args.file.resolve().name.partition('.')[0] or 'table'}_network")
     check_free(out, args.file, args.force)
-    table = labelled(read_table(args.file, options))
+    table = read_table(args.file, options).labelled()
     folders = folders_for([None] if table.groups is None else list(dict.fromkeys(table.groups)))
     for folder in folders.values():
         check_free(out / folder, args.file, args.force)
-    found = fit_table(table, args)
-    found = {label: found[label] for label in folders}
-    comparison = compare(found, args) if len(found) == 2 else None
+    job = _job(args)
+    found = job.fit(table)
+    comparison = compare(found, job) if len(found) == 2 else None
     write_all(out, found, comparison if isinstance(comparison, Comparison) else None)
     for label, each in found.items():
         for lines in filter(None, each.summary.sentences().values()):
@@ -40,3 +61,24 @@ def main(args: Namespace) -> int:
     elif len(found) > 2:
         console().print("Differences between groups are tested only if there are two.")
     return int(any(each.summary.status != "converged" for each in found.values()))
+
+
+def _job(args: Namespace) -> Job:
+    transformation = Transformation(args.transform, args.min_present, args.top_variance)
+    steps = Steps(transformation, rule_for_gaps(args.missing, args.correlation))
+    recipe = Recipe(
+        **{each.name: getattr(args, each.name) for each in fields(Recipe) if each.name in args},
+        options=dict(map(_option, args.option)) or None,
+        grouped=args.split_by is not None or None,
+    )
+    return Job(args.file, args.group_by, steps, args.skip_check, recipe)
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, sign, value = text.partition("=")
+    if not sign:
+        raise ValueError(f"--option takes KEY=VALUE, not {text!r}.")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return key, kind(value)
+    return key, {"true": True, "false": False}.get(value.lower(), value)

@@ -84,7 +84,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
 
     choosing = fit.add_argument_group("choosing how many edges")
     add = choosing.add_mutually_exclusive_group().add_argument
-    add("--lambda", type=float, dest="tuning", metavar="X", help="this tuning value")
+    add("--lambda", type=float, dest="lam", metavar="X", help="this tuning value")
     add("--edges", type=int, metavar="K", help="the value that gives K edges")
     add(
         "--select",
@@ -111,7 +111,13 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
         help="resamples, for the stability of edges and nodes",
     )
     add("--seed", type=int, default=0, help="for folds and resamples (default: 0)")
-    add("--workers", type=int, metavar="N", help="processes for them (default: as the work needs)")
+    add(
+        "--workers",
+        type=int,
+        dest="n_jobs",
+        metavar="N",
+        help="threads for them (default: as needed)",
+    )
 
 
 def _separator(text: str) -> str:

@@ -46,12 +46,13 @@ def main(args: Namespace) -> int:
     listed = [
         s for s, part in pairs if s.comparisons or not (part.in_sweep and id(part.run) in sweeps)
     ]
-    write_index(listed, out / "index.md", keep_others=not is_in_place)
-    write_report(listed, out / "report.html")
+    sections = [Section.of(study) for study in listed]
+    write_index(sections, out / "index.md", keep_others=not is_in_place)
+    write_report(listed, sections, out / "report.html")
     if is_in_place and not locations.server and is_in_use(out):
         relocate(out)
     if any(study.verdicts for study in studies):
-        overview([Section.of(study) for study in listed]).show()
+        overview(sections).show()
     console().print(f"\nThe report is {out / 'report.html'}, and its index {out / 'index.md'}.")
     problems = [problem for study in studies for problem in study.problems]
     warn(

@@ -9,7 +9,7 @@ from distributed import LocalCluster
 
 from covlab.pipelines.config.cluster import KEYS_OF_KIND, ClusterConfig
 from covlab.pipelines.config.targets import function_named
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 # covlab knows how to pass these to LocalCluster and to dask-jobqueue's classes, and to no others.
 FOR_KNOWN_CLASSES = ("threads", "memory", "host", "tls", "dashboard")

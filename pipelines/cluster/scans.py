@@ -10,13 +10,13 @@ from distributed import Client, as_completed, worker_client
 
 from covlab.pipelines.store import Store
 from covlab.pipelines.tasks.factor import load_covariance
-from covlab.solvers._numerics.arrays import Singles
 from covlab.solvers.families.quadratic.working_set.scan_tiles import (
     Candidates,
     Executor,
     Tile,
 )
 from covlab.solvers.inputs.covariance import single_factor
+from covlab.solvers.numerics.arrays import Singles
 
 QUEUED = 3  # Tiles in flight per worker.
 _loading = Lock()

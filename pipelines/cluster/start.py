@@ -21,7 +21,7 @@ from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.config.targets import function_named
 from covlab.pipelines.store import Store
 from covlab.pipelines.terminal import console
-from covlab.solvers._numerics.validation import memory_limit
+from covlab.solvers.numerics.validation import memory_limit
 
 from .check import is_job_queue
 from .execute import Serial, Workers

@@ -23,7 +23,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from covlab import conf
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .choices import Choices, drop_idle_keys, let_choices_win
 from .interpolation import deferred, literal, nested

@@ -8,7 +8,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .overrides import LISTS, leaves
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 from covlab.solvers.selection.criteria import CRITERIA
 
 from .design import Design

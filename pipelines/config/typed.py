@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .interpolation import literal
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from inspect import signature
 from typing import Any
 
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .schema import FigureConfig, TableConfig
 from .targets import function_named, load_code

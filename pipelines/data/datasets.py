@@ -9,8 +9,8 @@ from platformdirs import user_cache_path
 from scipy.sparse.csgraph import connected_components
 
 from covlab.solvers import Covariance
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 from .downloads import CATALOGUE
 from .sample import Sample

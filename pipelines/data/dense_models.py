@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular, toeplitz
 from scipy.sparse import csr_array
 
 from covlab.solvers import block_groups
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 from .models import Rng
 from .sample import Sample

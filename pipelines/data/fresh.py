@@ -11,9 +11,9 @@ from scipy.linalg import LinAlgError, solve_triangular
 from scipy.sparse import csr_array
 from scipy.special import chdtrc, ndtr, smirnov
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import diagonal_blocks
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.sparse import diagonal_blocks
 
 from .sample import Sample
 from .source import Source
@@ -54,7 +54,7 @@ def fresh_sample(
     if not source.is_built_in and (first.classes is not None or first.covariates):
         raise _refusal(purpose, f"{redraws}, and perhaps the effects of its classes or covariates")
     kind, truth = next(iter(first.truths.items()))
-    labels = first.info.labels
+    labels = first.data.labels
     try:
         roots = [_root(each) for each in diagonal_blocks(csr_array(truth), len(labels) or 1)]
     except LinAlgError:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import block_diag, csr_array, diags_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Mask
 
 from .datasets import arrays
 from .models import Rng

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from covlab.pipelines.config.schema import HoldoutConfig
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Ints
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Ints
 from covlab.solvers.selection.splits import Rows
 
 from .sample import Sample

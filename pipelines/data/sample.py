@@ -10,14 +10,16 @@ from numpy.linalg import inv
 from scipy.sparse import block_diag, csr_array
 
 from covlab.solvers import Covariance
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.sparse import diagonal_blocks
+from covlab.solvers.inputs.coding import Coding
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import require_samples
-from covlab.solvers.inputs.sample_info import Coding, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates, Transformation, refuse_entrywise
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.sparse import diagonal_blocks
 
 BY_ROW = ("X", "groups", "classes", "design")  # The fields with an entry for each row.
+OF_FILES = ("candidates", "cautions", "with_gaps")  # The fields that only the file reader sets.
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,13 @@ class Sample:
     """Numbers or labels for each sample, by name, which `data.adjust` can remove."""
     design: Floats | None = None
     """The covariates that are to be removed, as columns of numbers."""
+    with_gaps: Dataset | None = None
+    """A file's incomplete samples. X is then their pairwise covariance, which keys them."""
 
     @cached_property
-    def info(self) -> SampleInfo:
-        info = SampleInfo(self.design)
-        return info if self.classes is None else info.with_classes(self.classes)
+    def data(self) -> Dataset:
+        data = Dataset(self.X, self.names, self.design, fold_groups=self.groups)
+        return self.with_gaps or data.with_classes(self.classes)
 
     @property
     def content(self) -> dict[str, Any]:
@@ -87,7 +91,7 @@ class Sample:
         """Repeat a truth that all classes share, so that it has a block for each."""
         if self.classes is None:
             return self
-        count, p = len(self.info.labels), np.asarray(self.X).shape[1]
+        count, p = len(self.data.labels), np.asarray(self.X).shape[1]
         return self._with_truths(lambda M: block_diag([M] * count) if M.shape[0] == p else M)
 
     def adjusted(self, names: Sequence[str], like: "Sample | None" = None) -> "Sample":
@@ -106,7 +110,7 @@ class Sample:
             return self
         if isinstance(self.X, Covariance):
             raise ValueError("transform, min_present and top_variance need samples.")
-        X, later = transformation.within(self.classes, np.asarray(self.X, float), self.names)
+        X, later = transformation.within(self.data)
         return replace(self.of_rows(np.flatnonzero(later)), X=X)
 
     def filtered(self, transformation: Transformation, train: Ints | None = None) -> "Sample":
@@ -122,16 +126,16 @@ class Sample:
         if not transformation:
             return self
         refuse_entrywise(self.options, transformation)
-        rows, info = (X, self.info) if train is None else (X[train], self.info.of_rows(train))
-        fitted = transformation.fit(rows, transformation.present(rows), names, info)
+        data = replace(self.data, values=X, names=names)
+        fitted = transformation.fit(data if train is None else data.rows(train))
         transformation.check_values(X, np.isin(np.arange(X.shape[1]), fitted.inputs), names)
-        blocks = np.arange(len(self.info.labels) or 1)[:, None] * X.shape[1]
+        blocks = np.arange(len(self.data.labels) or 1)[:, None] * X.shape[1]
         places = (blocks + fitted.columns).ravel()
         return replace(
             self._with_truths(lambda truth: truth[places][:, places]),
             X=fitted.apply(X),
             names=None if names is None else [names[j] for j in fitted.columns],
-            candidates=Candidates.of(X, np.ones(X.shape[1], bool), transformation),
+            candidates=Candidates.of(X, transformation),
         )
 
     def of_rows(self, rows: Ints) -> "Sample":
@@ -144,7 +148,7 @@ class Sample:
             covariates={name: values[rows] for name, values in self.covariates.items()},
             candidates=self.candidates and replace(self.candidates, X=self.candidates.X[rows]),
         )
-        before, after = list(self.info.labels), list(kept.info.labels)
+        before, after = list(self.data.labels), list(kept.data.labels)
         if before == after:
             return kept
         order = [before.index(label) for label in after]
@@ -162,7 +166,7 @@ class Sample:
         """Treat the classes as a covariate, which leaves the covariance pooled within them."""
         if self.classes is None:
             return self
-        members = np.eye(len(self.info.labels))[self.info.classes]
+        members = np.eye(len(self.data.labels))[self.data.classes]
         design = members if self.design is None else np.hstack([self.design, members])
         pooled = replace(self, design=design, classes=None)
         blocks = {
@@ -180,7 +184,7 @@ class Sample:
         if isinstance(given, Sample):
             return given
         given = dict(given) if isinstance(given, Mapping) else {"X": given}
-        valid = [each.name for each in fields(cls) if each.name not in ("candidates", "cautions")]
+        valid = [each.name for each in fields(cls) if each.name not in OF_FILES]
         if unknown := given.keys() - valid:
             raise validation.unknown("key of a sample", min(unknown), valid)
         if "X" not in given:

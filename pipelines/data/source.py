@@ -12,8 +12,9 @@ from covlab.pipelines.config.targets import WrongCopy, function_named, load_code
 from covlab.pipelines.config.user_calls import user_call
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
-from covlab.solvers._numerics import validation
+from covlab.solvers.inputs.margins import kind_named
 from covlab.solvers.inputs.transformation import Transformation
+from covlab.solvers.numerics import validation
 
 from . import user_file
 from .sample import Sample
@@ -43,6 +44,8 @@ class Source:
     has_truth: bool | None = None
     has_classes: bool | None = None
     """Neither is known of a user's model before it is drawn."""
+    gaps_key: str | None = None
+    """A hash of the incomplete samples behind a file's pairwise covariance."""
 
     @classmethod
     def of(cls, config: DataConfig) -> "Source":
@@ -57,7 +60,7 @@ class Source:
         if function_named(target) is user_file.load:  # It transforms among its checks.
             steps: dict[str, Any] = {"transformation": transformation, "adjust": list(adjust)}
             steps["adjust"] += user_file.texts(arguments.get("adjust"))
-            steps["keep_gaps"] = config.correlation == "polychoric"
+            steps["keep_gaps"] = kind_named(config.correlation).takes_gaps
             return cls.of_data_set(target, arguments | steps, code)
         if "rng" not in parameters:
             return (
@@ -83,6 +86,7 @@ class Source:
             cautions=tuple(sample.cautions),
             has_truth=bool(sample.truths),
             has_classes=sample.classes is not None,
+            gaps_key=digest([gaps.values, gaps.covariates]) if (gaps := sample.with_gaps) else None,
         )
 
     def adjusted(self, names: tuple[str, ...]) -> "Source":

@@ -6,12 +6,14 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from covlab.solvers.inputs.covariance import CovarianceSet
-from covlab.solvers.inputs.sample_info import NO_INFO
+from covlab.pipelines.config.spelling import in_config
+from covlab.pipelines.reading.cleaning import clean
+from covlab.pipelines.reading.table import ReadOptions, read_table
+from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.inputs.prepare import Steps
+from covlab.solvers.inputs.spelling import spelled
 from covlab.solvers.inputs.transformation import Transformation
 
-from .files.cleaning import clean, labelled
-from .files.table import ReadOptions, read_table
 from .sample import Sample
 
 HINT = (
@@ -72,23 +74,29 @@ def load(
         pivot=",".join(texts(pivot)) or None,
         levels=[",".join(texts(levels))] if levels else [],
     )
+    steps = Steps(
+        transformation or Transformation(), missing or ("pairwise" if keep_gaps else None)
+    )
     try:
-        found = labelled(read_table(Path(unquote(path)).expanduser(), options))
-        correlation = "polychoric" if keep_gaps else "pearson"
-        cleaned = clean(found, missing, correlation, transformation, texts(skip_check))
-        if isinstance(cleaned.data, CovarianceSet):
-            raise ValueError("Groups with missing cells need --missing drop here.")
+        with spelled(in_config):
+            found = read_table(Path(unquote(path)).expanduser(), options).labelled()
+            prepared = clean(found, steps, texts(skip_check))
     except ValueError as error:
         raise ValueError(_hinted(str(error))) from None
-    info = NO_INFO if cleaned.pairwise else cleaned.info  # A pairwise covariance is adjusted.
+    data, cautions = prepared.data, [_hinted(str(each)) for each in prepared.account.findings]
+    if data.has_gaps and not keep_gaps:
+        if data.labels:
+            raise ValueError(f"Groups with missing cells need {in_config('missing', 'drop')} here.")
+        pairwise = Preparation().pairwise(data)
+        return Sample(pairwise, names=data.names, cautions=cautions, with_gaps=data)
     return Sample(
-        cleaned.data,
-        names=cleaned.names,
-        groups=cleaned.fold_groups,
-        candidates=cleaned.candidates,
-        cautions=[_hinted(str(finding)) for finding in cleaned.findings],
-        classes=None if info.classes is None else np.array(info.labels, str)[info.classes],
-        design=info.covariates,
+        data.values,
+        names=data.names,
+        groups=data.fold_groups,
+        candidates=prepared.candidates,
+        cautions=cautions,
+        classes=None if data.classes is None else np.array(data.labels, str)[data.classes],
+        design=data.covariates,
     )
 
 

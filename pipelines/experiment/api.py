@@ -20,8 +20,8 @@ from covlab.pipelines.store.serialise import unpack_path
 from covlab.pipelines.tasks.factor import load_covariance
 from covlab.pipelines.tasks.score import NO_CHOICE
 from covlab.solvers import Fit
-from covlab.solvers._numerics import validation
 from covlab.solvers.families.quadratic.problem import symmetrized
+from covlab.solvers.numerics import validation
 from covlab.solvers.settings import Settings
 
 from .locations import Locations

@@ -111,6 +111,8 @@ class PlannedCase:
         may_have_classes = self.has_holdout and factor.source.has_classes is not False
         if pools := may_have_classes and not solver.fits_classes_apart:
             factor = replace(factor, pools=True)
+        if solver.reads_samples and factor.hides_samples:
+            factor = replace(factor, keeps_samples=True)
         blocks = partial(_blocks, self.config, factor, arm)
         rules = () if own.select is False or solver.tunes_itself else rules
         problem = solver.settings.method.problem_class

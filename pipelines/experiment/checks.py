@@ -18,7 +18,7 @@ from covlab.pipelines.config.validate import (
 from covlab.pipelines.tasks.matrices import KINDS
 from covlab.pipelines.tasks.metrics import DETAIL, METRICS, ON_TEST_ROWS
 from covlab.pipelines.tasks.user_metric import UserMetric
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .case import PlannedCase
 

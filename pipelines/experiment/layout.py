@@ -11,11 +11,11 @@ from covlab.pipelines.config.overrides import Job, opened, parse
 from covlab.pipelines.config.schema import Config
 from covlab.pipelines.config.validate import check_figure, check_table, metric_of
 from covlab.pipelines.report.observations import varied_in
-from covlab.pipelines.report.published import read_published
+from covlab.pipelines.report.papers.published import read_published
 from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.sweep import sweep_layout
 from covlab.pipelines.tasks.metrics import DETAIL, METRICS, metric_named
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .checks import LABELS, check_names, tables_of, wanted_metrics
 from .runs.base import Part

@@ -18,6 +18,7 @@ from covlab.pipelines.config.schema import (
     SolverConfig,
 )
 from covlab.pipelines.config.selections import selections_of, selects
+from covlab.pipelines.config.spelling import in_config
 from covlab.pipelines.config.validate import allows
 from covlab.pipelines.data.datasets import MissingData
 from covlab.pipelines.data.fresh import check_fresh
@@ -33,15 +34,15 @@ from covlab.pipelines.tasks.measures import Measures
 from covlab.pipelines.tasks.metrics import metric_named
 from covlab.pipelines.tasks.solver_spec import SolverSpec
 from covlab.pipelines.tasks.user_metric import UserMetric
-from covlab.solvers._numerics import validation
+from covlab.solvers.inputs.margins import kind_named
 from covlab.solvers.inputs.preparation import NeedsSamples, Preparation
+from covlab.solvers.inputs.spelling import spelled
 from covlab.solvers.inputs.transformation import Transformation, refuse_entrywise
+from covlab.solvers.numerics import validation
 
 from .case import Arm, PlannedCase, PlannedPath
 from .checks import check_design, check_test_metrics, tables_of, wanted_metrics
 from .selection import PlannedRule
-
-RANKED = ("spearman", "kendall")
 
 
 class Sources(dict[str, Source]):
@@ -56,7 +57,7 @@ class Sources(dict[str, Source]):
             config.top_variance,
             config.adjust,
         )
-        steps += (config.correlation == "polychoric",)  # It keeps a file's gaps.
+        steps += (kind_named(config.correlation).takes_gaps,)  # It keeps a file's gaps.
         key = digest([config._target_, config.params, config.n, config.p, config.files, *steps])
         if key not in self:
             self[key] = Source.of(config)
@@ -219,7 +220,7 @@ def _first_factor(
     if data.zero_below:
         validation.positive("data.zero_below", data.zero_below)
     preparation = Preparation(bool(data.standardize), ddof, data.correlation or "pearson")
-    preparation.check(not source.is_covariance, adjusts=bool(source.adjust))
+    preparation.check(not source.is_covariance or bool(source.gaps_key), bool(source.adjust))
     if len(seeds := {rule.selection.seed for rule in rules} or {config.selection.seed}) > 1:
         raise ValueError("The selections share their resamples, so set selection.seed for all.")
     if (seed := seeds.pop()) is not None:
@@ -233,7 +234,7 @@ def _check_holdout(case: PlannedCase, sources: Sources) -> None:
     if case.holdout.n is not None:
         check_fresh(source, "test", case.holdout.n)
     pools = case.has_holdout and not all(arm.solver.fits_classes_apart for arm in case.arms)
-    if pools and source.has_classes and case.first.preparation.correlation in RANKED:
+    if pools and source.has_classes and not case.first.preparation.kind.adjustable:
         raise ValueError(
             f"{case.first.case}: a holdout pools the classes, which a rank correlation cannot. Use "
             "correlation=nonparanormal."
@@ -248,13 +249,14 @@ def _check_holdout(case: PlannedCase, sources: Sources) -> None:
         split.check(source.arguments["n"] - source.transformation.lost_rows, case.replicates)
 
 
-def _cautions(case: PlannedCase, sources: Sources) -> Iterator[str]:
-    """Yield what a data set gives cause for, such as the rules' assumptions that it breaks."""
-    source = case.first.source
-    yield from source.cautions
+@spelled(in_config)
+def _cautions(case: PlannedCase, sources: Sources) -> list[str]:
+    """Return what a data set gives cause for, such as the rules' assumptions that it breaks."""
+    source, cautions = case.first.source, list(case.first.source.cautions)
     for rule in () if source.is_random or source.is_covariance else case.rules:
         if criterion := rule.on(case.first).criterion():
-            yield from criterion.cautions(sources.samples(source))
+            cautions += criterion.cautions(sources.samples(source))
+    return cautions
 
 
 def _sizes(source: Source) -> dict[str, int]:

@@ -16,10 +16,10 @@ from covlab.pipelines.tasks.held_out import ValidationTask
 from covlab.pipelines.tasks.metrics import AGAINST_TRUTH
 from covlab.pipelines.tasks.rules import Blocks, ByCriterion, ByOracle, ByUser, ByValidation, Rule
 from covlab.pipelines.tasks.user_metric import UserMetric
-from covlab.solvers._numerics import validation
 from covlab.solvers.core.losses import LOSSES
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.inputs.preparation import require_samples
+from covlab.solvers.numerics import validation
 from covlab.solvers.selection.criteria import CRITERIA, Criterion, make_criterion
 from covlab.solvers.selection.splits import Resample, Rows, given_splits
 

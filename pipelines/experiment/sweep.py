@@ -18,7 +18,7 @@ from covlab.pipelines.config.interpolation import literal
 from covlab.pipelines.config.limits import within_limit
 from covlab.pipelines.config.overrides import LISTS, Job, expand_sweep
 from covlab.pipelines.config.schema import Config
-from covlab.pipelines.report.published import read_published
+from covlab.pipelines.report.papers.published import read_published
 from covlab.pipelines.report.results import RunResults, short_hash
 
 from .effects import check_effects

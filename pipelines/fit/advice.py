@@ -1,12 +1,11 @@
 """Why a network is empty or complete, or rests on few samples or categories, and what to try."""
 
-import numpy as np
-
-from covlab.pipelines.data.files.cleaning import Cleaned
-from covlab.pipelines.data.finding import listed
+from covlab.solvers.analysis.network import Network
 from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.findings import listed
+from covlab.solvers.inputs.margins import Correlation
 from covlab.solvers.inputs.ordinal import MOST_CATEGORIES, is_ordinal
-from covlab.solvers.selection.result import Network
 
 
 def advice(network: Network, n: int | None) -> list[str]:
@@ -31,19 +30,19 @@ def advice(network: Network, n: int | None) -> list[str]:
     return found
 
 
-def ordinal_notes(cleaned: Cleaned, correlation: str) -> list[str]:
+def ordinal_notes(data: Dataset, kind: type[Correlation]) -> list[str]:
     """Say which variables were taken as ordinal, or that most of them could be."""
-    if not isinstance(X := cleaned.samples, np.ndarray):
+    if not data.has_samples:
         return []
-    ordinal = is_ordinal(X)
+    ordinal = is_ordinal(data.values)
     count = "All" if ordinal.all() else f"{ordinal.sum()} of the"
     few = f"{count} {len(ordinal)} variables have at most {MOST_CATEGORIES} values"
-    if correlation != "polychoric":
+    if not kind.is_ordinal:
         hint = f"{few}. If those are ordered categories, use --correlation polychoric."
         return [hint] if ordinal.mean() >= 0.5 else []
     if not ordinal.any():
         return ["No variable is ordinal, so all the correlations are Pearson's."]
-    others = [name for name, is_one in zip(cleaned.names, ordinal, strict=True) if not is_one]
+    others = [name for name, is_one in zip(data.names or [], ordinal, strict=True) if not is_one]
     continuous = f" The continuous ones are {listed(others)}." if others else ""
     return [f"{few}, and are taken as ordinal.{continuous}"]
 

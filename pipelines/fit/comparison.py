@@ -1,20 +1,19 @@
 """Which edges differ between two groups."""
 
-from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from covlab.solvers.analysis import export
+from covlab.solvers.analysis.tested import find_differing_edges
 from covlab.solvers.inference.differences import Differences
 from covlab.solvers.inference.edges import POWERLESS, check_rate
 from covlab.solvers.inputs.ordinal import is_ordinal
-from covlab.solvers.selection import export
-from covlab.solvers.selection.by_tests import find_differing_edges
 
-from .choices import request_for_tests
-from .workflow import Found, testing
+from .networks import Found, Job, working
 
 COARSE = (
     "Most variables have few values, so a group that answers nearer the end of the scale can seem "
@@ -68,27 +67,26 @@ class Comparison:
         return groups | {"edges": self.count, "fdr": found.fdr, "detectable": found.detectable}
 
 
-def compare(found: Mapping[str | None, Found], args: Namespace) -> Comparison | str:
+def compare(found: Mapping[str | None, Found], job: Job) -> Comparison | str:
     """Test the variables that both groups have. If that cannot be done, say why."""
-    first, second = (each.cleaned for each in found.values())
-    places = [{name: j for j, name in enumerate(each.names)} for each in (first, second)]
-    names = [name for name in first.names if name in places[1]]
-    request = request_for_tests(args, args.correlation or "nonparanormal")
+    first, second = ({name: j for j, name in enumerate(f.summary.names)} for f in found.values())
+    names, request = [name for name in first if name in second], job.recipe.test_request()
     check_rate(request.fdr, request.factors)
     if len(names) < 2:
         return "The groups were not compared, since they share fewer than two variables."
     classes = [
-        (each.samples[:, [own[name] for name in names]], each.info.covariates)
-        for each, own in zip((first, second), places, strict=True)
+        each.data.columns(np.array([places[name] for name in names]))
+        for each, places in zip(found.values(), (first, second), strict=True)
     ]
-    n, quick = sum(len(X) for X, _ in classes), request.correlation != "polychoric"
     try:
-        with testing("differences", len(names), n, quick):
-            differences = find_differing_edges(classes, request, names)
+        n = sum(len(each.values) for each in classes)
+        with working(job.recipe, len(names), n, tests=True) as show:
+            show("testing the differences")
+            differences = find_differing_edges(classes, request)
     except ValueError as error:  # The two networks stand without it.
         return f"The groups were not compared. {error}"
-    labels, unshared = map(str, found), len(places[0].keys() ^ places[1].keys())
-    coarse = request.correlation != "polychoric" and is_ordinal(classes[0][0]).mean() >= 0.5
+    labels, unshared = map(str, found), len(first.keys() ^ second.keys())
+    coarse = not request.preparation.kind.is_ordinal and is_ordinal(classes[0].values).mean() >= 0.5
     return Comparison(
-        args.file.name, next(labels), next(labels), names, unshared, differences, coarse
+        job.file.name, next(labels), next(labels), names, unshared, differences, coarse
     )

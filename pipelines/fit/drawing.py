@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from covlab.pipelines.report.graph_layout import place_communities
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers.selection.nodes import NONE, communities
-from covlab.solvers.selection.result import Network
+from covlab.solvers.analysis.network import Network
+from covlab.solvers.analysis.nodes import NONE, communities
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .comparison import Comparison
 from .summary import Summary

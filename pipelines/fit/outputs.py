@@ -13,13 +13,13 @@ import pandas as pd
 from scipy.sparse import save_npz
 
 from covlab.pipelines.report.escaping import inert, page
-from covlab.solvers.selection.export import edge_tests, nodes, to_networkx, to_pandas
-from covlab.solvers.selection.result import Network
+from covlab.solvers.analysis.export import edge_tests, nodes, to_networkx, to_pandas
+from covlab.solvers.analysis.network import Network
 
 from .comparison import Comparison
 from .drawing import draw_differences, draw_network
+from .networks import Found
 from .summary import Summary
-from .workflow import Found
 
 DENSE = 2000  # Up to this p, the matrix is written as CSV too.
 LISTED = 200  # The most differences in the report's table.

@@ -1,43 +1,28 @@
 """What was read, fitted and certified: as data for summary.json, and in words."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from covlab.pipelines.data.files.cleaning import Cleaned
-from covlab.pipelines.data.finding import listed
-from covlab.solvers._numerics.sparse import count_edges
+from covlab.solvers.analysis.analyse import Analysis
+from covlab.solvers.analysis.network import Network
 from covlab.solvers.inference.edges import POWERLESS
 from covlab.solvers.inputs.covariates import Basis
+from covlab.solvers.inputs.findings import listed
+from covlab.solvers.inputs.margins import kind_named
+from covlab.solvers.inputs.prepare import Prepared
+from covlab.solvers.inputs.spelling import option
+from covlab.solvers.numerics.sparse import count_edges
 from covlab.solvers.registry import find_method
+from covlab.solvers.selection.choice import Score, Selection
 from covlab.solvers.selection.criteria import CRITERIA
-from covlab.solvers.selection.result import Network, Score, Selection
 
 from .advice import advice, ordinal_notes
 
 COST = "Degrees of freedom that the covariates cost"
 CHECK_KEYS = ("check", "action", "seen", "why", "option")
-
-
-@dataclass(frozen=True)
-class Choice:
-    """How the network was fitted, once the defaults were settled."""
-
-    method: str
-    reason: str
-    selection: str
-    standardized: bool
-    correlation: str
-    tol: float
-    bootstrap: int
-    seed: int
-    notes: tuple[str, ...] = ()
-    fitted_with: Sequence[str] = ()
-    """The labels of all the groups of a joint fit."""
-    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -90,44 +75,52 @@ class Summary:
     names: list[str]
 
     @classmethod
-    def of(cls, file: str, cleaned: Cleaned, choice: Choice, network: Network) -> "Summary":
-        has_samples, selection = isinstance(cleaned.samples, np.ndarray), network.selection
-        second, covariates = (
-            find_method(choice.method).problem_class.second_tuning,
-            cleaned.info.covariates,
-        )
-        tests, doubts = network.tests, [str(f) for f in cleaned.findings if f.action == "warned"]
+    def of(
+        cls,
+        file: str,
+        prepared: Prepared,
+        analysis: Analysis,
+        network: Network,
+        fitted_with: list[str],
+    ) -> "Summary":
+        """`fitted_with` lists all the groups of a joint fit."""
+        data, account, request = prepared.data, prepared.account, analysis.request
+        second = find_method(request.method).problem_class.second_tuning
+        selection, tests, covariates = network.selection, network.tests, data.covariates
+        idle = [
+            f"{option(name)} has no effect, since {why}." for name, why in analysis.idle.items()
+        ]
         return cls(
             file=file,
-            input="samples" if has_samples else "covariance",
-            samples=len(cleaned.samples) if has_samples else cleaned.n,
-            variables=len(cleaned.names),
-            left_out=cleaned.left_out,
-            notes=[*cleaned.notes, *choice.notes, *ordinal_notes(cleaned, choice.correlation)],
-            checks=[{key: getattr(each, key) for key in CHECK_KEYS} for each in cleaned.findings],
-            standardized=choice.standardized,
-            correlation=choice.correlation,
-            method=choice.method,
-            method_reason=choice.reason,
+            input="samples" if data.has_samples else "covariance",
+            samples=data.n,
+            variables=data.p,
+            left_out=account.left_out,
+            notes=[*account.notes, *ordinal_notes(data, request.preparation.kind)],
+            checks=[{key: getattr(each, key) for key in CHECK_KEYS} for each in account.findings],
+            standardized=request.preparation.standardize,
+            correlation=request.preparation.correlation,
+            method=request.method,
+            method_reason=analysis.reason,
             estimates=network.estimates,
-            selection=choice.selection,
+            selection=request.selection,
             lam=network.fit.tuning,
             edges=len(network.edges[2]),
             status=str(network.fit.status),
             objective=_finite(network.fit.objective),
             residual=_finite(network.fit.residual),
-            tol=choice.tol,
+            tol=request.tol,
             positive_definite=network.smallest_eigenvalue > 0,
             smallest_eigenvalue=network.smallest_eigenvalue,
             warnings=[
-                *choice.warnings,
-                *doubts,
+                *idle,
+                *(str(each) for each in account.findings if each.action == "warned"),
                 *network.warnings,
                 *network.cautions,
-                *advice(network, cleaned.n),
+                *advice(network, prepared.n),
             ],
-            bootstrap=choice.bootstrap,
-            seed=choice.seed,
+            bootstrap=request.bootstrap,
+            seed=request.seed,
             covlab=version("covlab"),
             fdr=tests.fdr if tests else None,
             expected_false=tests.expected_false if tests else None,
@@ -143,11 +136,11 @@ class Summary:
                 {second: value, "score": score} for value, score in selection.second_scores
             ],
             hidden_factors=network.fit.details.get("rank"),
-            fitted_with=list(choice.fitted_with),
+            fitted_with=fitted_with,
             communities=int(network.nodes.community.max()) + 1,
             centrality_stability=network.nodes.agreement,
             path=_steps(selection),
-            names=cleaned.names,
+            names=list(data.names or []),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -235,9 +228,7 @@ class Summary:
         return "1 edge" if self.edges == 1 else f"{self.edges} edges"
 
     def _tested(self) -> list[str]:
-        ranked = self.input == "samples" and self.correlation != "pearson"
-        scale = " on the variables' normal scores" if ranked else ""
-        scale = " from the polychoric correlations" if self.correlation == "polychoric" else scale
+        scale = f" {kind_named(self.correlation).description}".rstrip()
         false = self.expected_false or 0
         count = f"about {false:.0f}" if false >= 1 else "less than one"
         expected = f" The expected number of false ones is {count}." if self.edges else ""

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import packages_distributions, version
 from importlib.util import find_spec
 
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 # The check and the run both read the user's profile, which may name a personal library.
 RSCRIPT = ("Rscript", "--no-save", "--no-restore")

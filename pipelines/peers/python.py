@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from covlab.solvers import Covariance, Fit, Status
-from covlab.solvers._numerics import stack
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics import stack
+from covlab.solvers.numerics.arrays import Floats
 
 
 def _shifted(covariance: Covariance, lam: float, penalize_diagonal: bool) -> Floats:

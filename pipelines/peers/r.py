@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers import Covariance, Fit, Status
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 from . import RSCRIPT
 

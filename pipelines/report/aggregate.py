@@ -12,7 +12,7 @@ from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import allows, metric_of
 from covlab.pipelines.tasks.columns import ANY_KIND, BY_CLASS, CUT_SHORT, KIND, SAMPLE
 from covlab.pipelines.tasks.metrics import AGAINST_TRUTH, DETAIL, METRICS
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .numbers import is_time
 from .observations import SOLVER_FIELDS, Observations, observations

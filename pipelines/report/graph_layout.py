@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Singles
-from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.numerics.arrays import Floats, Ints, Singles
+from covlab.solvers.numerics.jit import kernel
 
 
 def place(count: int, sources: Ints, targets: Ints) -> Floats:
@@ -31,19 +31,6 @@ def place(count: int, sources: Ints, targets: Ints) -> Floats:
     points = np.column_stack([x, y]).astype(float)
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     return points / np.abs(points).max()
-
-
-def communities(count: int, sources: Ints, targets: Ints) -> Ints:
-    """Each node's community by the Louvain method. The largest community is number 0."""
-    import networkx as nx  # It is slow to import, and only large networks need it.
-
-    graph = nx.empty_graph(count)
-    graph.add_edges_from(zip(sources.tolist(), targets.tolist(), strict=True))
-    found = nx.community.louvain_communities(graph, seed=0)
-    community = np.empty(count, np.int64)
-    for number, members in enumerate(sorted(found, key=lambda each: (-len(each), min(each)))):
-        community[list(members)] = number
-    return community
 
 
 def place_communities(

@@ -11,7 +11,7 @@ from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.config.validate import VALUE, keys_of, metric_of, parse_value
 from covlab.pipelines.tasks.columns import VARIED
 from covlab.pipelines.tasks.score import NO_CHOICE
-from covlab.solvers._numerics.arrays import Ints
+from covlab.solvers.numerics.arrays import Ints
 
 ALONG_PATHS = ("lambda", "index", "replicate")
 SOLVER_FIELDS = ("solver", "solver_entry", "arm")

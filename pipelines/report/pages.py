@@ -13,11 +13,11 @@ from .escaping import inert, markdown_text, page
 from .findings import ranges, rankings, troubles
 from .glossary import meanings
 from .headline import headline
-from .papers import compared_in, summaries
-from .reasons import reason_tables, unmatched
+from .papers.reasons import reason_tables, unmatched
+from .papers.summaries import compared_in, summaries
+from .papers.verdicts import RULE, VERDICTS
 from .study import Study
 from .tables import TextTable
-from .verdicts import RULE, VERDICTS
 
 BEST = (
     "A setting is a cell of a table, apart from its solver. Only a solver that converged and has "
@@ -127,8 +127,7 @@ def _beside_papers(folder: Path, comparisons: Sequence[str]) -> list[str]:
     return [*papers, *reasons, link if reasons else ""]
 
 
-def write_index(studies: Sequence[Study], file: Path, keep_others: bool = False) -> None:
-    sections = [Section.of(study) for study in studies]
+def write_index(sections: Sequence[Section], file: Path, keep_others: bool = False) -> None:
     if keep_others:
         save_sections(sections, file.parent)
         sections = saved_sections(file.parent)
@@ -153,8 +152,7 @@ def write_index(studies: Sequence[Study], file: Path, keep_others: bool = False)
     file.write_text("\n\n".join(filter(None, parts)) + "\n", encoding="utf-8")
 
 
-def write_report(studies: Sequence[Study], file: Path) -> None:
-    sections = [Section.of(study) for study in studies]
+def write_report(studies: Sequence[Study], sections: Sequence[Section], file: Path) -> None:
     text = page(
         "studies.html",
         studies=studies,

@@ -6,7 +6,7 @@ from math import nan, sqrt
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 CONFIDENCE = 0.95
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covlab.solvers import Fit, Status
-from covlab.solvers._numerics.filled import dense_view, sparse_from
+from covlab.solvers.numerics.filled import dense_view, sparse_from
 
 from .encoding import Entry
 

@@ -13,9 +13,10 @@ from scipy.sparse import block_diag, csr_array, eye_array
 
 from covlab.pipelines.config.user_calls import Caught, tell, user_call
 from covlab.solvers import Covariance, Fit, Status
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.filled import sparse_from
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.filled import sparse_from
+from covlab.solvers.registry import METHODS, methods_in
 
 Options = Mapping[str, Any]
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
@@ -108,14 +109,15 @@ class Call:
         self, kind: Any, data: Covariance, grid: Sequence[float], options: Options, caught: Caught
     ) -> Iterator[Fit]:
         tables = [samples_of(task) for task in data.tasks]
+        # The precision matrix of a latent model is dense, and its network is the sparse part.
+        has_low_rank = any(METHODS[name].problem_class.has_low_rank for name in methods_of(kind))
         for lam in grid:
             model = kind(**options, **({self.tuning: lam} if self.tuning else {}))
             started = perf_counter()
             model.fit(tables if self.by_class else tables[0].copy())
             seconds, unmet = perf_counter() - started, _unconverged(caught)
             caught.clear()  # An estimator's other warnings are mostly about its own search.
-            # The precision matrix of a latent model is dense, and its network is the sparse part.
-            in_parts = self.by_class or hasattr(kind, "low_rank_")
+            in_parts = self.by_class or has_low_rank
             names = ["matrix_" if in_parts else f"{self.estimates}_", "adjacency_"]
             found = (getattr(model, name, None) for name in names)
             if (matrix := next((each for each in found if each is not None), None)) is None:
@@ -127,7 +129,7 @@ class Call:
             chosen = _number(getattr(model, "alpha_", lam))
             steps = int(np.nan_to_num(_number(getattr(model, "n_iter_", 0))))
             fit = Fit(chosen, status, matrix, iterations=steps, seconds=seconds, message=message)
-            yield replace(fit, details={PART: "sparse"}) if hasattr(kind, "low_rank_") else fit
+            yield replace(fit, details={PART: "sparse"}) if has_low_rank else fit
 
     def _checked(self, fit: Fit, p: int) -> Fit:
         if fit.matrix is None:
@@ -180,6 +182,11 @@ def side_by_side(fits: Sequence[Fit]) -> Fit:
         message=worst.message,
         details={key: value for key, value in worst.details.items() if key == GRAPH_ONLY},
     )
+
+
+def methods_of(target: Any) -> list[str]:
+    """Return the methods that one of covlab's estimators, or a subclass of one, can run."""
+    return methods_in(getattr(target, "covlab_families", ()))
 
 
 def tuning_parameter(target: Any, options: Mapping[str, Any], asked: str | None) -> str | None:

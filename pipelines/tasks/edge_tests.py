@@ -8,9 +8,12 @@ import numpy as np
 
 from covlab.pipelines.config.schema import DataConfig, SolverConfig
 from covlab.solvers import Covariance, Fit
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import scale_both_sides
-from covlab.solvers.selection.by_tests import TestRequest, find_differing_edges, find_tested_network
+from covlab.solvers.analysis.analyse import analyse
+from covlab.solvers.analysis.recipe import COMMAND, Recipe
+from covlab.solvers.analysis.tested import find_differing_edges
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.prepare import Prepared
+from covlab.solvers.numerics.sparse import scale_both_sides
 
 from .calling import samples_of, side_by_side
 from .factor import StoredCovariance
@@ -37,36 +40,34 @@ def edge_tests(
     Without `ranks`, it tests the values and not their normal scores.
     """
     started, tasks = perf_counter(), covariance.tasks
-    ordinal = getattr(tasks[0], "correlation", None) == "polychoric"
-    kind = "polychoric" if ordinal else "nonparanormal" if ranks else "pearson"
-    request = TestRequest(fdr, factors, tol, correlation=kind)
+    kind = getattr(tasks[0], "correlation", "pearson")
+    named = None if kind == "pearson" and ranks else kind
     classes = [_observed(task) for task in tasks]
-    fits = [_tested(task, *own, request) for task, own in zip(tasks, classes, strict=True)]
+    recipe = Recipe(fdr=fdr, factors=factors, tol=tol, correlation=named)
+    fits = [_tested(task, data, recipe) for task, data in zip(tasks, classes, strict=True)]
     fit = side_by_side(fits) if len(fits) > 1 else fits[0]
     if len(classes) == 2:
-        pairs = find_differing_edges(classes, request).first
+        pairs = find_differing_edges(classes, recipe.test_request(classes[0].has_samples)).first
         fit = replace(
             fit, details={"differences": np.column_stack([pairs.rows, pairs.cols]).tolist()}
         )
     return replace(fit, seconds=perf_counter() - started)
 
 
-def _observed(covariance: Covariance) -> tuple[Floats | Covariance, Floats | None]:
-    """The samples and their covariates. A covariance alone is tested as Gaussian."""
+edge_tests.reads_samples = True  # type: ignore[attr-defined]
+
+
+def _observed(covariance: Covariance) -> Dataset:
+    """Return the samples and their covariates. A covariance alone is tested as Gaussian."""
     if isinstance(covariance, StoredCovariance) and covariance.samples is not None:
-        return covariance.samples, covariance.design
+        return Dataset(covariance.samples, covariates=covariance.design)
     with suppress(ValueError):
-        return samples_of(covariance), None
-    return covariance, None
+        return Dataset(samples_of(covariance))
+    return Dataset(covariance)
 
 
-def _tested(
-    covariance: Covariance,
-    data: Floats | Covariance,
-    covariates: Floats | None,
-    request: TestRequest,
-) -> Fit:
-    network = find_tested_network(data, request, covariates=covariates)
+def _tested(covariance: Covariance, data: Dataset, recipe: Recipe) -> Fit:
+    (network,) = analyse(Prepared(data, np.arange(data.p), data.n), recipe, COMMAND).networks
     assert network.tests is not None
     edges = network.tests.edges
     intervals = np.column_stack([edges.rows, edges.cols, *edges.intervals()]).tolist()

@@ -9,16 +9,16 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 
 from covlab.solvers import Covariance, Fit
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import logdet
-from covlab.solvers._numerics.sparse import (
+from covlab.solvers.core.problem import Problem
+from covlab.solvers.inputs.covariance import CovarianceSet
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.sparse import (
     count_edges,
     diagonal_blocks,
     scale_both_sides,
     smallest_eigenvalue,
 )
-from covlab.solvers.core.problem import Problem
-from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.selection.criteria import InformationCriterion
 from covlab.solvers.selection.result import edge_weights
 

@@ -20,18 +20,18 @@ from covlab.pipelines.config.targets import (
     working_folder,
 )
 from covlab.pipelines.config.user_calls import listening
+from covlab.pipelines.isolation import Sandbox
 from covlab.solvers import Covariance, Fit, Status, inference
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.filled import symmetric_part
+from covlab.solvers.analysis.tested import TestRequest
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.inputs.covariance import CovarianceSet
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.filled import symmetric_part
 from covlab.solvers.registry import METHODS, find_method, options_of
 from covlab.solvers.settings import Settings
 
-from .calling import Call, option_names, tuning_parameter
-from .edge_tests import edge_tests
-from .sandbox import Sandbox
+from .calling import Call, methods_of, option_names, tuning_parameter
 from .solver_spec import Conditions, SolverSpec, options_in
 
 IMPORTING = 300  # Seconds that a child process may take to start and import the user's module.
@@ -87,8 +87,8 @@ class ExternalSolver(SolverSpec):
         passed = {k: v for k, v in options.items() if k != "max_seconds" or k in (valid or ())}
         if valid is not None and (unknown := passed.keys() - valid):
             raise validation.unknown(f"{label} option", min(unknown), valid)
-        families = {find_method(method).family, *getattr(target, "_families", ())}
-        by_class = target is edge_tests or bool(families & {"joint", "fused"})
+        problems = [find_method(each).problem_class for each in (method, *methods_of(target))]
+        by_class = getattr(target, "reads_samples", False) or any(p.by_class for p in problems)
         call = Call(name, code, passed, tuning, find_method(method).estimates, by_class)
         return cls(label, method, options, call, config.requires or [], bool(config.method), limit)
 
@@ -114,6 +114,10 @@ class ExternalSolver(SolverSpec):
     def scans(self) -> bool:
         return False
 
+    @cached_property
+    def reads_samples(self) -> bool:
+        return bool(getattr(function_named(self.call.target), "reads_samples", False))
+
     @property
     def fits_classes_apart(self) -> bool:
         return self.call.by_class
@@ -132,14 +136,13 @@ class ExternalSolver(SolverSpec):
 
     @property
     def versions(self) -> dict[str, int]:
-        """An estimator may run its families' methods, and the tests of edges run `nodewise`."""
+        """Those of the methods that it may run. The tests of edges, in any estimator, run one."""
         if not self.call.target.startswith(OWN_TARGETS):
             return {}
         target = function_named(self.call.target)
-        if not (isclass(target) or target is edge_tests):
-            return {name: each.version for name, each in METHODS.items()}
-        families = {"neighbourhood", *getattr(target, "_families", ())}
-        return {name: each.version for name, each in METHODS.items() if each.family in families}
+        is_known = isclass(target) or self.reads_samples
+        used = {TestRequest.method, *methods_of(target)} if is_known else METHODS
+        return {name: each.version for name, each in METHODS.items() if name in used}
 
     def identity(self) -> Any:
         packages = [peers.installed(each) for each in self.requires]

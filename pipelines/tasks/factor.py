@@ -15,9 +15,11 @@ from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import Entry, Reader, Store
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
-from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers.inputs.covariance import CovarianceSet
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation, require_samples
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.selection.splits import Resample
 
 from .base import Inputs, Result, Results, Task
@@ -38,7 +40,7 @@ class StoredCovariance(Covariance):
 
 
 @dataclass(frozen=True)
-class Prepared:
+class LoadedFactor:
     covariance: Any
     """A `StoredCovariance`, or for several classes a `CovarianceSet` of them."""
     truth: Mapping[str, csr_array]
@@ -68,6 +70,15 @@ class FactorTask(Task):
     """If it is given, the factor is that of its training rows."""
     pools: bool = False
     """Whether classes share one factor: that of the covariance within them."""
+    keeps_samples: bool = False
+    """Whether the samples are stored beside a factor that `hides_samples`."""
+
+    @property
+    def hides_samples(self) -> bool:
+        """Whether the entry would neither hold the samples nor allow for their normal scores."""
+        how = self.preparation
+        is_plain = how.correlation in ("pearson", "nonparanormal") or how.kind.takes_gaps
+        return bool(self.source.gaps_key) or not is_plain
 
     @property
     def title(self) -> str:
@@ -125,6 +136,7 @@ class FactorTask(Task):
         # A newer setting is left out at its default, so that it changes no stored key.
         identity += [] if how.correlation == "pearson" else [how.correlation]
         identity += [vars(self.split)] if self.split else []
+        identity += ["samples", self.source.gaps_key] if self.keeps_samples else []
         return [*identity, "pooled"] if self.pools else identity
 
     def resample_identity(self) -> dict[str, Any] | None:
@@ -183,43 +195,38 @@ class FactorTask(Task):
         if (key := (self.source.key, self.seed, self.replicate)) not in inputs.samples:
             inputs.samples[key] = self.training(self.raw(inputs))
         sample = inputs.samples[key]
-        strata, sample = sample.info.classes, sample.pooled() if self.pools else sample
-        info = sample.info
+        strata, sample = sample.data.classes, sample.pooled() if self.pools else sample
+        data, how = sample.data, replace(self.preparation, repair=self.keeps_samples)
         if self.resample is None:
-            arrays = pack_truth(sample)
-            train = np.arange(0 if isinstance(sample.X, Covariance) else len(sample.X))
-            covariance = self.preparation.whole(sample.X, info=info)
+            if sample.with_gaps is None and data.has_gaps and not how.kind.takes_gaps:
+                validation.finite("The data", data.values)
+            arrays, covariance = pack_truth(sample), how.whole(data)
         else:
             arrays = pack_truth(Sample(sample.X, options=sample.options))
             require_samples(isinstance(sample.X, np.ndarray), "Resampling")
-            X = np.asarray(sample.X)
             rng = self.rng(self.resample)
-            train, test = self.resample.rows(len(X), rng, sample.groups, strata)
-            if sample.candidates and self.resample.kind == "fold":
-                X = sample.candidates.in_fold(train, info)
-            covariance, arrays["held_out"] = self.preparation.split(X, train, test, info)
-        described = self._described(covariance, sample, train)
-        return Entry({**described.arrays, **arrays}, described.attrs)
+            data, train, test = self.resample.divide(data, rng, sample.candidates, strata)
+            covariance, arrays["held_out"] = how.split(data, train, test)
+            data = data.rows(train)
+        described = self._described(covariance, data)
+        return Entry({**described.arrays, **arrays}, {"names": sample.names, **described.attrs})
 
-    def _described(self, covariance: Any, sample: Sample, train: Ints) -> Entry:
-        """Each class's factor, and whatever that cannot tell of adjusted or ordinal samples."""
+    def _described(self, covariance: Any, data: Dataset) -> Entry:
+        """Pack each class's factor, and whatever that cannot tell of its samples."""
         arrays: dict[str, Any] = {}
-        facts: dict[str, Any] = {"names": sample.names}
-        info, whole = sample.info, {"samples": sample.X, "design": sample.design}
-        parts = info.map(lambda rows, _: train[rows[train]]) or [train]
-        for place, (task, rows) in enumerate(zip(covariance.tasks, parts, strict=True)):
+        facts: dict[str, Any] = {"classes": [*map(str, data.labels)]} if data.labels else {}
+        how = self.preparation
+        is_special = data.covariates is not None or how.kind.takes_gaps
+        for place, (task, rows) in enumerate(zip(covariance.tasks, data.by_class(), strict=True)):
             end = _ending(place)
             arrays[f"factor{end}"], facts[f"n{end}"] = task.root, task.n
-            if sample.design is None and not self.preparation.takes_gaps:
-                continue
-            facts |= {f"rows{end}": len(rows), "correlation": self.preparation.correlation}
-            if self.resample is None:
-                arrays |= {k + end: np.asarray(v)[rows] for k, v in whole.items() if v is not None}
-        if info.labels:
-            facts["classes"] = [str(label) for label in info.labels]
+            if self.keeps_samples or (is_special and how.can_resample(data)):
+                facts |= {f"rows{end}": rows.n, "correlation": how.correlation}
+                whole = {} if self.resample else {"samples": rows.values, "design": rows.covariates}
+                arrays |= {name + end: each for name, each in whole.items() if each is not None}
         return Entry(arrays, facts)
 
-    def load(self, inputs: Reader) -> Prepared:
+    def load(self, inputs: Reader) -> LoadedFactor:
         return load_factor(inputs, self.address)
 
     def load_held_out(self, inputs: Reader) -> Floats:
@@ -249,10 +256,10 @@ def load_covariance(store: Reader, address: str) -> Any:
     return _covariance(store.read(address) if "classes" in entry.attrs else entry)
 
 
-def load_factor(store: Reader, address: str) -> Prepared:
+def load_factor(store: Reader, address: str) -> LoadedFactor:
     entry = store.read(address)
     covariance = _covariance(entry)
-    return Prepared(covariance, *unpack_truth(entry.arrays, covariance.p))
+    return LoadedFactor(covariance, *unpack_truth(entry.arrays, covariance.p))
 
 
 @dataclass(frozen=True)

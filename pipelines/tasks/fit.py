@@ -12,7 +12,7 @@ import numpy as np
 from covlab.pipelines.store import Entry, Reader
 from covlab.pipelines.store.serialise import pack_path, unpack_path
 from covlab.solvers import Fit, Status
-from covlab.solvers._numerics.threads import allowed_threads
+from covlab.solvers.numerics.threads import allowed_threads
 
 from .base import Inputs, Result, Task
 from .factor import FactorTask, SpectrumTask

@@ -12,16 +12,16 @@ from covlab.pipelines.config.limits import within_limit
 from covlab.pipelines.config.schema import GridConfig
 from covlab.pipelines.store import Entry, Reader
 from covlab.solvers import lambda_max
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import count_edges, count_large
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.sparse import count_edges, count_large
 from covlab.solvers.path import checked_grid, solve_path
 from covlab.solvers.registry import GRID_SIZE, default_method
 from covlab.solvers.selection.target_edges import search_edges
 from covlab.solvers.settings import Settings
 
 from .base import Inputs, Task
-from .factor import FactorTask, Prepared
+from .factor import FactorTask, LoadedFactor
 from .matrices import without_rounding
 from .metrics import LARGE
 from .solver_spec import SolverSpec
@@ -96,7 +96,7 @@ class GridTask(Task):
     def load(self, inputs: Reader) -> Floats:
         return np.array(inputs.read(self.address).attrs["values"])
 
-    def _values(self, data: Prepared) -> Floats:
+    def _values(self, data: LoadedFactor) -> Floats:
         grid = self.grid
         if self.solver is None:
             assert grid.pretest is not None
@@ -125,7 +125,7 @@ class GridTask(Task):
         return np.array([search_edges(problem, tuned, round(k), 1e-3)[0].tuning for k in multiples])
 
 
-def _pretest(data: Prepared, step: float) -> float:
+def _pretest(data: LoadedFactor, step: float) -> float:
     """Step down from lambda_max until the D-trace estimate has more edges than the truth."""
     if "precision" not in data.truth:
         raise ValueError("The pretest needs the true matrix, which this data does not have.")

@@ -14,7 +14,8 @@ from covlab.pipelines.data.fresh import fresh_sample
 from covlab.pipelines.data.sample import Sample
 from covlab.pipelines.store import Entry, Reader
 from covlab.solvers import Covariance
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.inputs.margins import Pearson
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .base import Inputs, Task
 from .draw import FreshDrawTask
@@ -69,9 +70,9 @@ class ValidationTask(HeldOutTask):
     def compute(self, inputs: Inputs) -> Entry:
         sample, train, fresh = self.divided(inputs)
         sample = sample.of_rows(np.concatenate([train, fresh]))
-        info = sample.pooled().info if self.factor.pools else sample.info
+        data = (sample.pooled() if self.factor.pools else sample).data
         rows = np.split(np.arange(sample.row_count), [len(train)])
-        _, held_out = self.factor.preparation.split(np.asarray(sample.X), rows[0], rows[1], info)
+        _, held_out = self.factor.preparation.split(data, rows[0], rows[1])
         return Entry({"held_out": held_out}, {})
 
     def load(self, inputs: Reader) -> Floats:
@@ -93,8 +94,7 @@ class TestRowsTask(HeldOutTask):
         training, testing = sample.of_rows(train), sample.of_rows(test)
         how = self.factor.preparation
         how = replace(how, standardize=False) if self.rescale else how
-        X, design = np.asarray(training.X), training.pooled().design
-        margins = how.margins(X, covariates=design)
+        design, (deviations, margins) = training.pooled().design, how.scale(training.pooled().data)
 
         def prepared(part: Sample) -> Floats:
             if design is None:
@@ -108,8 +108,8 @@ class TestRowsTask(HeldOutTask):
             return margins.given(covariates).transform(np.asarray(part.X))
 
         arrays = {"rows": prepared(testing)}
-        labels = list(training.info.labels)
-        if unseen := [label for label in testing.info.labels if label not in labels]:
+        labels = list(training.data.labels)
+        if unseen := [label for label in testing.data.labels if label not in labels]:
             raise ValueError(f"The training rows lack the class {unseen[0]!r} of the test rows.")
         if labels:
             fitted, members = prepared(training), [training.classes == each for each in labels]
@@ -118,9 +118,9 @@ class TestRowsTask(HeldOutTask):
             )
             arrays["means"] = np.array([fitted[rows].mean(axis=0) for rows in members])
             arrays["shares"] = np.mean(members, axis=1)
-            if how.correlation == "pearson" and training.design is None:
-                ratios = np.array([how.deviations(X[rows]) for rows in members])
-                ratios /= how.deviations(X, design)
+            if how.kind is Pearson and training.design is None:
+                ratios = np.array([how.scale(each)[0] for each in training.data.by_class()])
+                ratios /= deviations
                 arrays["units"] = ratios if how.standardize else np.ones_like(ratios)
         return Entry(arrays, {"labels": [str(label) for label in labels]})
 
@@ -151,10 +151,9 @@ class UnitsTask(Task):
         sample = self.factor.training(self.factor.raw(inputs))
         if isinstance(X := sample.X, Covariance):
             return Entry({"units": np.sqrt(X.variances)}, {})
-        info = sample.pooled().info if self.factor.pools else sample.info
-        deviations = self.factor.preparation.deviations
-        units = info.map(lambda rows, own: deviations(X[rows], own.covariates))
-        return Entry({"units": np.concatenate(units or [deviations(X, info.covariates)])}, {})
+        data = (sample.pooled() if self.factor.pools else sample).data
+        units = [deviations for deviations, _ in data.map(self.factor.preparation.scale)]
+        return Entry({"units": np.concatenate(units)}, {})
 
     def load(self, inputs: Reader) -> Floats:
         return inputs.read(self.address).arrays["units"]

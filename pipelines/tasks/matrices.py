@@ -8,11 +8,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Mask
-from covlab.solvers._numerics.cholesky import LARGEST_DENSE, logdet
-from covlab.solvers._numerics.filled import sparse_from
-from covlab.solvers._numerics.sparse import scale_both_sides
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Mask
+from covlab.solvers.numerics.cholesky import LARGEST_DENSE, logdet
+from covlab.solvers.numerics.filled import sparse_from
+from covlab.solvers.numerics.sparse import scale_both_sides
 
 T = TypeVar("T")
 KINDS = ("precision", "covariance")

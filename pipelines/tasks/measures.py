@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.store import Reader
 from covlab.solvers import Evaluation, Fit
-from covlab.solvers._numerics.filled import sparse_from
-from covlab.solvers._numerics.sparse import scale_both_sides
+from covlab.solvers.numerics.filled import sparse_from
+from covlab.solvers.numerics.sparse import scale_both_sides
 
 from .base import Task
 from .calling import GRAPH_ONLY, PART
@@ -99,7 +99,7 @@ class Measurer:
         whole: Matrices | None = own
         if (loadings := fit.details.get("loadings")) is not None:
             whole = self._compared(sparse_from(fit.matrix - loadings @ loadings.T), kind)
-        elif fit.details.get(PART) or self.solver.settings.method.family == "latent":
+        elif fit.details.get(PART) or self.problem.has_low_rank:
             whole = None
         if fit.details.get(GRAPH_ONLY):
             own, whole = Matrices({kind: fit.matrix}, own.name), None

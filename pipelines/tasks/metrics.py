@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from covlab.solvers._numerics.sparse import count_large, spectral_norm
+from covlab.solvers.numerics.sparse import count_large, spectral_norm
 from covlab.solvers.selection.criteria import Aic, Bic, Ebic
 
 from .estimate import Estimate

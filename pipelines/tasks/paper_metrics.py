@@ -3,7 +3,7 @@
 import numpy as np
 
 from covlab.solvers import Covariance
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 
 def diagonal_eta(estimate: Floats, truth: Floats | None, covariance: Covariance) -> float:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import logdet
-from covlab.solvers._numerics.sparse import diagonal_blocks, scale_both_sides
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.sparse import diagonal_blocks, scale_both_sides
 
 from .matrices import Unknown, inverted
 

@@ -18,8 +18,8 @@ from covlab.pipelines.config.targets import function_named, load_code
 from covlab.pipelines.config.user_calls import user_call
 from covlab.pipelines.store import Reader
 from covlab.solvers import Fit, Status
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
+from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.selection.criteria import Criterion, Stars, Trial
 from covlab.solvers.selection.result import Score
 

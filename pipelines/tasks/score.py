@@ -12,7 +12,7 @@ import numpy as np
 from covlab.pipelines.store import Entry, Reader, Store
 from covlab.pipelines.store.serialise import to_json, unpack_path
 from covlab.solvers import Fit, Status
-from covlab.solvers._numerics.sparse import count_edges
+from covlab.solvers.numerics.sparse import count_edges
 from covlab.solvers.selection.criteria import Trial
 from covlab.solvers.selection.result import Score
 

@@ -11,9 +11,9 @@ import numpy as np
 from covlab.pipelines.config.schema import SolverConfig
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance, Fit, fit_path
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.inputs.covariance import CovarianceSet
+from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.path import solve_path
 from covlab.solvers.registry import options_of
 from covlab.solvers.settings import COMMON, Settings
@@ -61,6 +61,11 @@ class SolverSpec:
     @property
     def takes_classes(self) -> bool:
         return bool(self.settings.method.problem_class.by_class)
+
+    @property
+    def reads_samples(self) -> bool:
+        """Whether it starts from the samples themselves, whatever the kind of correlation."""
+        return False
 
     @property
     def fits_classes_apart(self) -> bool:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.config.targets import function_named, load_code
 from covlab.pipelines.config.user_calls import user_call
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .estimate import Estimate
 from .matrices import Unknown

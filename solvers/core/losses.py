@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky, logdet
-from covlab.solvers._numerics.filled import dense_view, is_mostly_filled
-from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import cholesky, logdet
+from covlab.solvers.numerics.filled import dense_view, is_mostly_filled
+from covlab.solvers.numerics.sparse import diagonal_blocks
 
 
 def _quickest(matrix: Floats | csr_array) -> Floats | csr_array:

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.sparse import count_edges
 
 from .losses import LOSSES, deviance
 from .penalties.l1 import L1
@@ -39,6 +39,10 @@ class Problem(ABC):
     """The option that selection searches `second_grid` for, beside lambda."""
     counts_edges: ClassVar[bool] = False
     """Whether its grid holds numbers of edges in place of lambda."""
+    inverts_at_zero: ClassVar[bool] = False
+    """Whether its solution at lambda = 0 is the inverse of S."""
+    has_low_rank: ClassVar[bool] = False
+    """Whether its matrix is only the sparse part of the estimate, beside a low-rank part."""
     covariance: Covariance
     symmetric: bool = True
 

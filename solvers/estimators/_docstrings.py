@@ -57,7 +57,10 @@ PARAMETERS = f"""alpha : float, optional
     options : dict, optional
         Further options of `fit_path`, such as ``{{"penalty": "scad"}}``.
     random_state : int, RandomState or None, default=0
-        The seed of the folds and resamples."""
+        The seed of the folds and resamples.
+    n_jobs : int, optional
+        The number of threads that share the folds and resamples; -1 takes all the processors. By
+        default they are fitted one after another. The result does not depend on it."""
 
 ESTIMATE = """matrix_ : scipy.sparse.csr_array of shape (p, p)
         The estimate, in the data's units.

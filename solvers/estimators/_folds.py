@@ -4,28 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers.analysis.network import Network
+from covlab.solvers.inputs.prepare import Prepared
+from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.registry import METHODS
-from covlab.solvers.selection.result import Network
 from covlab.solvers.selection.select import Request
 from covlab.solvers.selection.splits import Rows, given_splits
-
-from ._data import Prepared
-
-
-def kept_groups(groups: Any, rows: Mask | None) -> Any:
-    if groups is None or rows is None:
-        return groups
-    if np.shape(groups) != rows.shape:
-        raise ValueError(f"Grouped folds need a group label for each of the {len(rows)} samples.")
-    return np.asarray(groups)[rows]
 
 
 def kept_splits(cv: Any, prepared: Prepared, y: Any, groups: Any) -> tuple[Rows, ...]:
     """Split the user's rows, which a list of splits numbers, and then leave out the dropped."""
-    data, rows = prepared.data, prepared.rows
-    assert rows is not None
-    assert isinstance(data, np.ndarray)
+    data, rows = prepared.data.values, prepared.rows
+    if rows is None:
+        return ()
     if rows.all():
         return given_splits(cv, data, y, groups)
     whole, places = np.full((len(rows), data.shape[1]), np.nan), np.cumsum(rows) - 1

@@ -31,4 +31,10 @@ class SparseCovariance(PenalisedEstimator):
     [[0, 2]]
     """
 
-    _families = ("covariance", "covariance_l1", "log_barrier", "soft_threshold", "hard_threshold")
+    covlab_families = (
+        "covariance",
+        "covariance_l1",
+        "log_barrier",
+        "soft_threshold",
+        "hard_threshold",
+    )

@@ -4,14 +4,11 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from covlab.solvers._numerics import validation
+from covlab.solvers.analysis import export
+from covlab.solvers.analysis.recipe import Recipe
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.inputs.preparation import NeedsSamples
-from covlab.solvers.selection import export
-from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
 
 from ._docstrings import with_shared_sections
-from ._gaps import with_advice
 from .network import NetworkEstimator
 
 
@@ -41,6 +38,8 @@ class EdgeTests(NetworkEstimator):
         The bound on the residuals of the lassos and of the refit.
     random_state : int, RandomState or None, default=0
         The seed of the bootstrap. Nothing else is random.
+    n_jobs : int, optional
+        The number of threads that share the bootstrap samples; -1 takes all the processors.
 
     Attributes
     ----------
@@ -93,12 +92,13 @@ class EdgeTests(NetworkEstimator):
         adjust: Any = None,
         tol: float = 1e-4,
         random_state: Any = 0,
+        n_jobs: int | None = None,
     ) -> None:
         self.fdr, self.factors, self.correlation, self.tol = fdr, factors, correlation, tol
         self.missing, self.constant = missing, constant
         self.transformation, self.adjust = transformation, adjust
         self.min_present, self.top_variance = min_present, top_variance
-        self.bootstrap, self.random_state = bootstrap, random_state
+        self.bootstrap, self.random_state, self.n_jobs = bootstrap, random_state, n_jobs
 
     def fit(self, X: ArrayLike | Covariance, y: Any = None) -> Self:
         """Test the pairs, and estimate the precision matrix on those that pass.
@@ -111,22 +111,16 @@ class EdgeTests(NetworkEstimator):
             Ignored.
         """
         prepared = self._prepare(X)
-        request = TestRequest(
+        recipe = Recipe(
             fdr=self.fdr,
             factors=self.factors,
-            correlation=self._correlation,
-            tol=validation.positive("tol", self.tol),
+            correlation=self._correlation if prepared.data.has_samples else None,
+            tol=self.tol,
             bootstrap=self.bootstrap,
-            seed=validation.integer("random_state", self._seed(), 0),
+            seed=self._seed(),
+            n_jobs=self.n_jobs,
         )
-        try:
-            network = find_tested_network(
-                prepared.data, request, prepared.names, prepared.info.covariates
-            )
-        except NeedsSamples as error:
-            raise with_advice(error, prepared.has_gaps) from None
-        self._keep(network, prepared)
-        tests = network.tests
+        tests = self._analyse(prepared, recipe).networks[0].tests
         assert tests is not None
         self.findings_, self.n_factors_ = dict(tests.findings), len(tests.factors)
         self.expected_false_, self.detectable_ = tests.expected_false, tests.detectable

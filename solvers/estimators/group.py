@@ -46,7 +46,7 @@ class GroupGraphicalLasso(PenalisedEstimator):
     [[0, 1]]
     """
 
-    _families = ("group",)
+    covlab_families = ("group",)
 
     def __init__(
         self,
@@ -73,6 +73,7 @@ class GroupGraphicalLasso(PenalisedEstimator):
         max_iter: int | None = None,
         options: Mapping[str, Any] | None = None,
         random_state: Any = 0,
+        n_jobs: int | None = None,
     ) -> None:
         self.groups, self.norm = groups, norm
         super().__init__(**shared_parameters(locals()))

@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 from scipy.sparse import block_diag, csr_array
 from sklearn.utils.validation import check_is_fitted
 
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.analysis import export
+from covlab.solvers.analysis.analyse import Analysis
+from covlab.solvers.analysis.network import Network
+from covlab.solvers.analysis.recipe import Recipe
+from covlab.solvers.analysis.tested import find_differing_edges
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inference.differences import FEWEST
 from covlab.solvers.inference.edges import check_rate
-from covlab.solvers.inputs.preparation import Preparation
-from covlab.solvers.inputs.sample_info import SampleInfo, is_missing
-from covlab.solvers.selection import export
-from covlab.solvers.selection.by_tests import TestRequest, find_differing_edges
-from covlab.solvers.selection.classes import by_class
-from covlab.solvers.selection.result import Network
+from covlab.solvers.inputs.coding import is_missing
+from covlab.solvers.inputs.prepare import Prepared
+from covlab.solvers.numerics.arrays import Floats
 
-from ._data import Prepared
 from ._docstrings import with_shared_sections
 from .base import PenalisedEstimator, shared_parameters
 from .network import NetworkEstimator
@@ -91,8 +91,7 @@ class JointGraphicalLasso(PenalisedEstimator):
     [[2, 3]]
     """
 
-    _families = ("joint", "fused")
-    _rule = "refit"
+    covlab_families = ("joint", "fused")
 
     def __init__(
         self,
@@ -119,6 +118,7 @@ class JointGraphicalLasso(PenalisedEstimator):
         max_iter: int | None = None,
         options: Mapping[str, Any] | None = None,
         random_state: Any = 0,
+        n_jobs: int | None = None,
     ) -> None:
         self.similarity, self.fdr = similarity, fdr
         super().__init__(**shared_parameters(locals()))
@@ -142,42 +142,28 @@ class JointGraphicalLasso(PenalisedEstimator):
         """
         check_rate(self.fdr, None)
         X, y = _labelled(X, y)
-        return self._fit(self._prepare(X, y), y, groups)
+        return self._fit(self._prepare(X, y, groups), y, groups)
 
     def _options(self) -> dict[str, Any]:
         return self._with_option("similarity", self.similarity)
 
-    def _keep(self, network: Network, prepared: Prepared) -> None:
-        X, info = np.asarray(prepared.data), prepared.info
-        classes = info.map(lambda rows, own: (X[rows], own.covariates))
-        parts = zip(info.labels, by_class(network), classes, strict=True)
-        self.networks_ = {label: self._view(own, rows, prepared) for label, own, rows in parts}
-        self.classes_, self.similarity_ = np.array(info.labels), network.selection.second
-        self.location_ = np.array([each.location_ for each in self.networks_.values()])
-        self.isolated_ = np.setdiff1d(np.arange(self.n_features_in_), prepared.columns)
-        self._keep_choice(network)
+    def _keep(self, analysis: Analysis, prepared: Prepared) -> None:
+        labels, classes, networks = prepared.data.labels, prepared.data.by_class(), {}
+        for label, network, samples in zip(labels, analysis.networks, classes, strict=True):
+            view = networks[label] = ClassNetwork()
+            view.__dict__.update(vars(self))  # They say how the columns were prepared.
+            view._keep_network(
+                replace(network, warnings=[], cautions=()), samples, prepared.columns
+            )
+        assert analysis.whole is not None
+        self.networks_, self.classes_ = networks, np.array(labels)
+        self.similarity_ = analysis.whole.selection.second
+        self.location_ = np.array([each.location_ for each in networks.values()])
+        self._keep_choice(analysis.whole)
         self._differences = None
-        if len(classes) == 2 and min(len(own) for own, _ in classes) >= FEWEST:
-            request = TestRequest(self.fdr, correlation=self.correlation or "nonparanormal")
-            self._differences = find_differing_edges(classes, request, prepared.names)
-
-    def _view(
-        self, network: Network, samples: tuple[Floats, Floats | None], prepared: Prepared
-    ) -> NetworkEstimator:
-        (X, covariates), view = samples, ClassNetwork()
-        for name, value in vars(self).items():  # They say how the columns were prepared.
-            setattr(view, name, value)
-        preparation, location = (
-            Preparation(self.standardize, 0, self._correlation),
-            prepared.location,
-        )
-        if preparation.takes_gaps or not np.isnan(X).any():
-            network = replace(network, margins=preparation.margins(X, covariates=covariates))
-        location = location.copy()
-        location[prepared.columns] = np.nanmean(X, axis=0)
-        own = replace(prepared, data=X, location=location, info=SampleInfo(covariates))
-        view._keep(replace(network, warnings=[], cautions=()), own)
-        return view
+        if len(classes) == 2 and min(len(each.values) for each in classes) >= FEWEST:
+            request = Recipe(fdr=self.fdr, correlation=self.correlation).test_request()
+            self._differences = find_differing_edges(classes, request)
 
     def _widened_fit(self, fit: Fit) -> Fit:
         if self._columns is None or fit.matrix is None:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers.selection.result import Network, Selection
+from covlab.solvers.analysis.network import Network
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.selection.choice import Selection
 
 from ._docstrings import with_shared_sections
 from .base import PenalisedEstimator, shared_parameters
@@ -56,8 +57,7 @@ class LatentGraphicalLasso(PenalisedEstimator):
     (1, [[0, 1]])
     """
 
-    _families = ("latent",)
-    _rule = "refit"
+    covlab_families = ("latent",)
 
     def __init__(
         self,
@@ -83,6 +83,7 @@ class LatentGraphicalLasso(PenalisedEstimator):
         max_iter: int | None = None,
         options: Mapping[str, Any] | None = None,
         random_state: Any = 0,
+        n_jobs: int | None = None,
     ) -> None:
         self.trace_weight = trace_weight
         super().__init__(**shared_parameters(locals()))

@@ -10,25 +10,28 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.analysis import export
+from covlab.solvers.analysis.analyse import Analysis, analyse
+from covlab.solvers.analysis.network import Network
+from covlab.solvers.analysis.recipe import ESTIMATORS, Recipe
 from covlab.solvers.core.losses import GAUSSIAN_LOSSES
 from covlab.solvers.core.result import Fit
+from covlab.solvers.inputs.coding import Coding
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.inputs.margins import Pearson
-from covlab.solvers.inputs.sample_info import NO_INFO, Coding, SampleInfo
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.margins import Correlation, Pearson, kind_named
+from covlab.solvers.inputs.prepare import Prepared, Steps, complete_rows, prepare, rule_for_gaps
+from covlab.solvers.inputs.spelling import option
 from covlab.solvers.inputs.transformation import Transformation, Transformed
-from covlab.solvers.selection import export
-from covlab.solvers.selection.result import Network
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 
 from ._covariates import split_off, with_categories_numbered
-from ._data import Prepared, complete_rows, known_covariates, prepare
-from ._gaps import pairwise_margins
 from ._warnings import ConvergenceWarning, warn
 
 
 class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
-    """A subclass's `fit` calls `_prepare`, finds the kept columns' network, and calls `_keep`."""
+    """A subclass's `fit` calls `_prepare`, and then `_analyse` with its `Recipe`."""
 
     correlation: str | None
     random_state: Any
@@ -39,6 +42,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
     min_present: float | None = None
     top_variance: int | None = None
     adjust: Any = None
+    n_jobs: int | None = None
     _coding: Coding | None = None
     _transformed: Transformed | None = None
     _columns: Ints | None = None
@@ -58,40 +62,55 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     @property
     def _missing(self) -> str | None:
-        """A polychoric correlation uses each pair's own rows, unless it is told to drop some."""
-        return self.missing or ("pairwise" if self.correlation == "polychoric" else None)
+        return rule_for_gaps(self.missing, self.correlation)
 
-    def _prepare(self, X: Any, classes: Any = None) -> Prepared:
+    def _prepare(self, X: Any, classes: Any = None, groups: Any = None) -> Prepared:
         # If this fit fails, the last one's answer must not pass for its own.
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        labels, info, self._coding = getattr(X, "columns", None), NO_INFO, None
+        data = self._dataset(X, groups).with_classes(classes)
+        transformation = Transformation(self.transformation, self.min_present, self.top_variance)
+        steps = Steps(transformation, self._missing, self.constant)
+        if not data.has_samples and (self.missing is not None or self.constant != "error"):
+            raise ValueError("missing and constant apply to samples, and this is a Covariance.")
+        if data.has_samples and _looks_like_covariance(data.values):
+            warn(  # Now, since it may explain why the fit fails.
+                f"X is square and symmetric, but it is read as {data.n} samples. If it is a "
+                "covariance or correlation matrix of n samples, fit "
+                "covlab.solvers.Covariance(X, n)."
+            )
+        prepared = prepare(data, steps)
+        prepared.require_classes(data.labels)
+        self._transformed = prepared.transformed if transformation else None
+        self._columns = prepared.columns if len(prepared.columns) < data.p else None
+        self._centre = np.zeros(data.p)  # Of the columns that are left out, too.
+        if prepared.rows is not None and self._columns is not None and not transformation.kind:
+            self._centre = _means(data.values[prepared.rows])
+        return prepared
+
+    def _dataset(self, X: Any, groups: Any) -> Dataset:
+        """Check a user's table as scikit-learn does, and take its covariates out."""
+        labels, covariates, self._coding = getattr(X, "columns", None), None, None
         if self.adjust is not None and np.size(self.adjust):
-            X, covariates, labels = split_off(X, self.adjust)
-            self._coding = Coding.of(covariates)
-            info = SampleInfo(self._coding(covariates))
-        if classes is not None:
-            info = info.with_classes(classes)
+            X, columns, labels = split_off(X, self.adjust)
+            self._coding = Coding.of(columns)
+            covariates = self._coding(columns)
         if isinstance(X, Covariance):
-            self.n_features_in_ = X.p
+            self.n_features_in_, groups = X.p, None
             if X.names is not None:
                 self.feature_names_in_ = np.array(X.names, object)
         else:
             limits = {"ensure_min_samples": 2, "ensure_min_features": 2, "ensure_all_finite": False}
             X = validate_data(self, self._numbered(X), dtype=np.float64, order="C", **limits)
+        if groups is not None and (groups := np.asarray(groups)).shape != (len(X),):
+            raise ValueError(f"Grouped folds need a group label for each of the {len(X)} samples.")
         labels = getattr(self, "feature_names_in_", labels)
         self._labels = None if labels is None else list(labels)
-        steps = Transformation(self.transformation, self.min_present, self.top_variance)
-        missing = self.missing if isinstance(X, Covariance) else self._missing
-        prepared = prepare(X, self._labels, missing, self.constant, steps, info)
-        self._transformed = prepared.fitted if steps else None
-        self._columns = prepared.columns if len(prepared.columns) < self.n_features_in_ else None
-        for caution in prepared.cautions:  # Now, since they may explain why the fit fails.
-            warn(caution)
-        return prepared
+        names = None if labels is None else [str(label) for label in labels]
+        return Dataset(X, names, covariates, fold_groups=groups)
 
     def _numbered(self, X: Any) -> Any:
-        return with_categories_numbered(X) if self.correlation == "polychoric" else X
+        return with_categories_numbered(X) if kind_named(self.correlation).is_ordinal else X
 
     def _seed(self) -> int:
         seed = self.random_state
@@ -101,12 +120,23 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             else int(check_random_state(seed).randint(2**31))
         )
 
-    def _keep(self, network: Network, prepared: Prepared) -> None:
-        if isinstance(prepared.data, np.ndarray) and network.margins is None:
-            how = self._correlation, network.scales, prepared.info.covariates
-            network = replace(network, margins=pairwise_margins(prepared.data, *how))
-        self._network, self.location_ = network, prepared.location
+    def _analyse(self, prepared: Prepared, recipe: Recipe) -> Analysis:
+        analysis = analyse(prepared, recipe, ESTIMATORS)
+        # The first release accepted these options, so they cannot be errors.
+        for reason in dict.fromkeys(analysis.idle.values()):
+            names = ", ".join(option(name) for name, why in analysis.idle.items() if why == reason)
+            warn(f"No effect: {names}. {reason[0].upper()}{reason[1:]}.")
         self.isolated_ = np.setdiff1d(np.arange(self.n_features_in_), prepared.columns)
+        self._keep(analysis, prepared)
+        return analysis
+
+    def _keep(self, analysis: Analysis, prepared: Prepared) -> None:
+        self._keep_network(analysis.networks[0], prepared.data, prepared.columns)
+
+    def _keep_network(self, network: Network, data: Dataset, columns: Ints) -> None:
+        self._network, self.location_ = network, self._centre.copy()
+        if data.has_samples:
+            self.location_[columns] = _means(data.values)
         self._keep_choice(network)
 
     def _keep_choice(self, network: Network) -> None:
@@ -242,7 +272,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         return float(square if squared else np.sqrt(square))
 
     @property
-    def _margins(self) -> Pearson:
+    def _margins(self) -> Correlation:
         return self._fitted.margins or Pearson(self.location_, self._fitted.scales)
 
     def _samples(self, X: Any) -> tuple[Floats, Mask, Floats | None]:
@@ -251,7 +281,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             return *self._variables(X), None
         X, columns, _ = split_off(X, list(self._coding.levels))
         (samples, complete), covariates = self._variables(X), self._coding(columns)
-        known = known_covariates(covariates, self._missing)
+        known = complete_rows(Dataset(samples[:, :0], covariates=covariates), self._missing)
         return samples, complete & known, np.nan_to_num(covariates)
 
     def _variables(self, X: Any) -> tuple[Floats, Mask]:
@@ -264,21 +294,21 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             raise ValueError("The columns must have the labels that `fit` saw, in the same order.")
         if (fitted := self._transformed) is not None:
             samples, complete = fitted.of_new_rows(samples)
-            complete_rows(samples[Transformation(fitted.kind).lost_rows :], self._missing)
+            complete_rows(Dataset(samples[Transformation(fitted.kind).lost_rows :]), self._missing)
             return samples, complete
-        complete = complete_rows(samples, self._missing)
+        complete = complete_rows(Dataset(samples), self._missing)
         if self._columns is None:
             return samples, complete
         samples = samples[:, self._columns]
-        return samples, complete_rows(samples, self._missing)
+        return samples, complete_rows(Dataset(samples), self._missing)
 
     def _held_out(self, X: ArrayLike) -> Floats:
         """The factor of the complete rows' covariance, on the solved scale."""
         margins, (samples, complete, covariates) = self._margins, self._samples(X)
         if not complete.any():
             raise ValueError("A score needs complete rows, and every row has a NaN.")
-        own = SampleInfo(covariates).of_rows(complete).covariates
-        return margins.given(own).factor(samples[complete])
+        scored = Dataset(samples, covariates=covariates).rows(complete)
+        return margins.given(scored.covariates).factor(scored.values)
 
     def to_pandas(self) -> Any:
         """A DataFrame of the edges, strongest first.
@@ -308,3 +338,13 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         """The labels of the columns that the network covers."""
         labels = self._all_names()
         return labels if self._columns is None else [labels[j] for j in self._columns]
+
+
+def _means(X: Floats) -> Floats:
+    """Return the means of the cells that are present, and 0 for an empty column."""
+    return np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
+
+
+def _looks_like_covariance(X: Floats) -> bool:
+    is_square = X.shape[0] == X.shape[1]
+    return is_square and np.allclose(X, X.T, rtol=validation.ROUNDING, atol=0, equal_nan=True)

@@ -38,7 +38,7 @@ class GraphicalLasso(PenalisedEstimator):
     [(0, 1), (1, 2), (2, 3)]
     """
 
-    _families = ("likelihood",)
+    covlab_families = ("likelihood",)
 
 
 @with_shared_sections
@@ -68,7 +68,7 @@ class DTrace(PenalisedEstimator):
     [[3, 7]]
     """
 
-    _families = ("dtrace", "column", "clime")
+    covlab_families = ("dtrace", "column", "clime")
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Minus the D-trace loss on the solved scale, which an indefinite estimate has too.

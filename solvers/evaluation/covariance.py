@@ -3,8 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats, row_blocks
-from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.problem import Problem
@@ -14,6 +12,8 @@ from covlab.solvers.families.covariance.problem import (
     EdgeLimitProblem,
     SpcovProblem,
 )
+from covlab.solvers.numerics.arrays import Floats, row_blocks
+from covlab.solvers.numerics.cholesky import logdet
 
 
 def evaluate_edge_limit(problem: EdgeLimitProblem, pairs: int, matrix: csr_array) -> Evaluation:

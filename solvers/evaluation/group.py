@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.penalties.group import GroupPenalty
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.group.problem import GroupProblem
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import logdet
 
 ASCENT = 300  # The most steps in the search for a dual point.
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.joint.newton import Model, Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
 from covlab.solvers.families.joint.problem import ClassesProblem
+from covlab.solvers.numerics.sparse import diagonal_blocks
 
 
 def evaluate_joint(problem: ClassesProblem, penalty: ClassPenalty, matrix: csr_array) -> Evaluation:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers._numerics.arrays import Floats, Ints, row_blocks, tiles
-from covlab.solvers._numerics.cholesky import LARGEST_DENSE, batches, factorise, logdet, logdet_gain
 from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.likelihood.problem import LikelihoodProblem
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics.arrays import Floats, Ints, row_blocks, tiles
+from covlab.solvers.numerics.cholesky import LARGEST_DENSE, batches, factorise, logdet, logdet_gain
 
 
 class ComponentTerms(NamedTuple):

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import row_blocks
-from covlab.solvers._numerics.sparse import scale_both_sides
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.neighbourhood.problem import SMALLEST_NOISE, NodewiseProblem
+from covlab.solvers.numerics.arrays import row_blocks
+from covlab.solvers.numerics.sparse import scale_both_sides
 
 
 def evaluate_nodewise(problem: NodewiseProblem, penalty: L1, matrix: csr_array) -> Evaluation:

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import row_blocks, tiles
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import Evaluation
 from covlab.solvers.families.clime.problem import ClimeProblem
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
+from covlab.solvers.numerics.arrays import row_blocks, tiles
 
 
 def evaluate_quadratic(problem: QuadraticProblem, penalty: L1, matrix: csr_array) -> Evaluation:

@@ -6,8 +6,8 @@ the terms of the variables under test, so that it is a function of the other var
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import kernel
 
 DEPENDENT = 1e-10  # A regressor with less than this share of its variance left is skipped.
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 from scipy.special import ndtr, ndtri
 
-from covlab.solvers._numerics.arrays import Floats, Ints, tiles
+from covlab.solvers.numerics.arrays import Floats, Ints, tiles
 
 from .edges import check_rate
 from .local_tests import SLACK, null_spread, tests_of

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.result import Fit
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 from . import full_tests
 from .factors import Factors

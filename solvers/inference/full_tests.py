@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import logdet
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import logdet
 
 from .factors import Factors
 from .scores import Scores, unit_rows

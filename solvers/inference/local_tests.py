@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 from scipy.special import ndtri
 
-from covlab.solvers._numerics.arrays import Floats, Ints, tiles
+from covlab.solvers.numerics.arrays import Floats, Ints, tiles
 
 from .neighbourhoods import Conditioning
 from .statistics import PairTests, inflation, q_values

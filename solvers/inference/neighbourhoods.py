@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.threads import thread_pool
 from covlab.solvers.core.result import Fit
 from covlab.solvers.families.neighbourhood.problem import universal_lambda
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.threads import thread_pool
 from covlab.solvers.path import solve_path
 from covlab.solvers.settings import Settings
 

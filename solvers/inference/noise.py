@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 CHUNK = 2**22  # The most numbers in the pairs' series at once.
 

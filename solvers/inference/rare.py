@@ -8,7 +8,7 @@ anew from its own values.
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 CHUNK, BISECTIONS = 2000, 10
 

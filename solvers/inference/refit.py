@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import batches, logdet
-from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import batches, logdet
+from covlab.solvers.numerics.jit import kernel
 
 LARGEST_DENSE = 8000  # The refit of a component of this order takes about a gigabyte.
 RIDGE = 1e-3  # Added where the correlation matrix is singular, since no optimum need exist.

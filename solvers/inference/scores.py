@@ -1,18 +1,18 @@
 """Turn samples into rows that behave like independent Gaussian ones, and say what that took."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import exp, lgamma
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from covlab.solvers._numerics.arrays import Floats, Mask
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.covariates import check_left, residuals
-from covlab.solvers.inputs.margins import CORRELATIONS
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.margins import Correlation, Pearson
 from covlab.solvers.inputs.ordinal import NormalScale, is_ordinal, repairs
 from covlab.solvers.inputs.preparation import Preparation, shared_rows
-from covlab.solvers.inputs.rank import normal_scores
+from covlab.solvers.numerics.arrays import Floats, Mask
 
 from .noise import Noise
 
@@ -43,26 +43,24 @@ class Scores:
         return self if self.noise is None else Scores(unit_rows(self.noise.scores), self.n, False)
 
     @classmethod
-    def of(
-        cls,
-        data: Floats | Covariance,
-        correlation: str,
-        names: list[str] | None = None,
-        covariates: Floats | None = None,
-    ) -> "Scores":
+    def of(cls, data: Dataset, correlation: str) -> "Scores":
         """Samples may hold NaN, and each pair then uses the rows that it has."""
-        if isinstance(data, Covariance):
-            Preparation().check(False, covariates is not None)
-            return cls.of_covariance(data)
-        Preparation(correlation=correlation).check(True, covariates is not None)
-        if covariates is not None:
-            check_left(residuals(data, covariates, False)[0], names)
-        if correlation == "polychoric":
-            shared_rows(data, names)  # It raises if a pair has too few.
-            return cls.of_ordinal(data, covariates)
-        if np.isnan(data).any():
-            return cls.of_gaps(data, correlation, names, covariates)
-        return cls.of_samples(data, correlation != "pearson", covariates)
+        preparation = Preparation(correlation=correlation)
+        preparation.check(data.has_samples, data.covariates is not None)
+        if not data.has_samples:
+            return cls.of_covariance(data.values)
+        if (kind := preparation.kind).is_ordinal:
+            shared_rows(data)  # It raises if a pair has too few.
+            return cls.of_ordinal(data.values, data.covariates)
+        if data.covariates is None:
+            X, lost = kind.scores(data.values), 0
+        else:
+            X, lost = residuals(data.values, data.covariates, kind.uses_ranks)
+            check_left(np.nanstd(X, axis=0), data.names)
+        if data.has_gaps:
+            matrix = Pearson if data.covariates is not None or not kind.is_pairwise else kind
+            return cls.of_gaps(replace(data, values=X), lost, matrix)
+        return cls.of_samples(data.values, X, lost, kind.uses_ranks)
 
     @classmethod
     def of_ordinal(
@@ -94,27 +92,18 @@ class Scores:
         return cls(Z, covariance.n, False, {"gaussian": note})
 
     @classmethod
-    def of_gaps(
-        cls, X: Floats, correlation: str, names: list[str] | None, covariates: Floats | None = None
-    ) -> "Scores":
-        names = names or [str(j) for j in range(X.shape[1])]
-        covariance, _ = Preparation(correlation=correlation).pairwise(X, names, covariates)
-        findings, lost = {}, 0
-        if covariates is not None:
-            X, lost = residuals(X, covariates, correlation != "pearson")
-        elif correlation != "pearson":
-            X = normal_scores(X)
+    def of_gaps(cls, data: Dataset, lost: int, kind: type[Correlation]) -> "Scores":
+        X, findings = data.values, {}
         centred = (X - np.nanmean(X, axis=0)).T
         present, scores = ~np.isnan(centred), unit_rows(np.nan_to_num(centred))
         if len(weights := _filter(scores, present)):
             findings["autocorrelation"] = _said_of_filter(scores, weights, present)
             # A filtered value needs all the values that it is made of, so it is missing if one is.
             X = _innovations(centred, weights).T
-            kind = correlation if covariates is None else "pearson"
-            covariance, _ = Preparation(correlation=kind).pairwise(X, names)
-        Z, _ = _invertible_factor(covariance.standardized().matrix)
+        shared_rows(replace(data, values=X))  # It raises if a pair has too few.
+        Z, _ = _invertible_factor(kind.pairwise(X))
         # A less efficient kind of correlation is as if each variable kept less of its variance.
-        kept = CORRELATIONS[correlation].efficiency ** 0.25
+        kept = kind.efficiency**0.25
         means = (X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0) * kept
         note = "Each pair's error allows for the cells that it and the variables held fixed lack."
         return cls(
@@ -122,14 +111,8 @@ class Scores:
         )
 
     @classmethod
-    def of_samples(
-        cls, X: Floats, ranks: bool = True, covariates: Floats | None = None
-    ) -> "Scores":
-        findings, lost = _margins(X) if ranks else {}, 0
-        if covariates is None:
-            scores = normal_scores(X) if ranks else X
-        else:
-            scores, lost = residuals(X, covariates, ranks)
+    def of_samples(cls, X: Floats, scores: Floats, lost: int, ranks: bool) -> "Scores":
+        findings = _margins(X) if ranks else {}
         scores = unit_rows(scores.T - scores.mean(axis=0)[:, None])
         if len(weights := _filter(scores)):
             findings["autocorrelation"] = _said_of_filter(scores, weights)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 
 from .rare import equivalent_z
 from .scores import Scores, unit_rows

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import kernel
 
 FAR = 9.0  # It stands for infinity: the normal tail beyond it is 1e-19.
 LIMIT = 0.9999  # The largest correlation that is given.

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 FEWEST_PARTS = 4
 LARGEST_ROBUST_FIT = 500  # With more parts, the weights hardly matter.

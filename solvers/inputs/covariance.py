@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dpstrf
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, Singles
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints, Singles
+
+from .spelling import option
 
 
 class Covariance:
@@ -211,7 +213,7 @@ class Covariance:
         return ValueError(
             "The problem has no solution, since the covariance is not positive semidefinite "
             f"(smallest eigenvalue {self.smallest_eigenvalue():.3g}). "
-            "repair=True, or --repair, mends that."
+            f"{option('repair', True)} mends that."
         )
 
     @property

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Mask
+from covlab.solvers.numerics.arrays import Floats, Mask
 
 from .rank import normal_scores, scores_among
 
@@ -89,8 +89,9 @@ def residuals(X: Floats, covariates: Floats, ranks: bool) -> tuple[Floats, int]:
     return adjustment.apply(X, covariates), adjustment.basis.rank
 
 
-def check_left(left: Floats, names: Sequence[str] | None) -> None:
-    if (explained := ~np.nan_to_num(left).any(axis=0)).any():
+def check_left(deviations: Floats, names: Sequence[str] | None) -> None:
+    """Refuse a variable whose residuals on the covariates have a standard deviation of 0."""
+    if (explained := deviations == 0).any():
         j = int(np.argmax(explained))
         variable = f"column {j}" if names is None else repr(names[j])
         raise ValueError(f"The covariates explain {variable} wholly. Leave that variable out.")

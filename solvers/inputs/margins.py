@@ -6,87 +6,148 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 from .covariance import Covariance
 from .covariates import Adjustment, Basis
-from .ordinal import NormalScale, is_ordinal
+from .dataset import Dataset
+from .ordinal import NormalScale, is_ordinal, repairs
 from .rank import latent_correlation, normal_scores, scores_among
 
 
 @dataclass(frozen=True)
-class Pearson:
-    """Subtracts each variable's mean, and divides by its unit."""
+class Correlation:
+    """By default, a kind is Pearson's correlation of each variable's `scores`."""
 
     centre: Floats
     units: Floats
+    description: ClassVar[str] = "on the variables' scores"
+    """How a summary says that the pairs were tested."""
+    takes_gaps: ClassVar[bool] = False
+    """Whether samples may have NaN, in folds and resamples too."""
+    uses_ranks: ClassVar[bool] = False
+    """Whether its scores are the normal scores of the ranks."""
+    is_ordinal: ClassVar[bool] = False
+    """Whether a variable with few values is taken as a normal one that is cut at thresholds."""
+    is_pairwise: ClassVar[bool] = False
+    """Whether it is found pair by pair, and so is not the correlation of the scores."""
+    adjustable: ClassVar[bool] = False
+    """Whether covariates can be removed."""
     efficiency: ClassVar[float] = 1.0
     """For independent Gaussian variables, the variance of Pearson's correlation over this one's."""
 
+    @staticmethod
+    def scores(X: Floats) -> Floats:
+        """Return the values whose Pearson correlations the tests of edges use."""
+        return X
+
     @classmethod
-    def fit(cls, rows: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
-        """On the solved scale, the rows will have the standard deviations `deviations / units`."""
-        return cls(rows.mean(axis=0), units)
+    def fit(
+        cls,
+        data: Dataset,
+        whole: Dataset,
+        adjustment: Adjustment | None,
+        deviations: Floats,
+        units: Floats,
+        ddof: int,
+    ) -> "Correlation":
+        """Learn the margins of `data`, which is `whole` or the training rows of one of its folds.
+
+        On the solved scale, the rows will have the standard deviations `deviations / units`.
+        `adjustment` is their regression on the covariates, if there are any.
+        """
+        if adjustment is not None and data.covariates is not None:
+            return Adjusted(np.zeros(len(units)), units, adjustment, data.covariates)
+        return cls._of_rows(data.values, deviations, units, ddof)
+
+    @classmethod
+    def _of_rows(cls, X: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
+        return cls(*cls._centre_and_units(X, deviations / units, ddof))
+
+    @classmethod
+    def _centre_and_units(cls, X: Floats, solved: Floats, ddof: int) -> tuple[Floats, Floats]:
+        scores = cls.scores(X)
+        spread = np.nanstd(scores, axis=0, ddof=ddof)
+        return np.nanmean(scores, axis=0), np.where(spread > 0, spread, 1) / solved
 
     @property
     def basis(self) -> Basis | None:
-        """That of the covariates which it removes."""
+        """The basis of the covariates that it removes."""
         return None
 
+    @property
+    def lost(self) -> int:
+        """The degrees of freedom that the covariates cost."""
+        return self.basis.rank if self.basis else 0
+
     def given(self, covariates: Floats | None) -> Self:
-        """The same margins, for rows with these covariates."""
+        """Return the same margins, for rows with these covariates."""
         return self
 
     def transform(self, X: Floats) -> Floats:
-        return (X - self.centre) / self.units
+        """Put rows on the scale that is solved."""
+        return (self._scores_of_new(X) - self.centre) / self.units
+
+    def _scores_of_new(self, X: Floats) -> Floats:
+        return self.scores(X)
 
     def factor(self, X: Floats, ddof: int = 0) -> Floats:
-        """A matrix A with a row per variable, such that A A' is the covariance of these rows."""
-        return np.ascontiguousarray(self.transform(X).T) / np.sqrt(max(len(X) - ddof, 1))
+        """Return A, with a row per variable, such that A A' is the covariance of these rows."""
+        return self.factor_and_cautions(X, ddof)[0] if len(X) else np.zeros((X.shape[1], 0))
+
+    def factor_and_cautions(self, X: Floats, ddof: int) -> tuple[Floats, tuple[str, ...]]:
+        """Return the factor, and a sentence on each repair that it needed."""
+        return np.ascontiguousarray(self.transform(X).T) / np.sqrt(max(len(X) - ddof, 1)), ()
 
     @classmethod
     def pairwise(cls, X: Floats) -> Floats:
-        """The correlation matrix of data with NaN, in which each pair uses its own rows."""
-        return latent_correlation(X, "pearson")
+        """Return the correlation matrix of data with NaN, in which each pair uses its own rows."""
+        return latent_correlation(cls.scores(X), "pearson")
+
+
+class Pearson(Correlation):
+    """Subtracts each variable's mean, and divides by its unit."""
+
+    description, adjustable = "", True
+
+    @classmethod
+    def _of_rows(cls, X: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
+        means = X.mean(axis=0)
+        return cls(np.nanmean(X, axis=0) if np.isnan(means).any() else means, units)
 
 
 @dataclass(frozen=True)
-class Nonparanormal(Pearson):
+class Nonparanormal(Correlation):
     """Replaces each value by the normal score of its rank among the training rows."""
 
     sorted_rows: Floats
     deviations: Floats
     """The standard deviations on the solved scale."""
+    description = "on the variables' normal scores"
+    uses_ranks = adjustable = True
+    scores = staticmethod(normal_scores)
 
     @classmethod
-    def fit(cls, rows: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
-        scores, solved = normal_scores(rows), deviations / units
-        spread = scores.std(axis=0, ddof=ddof)
-        spread[spread == 0] = 1
-        return cls(scores.mean(axis=0), spread / solved, np.sort(rows.T), solved)
+    def _of_rows(cls, X: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
+        solved = deviations / units
+        return cls(*cls._centre_and_units(X, solved, ddof), np.sort(X.T), solved)
 
-    def transform(self, X: Floats) -> Floats:
-        return super().transform(scores_among(self.sorted_rows, X))
-
-    @classmethod
-    def pairwise(cls, X: Floats) -> Floats:
-        return latent_correlation(normal_scores(X), "pearson")
+    def _scores_of_new(self, X: Floats) -> Floats:
+        return scores_among(self.sorted_rows, X)
 
 
 class Spearman(Nonparanormal):
     """Uses 2 sin(pi rho / 6), with the matrix's negative eigenvalues set to zero."""
 
     statistic: ClassVar[str] = "spearman"
-    efficiency = 9 / np.pi**2
+    is_pairwise, adjustable, efficiency = True, False, 9 / np.pi**2
 
-    def factor(self, X: Floats, ddof: int = 0) -> Floats:
-        if not len(X):
-            return np.zeros((X.shape[1], 0))
+    def factor_and_cautions(self, X: Floats, ddof: int) -> tuple[Floats, tuple[str, ...]]:
         if len(X) < 3:
             raise ValueError("A rank correlation needs 3 samples, in each fold too.")
         validation.memory(f"{self.statistic}'s correlation", X.shape[1], 6)
-        return Covariance(self.pairwise(X)).repaired().root * self.deviations[:, None]
+        return Covariance(self.pairwise(X)).repaired().root * self.deviations[:, None], ()
 
     @classmethod
     def pairwise(cls, X: Floats) -> Floats:
@@ -100,7 +161,7 @@ class Kendall(Spearman):
 
 
 @dataclass(frozen=True)
-class Adjusted(Pearson):
+class Adjusted(Correlation):
     """Removes covariates, and then treats the residuals as Pearson's does."""
 
     adjustment: Adjustment
@@ -114,12 +175,12 @@ class Adjusted(Pearson):
         assert covariates is not None
         return replace(self, covariates=covariates)
 
-    def transform(self, X: Floats) -> Floats:
-        return super().transform(self.adjustment.apply(X, self.covariates))
+    def _scores_of_new(self, X: Floats) -> Floats:
+        return self.adjustment.apply(X, self.covariates)
 
 
 @dataclass(frozen=True)
-class Polychoric(Pearson):
+class Polychoric(Correlation):
     """Polychoric, polyserial or Pearson's, by each pair's kinds and from the rows that it has.
 
     The matrix's negative eigenvalues are set to zero. `units` holds the reciprocals of the standard
@@ -128,16 +189,22 @@ class Polychoric(Pearson):
 
     scale: NormalScale
     covariates: Floats | None
+    description = "from the polychoric correlations"
+    takes_gaps = is_pairwise = adjustable = is_ordinal = True
 
     @classmethod
-    def of(cls, rows: Floats, X: Floats, solved: Floats, covariates: Floats | None) -> Self:
-        """All the rows X decide which variables are ordinal, so that every fold agrees."""
-        scale = NormalScale.fit(rows, is_ordinal(X), covariates)
-        return cls(np.zeros(len(solved)), 1 / solved, scale, covariates)
-
-    @classmethod
-    def fit(cls, rows: Floats, deviations: Floats, units: Floats, ddof: int) -> Self:
-        return cls.of(rows, rows, deviations / units, None)
+    def fit(
+        cls,
+        data: Dataset,
+        whole: Dataset,
+        adjustment: Adjustment | None,
+        deviations: Floats,
+        units: Floats,
+        ddof: int,
+    ) -> Self:
+        """All the rows decide which variables are ordinal, so that every fold agrees."""
+        scale = NormalScale.fit(data.values, is_ordinal(whole.values), data.covariates)
+        return cls(np.zeros(len(units)), 1 / (deviations / units), scale, data.covariates)
 
     @property
     def basis(self) -> Basis | None:
@@ -146,24 +213,24 @@ class Polychoric(Pearson):
     def given(self, covariates: Floats | None) -> Self:
         return replace(self, covariates=covariates)
 
-    def transform(self, X: Floats) -> Floats:
-        return super().transform(self.scale.intervals(X, self.covariates).means.T)
+    def _scores_of_new(self, X: Floats) -> Floats:
+        return self.scale.intervals(X, self.covariates).means.T
 
-    def factor(self, X: Floats, ddof: int = 0) -> Floats:
-        if not len(X):
-            return np.zeros((X.shape[1], 0))
-        R, _ = self.scale.intervals(X, self.covariates).correlation()
-        return Covariance(R).repaired().root / self.units[:, None]
-
-    @classmethod
-    def pairwise(cls, X: Floats) -> Floats:
-        return NormalScale.fit(X, is_ordinal(X), None).intervals(X, None).correlation()[0]
+    def factor_and_cautions(self, X: Floats, ddof: int) -> tuple[Floats, tuple[str, ...]]:
+        R, bounded = self.scale.intervals(X, self.covariates).correlation()
+        cautions = repairs(np.linalg.eigvalsh(R)[0], bounded).values()
+        return Covariance(R).repaired().root / self.units[:, None], tuple(cautions)
 
 
-CORRELATIONS: dict[str, type[Pearson]] = {
+CORRELATIONS: dict[str, type[Correlation]] = {
     "pearson": Pearson,
     "nonparanormal": Nonparanormal,
     "spearman": Spearman,
     "kendall": Kendall,
     "polychoric": Polychoric,
 }
+
+
+def kind_named(name: object) -> type[Correlation]:
+    """Return a kind of correlation, or Pearson's for a name that `Preparation` will refuse."""
+    return CORRELATIONS.get(str(name), Pearson)

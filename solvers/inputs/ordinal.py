@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
-from covlab.solvers._numerics.threads import thread_pool
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics.threads import thread_pool
 
 from . import _ordinal_kernels as kernels
 from ._ordinal_kernels import FAR
@@ -178,9 +178,3 @@ def repairs(smallest_eigenvalue: float, bounded: int) -> dict[str, str]:
             f"{smallest_eigenvalue:.3g}), so the matrix's negative eigenvalues were set to zero."
         )
     return found
-
-
-def ordinal_cautions(X: Floats, covariates: Floats | None) -> list[str]:
-    scale = NormalScale.fit(X, is_ordinal(X), covariates)
-    R, bounded = scale.intervals(X, covariates).correlation()
-    return list(repairs(np.linalg.eigvalsh(R)[0], bounded).values())

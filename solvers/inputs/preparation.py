@@ -1,20 +1,19 @@
 """The one step from samples to the covariance that is solved, for whole data and folds alike."""
 
-from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
-from covlab.solvers._numerics.stack import padded
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.stack import padded
 
 from .covariance import Covariance, CovarianceSet, as_covariance
 from .covariates import Adjustment, check_left, residuals
-from .margins import CORRELATIONS, Adjusted, Pearson, Polychoric
-from .sample_info import NO_INFO, SampleInfo
-from .transformation import varies
+from .dataset import Dataset, varies
+from .margins import CORRELATIONS, Correlation, Pearson
 
 
 class NeedsSamples(ValueError):
@@ -27,12 +26,23 @@ def require_samples(has_samples: bool, procedure: str) -> None:
 
 
 @dataclass(frozen=True)
+class Described:
+    """One class of samples, as a solver sees it."""
+
+    covariance: Covariance
+    deviations: Floats
+    """The standard deviations of what the covariates leave, in the data's units."""
+    margins: Correlation | None = None
+    cautions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Preparation:
     standardize: bool = True
     ddof: int = 0
     correlation: str = "pearson"
     repair: bool = False
-    """Whether to make a given covariance positive semidefinite."""
+    """Whether to make a given or a pairwise covariance positive semidefinite."""
 
     def __post_init__(self) -> None:
         validation.flag("standardize", self.standardize)
@@ -40,145 +50,153 @@ class Preparation:
         validation.choice("correlation", self.correlation, CORRELATIONS)
 
     @property
-    def takes_gaps(self) -> bool:
-        """Whether samples may have NaN, in folds and resamples too."""
-        return self.correlation == "polychoric"
+    def kind(self) -> type[Correlation]:
+        return CORRELATIONS[self.correlation]
+
+    def can_resample(self, data: Dataset) -> bool:
+        """Return whether the data's rows can be drawn for folds and for the bootstrap."""
+        return data.has_samples and (self.kind.takes_gaps or not data.has_gaps)
 
     def check(self, has_samples: bool, adjusts: bool = False) -> None:
-        if self.correlation != "pearson":
+        if self.kind is not Pearson:
             require_samples(has_samples, f"The {self.correlation} correlation")
         if adjusts:
             require_samples(has_samples, "Adjusting for covariates")
-        if adjusts and self.correlation in ("spearman", "kendall"):
+        if adjusts and not self.kind.adjustable:
             raise ValueError(
                 f"The {self.correlation} correlation cannot be adjusted for covariates, since they "
                 "would order the tied values. Use nonparanormal or polychoric."
             )
 
-    def whole(
-        self,
-        data: Floats | Covariance | CovarianceSet,
-        names: Sequence[str] | None = None,
-        info: SampleInfo = NO_INFO,
-    ) -> Any:
-        """The `Covariance` of all the data, or a `CovarianceSet` of its classes.
-
-        A constant variable is an error.
-        """
-        if isinstance(data, CovarianceSet):
-            return CovarianceSet([self.whole(task) for task in data.tasks])
-        self.check(not isinstance(data, Covariance), info.covariates is not None)
-        if isinstance(data, Covariance):
-            return as_covariance(data, self.standardize, 0, self.repair)
-        if info.classes is not None:
-            return CovarianceSet(info.map(lambda rows, own: self.whole(data[rows], names, own)))
-        n = len(data)
-        if self.takes_gaps and np.isnan(data).any():
-            n, _ = shared_rows(data, names)
-        else:
-            covariance = Covariance.from_samples(
-                data, standardize=self.standardize, ddof=self.ddof, names=names
+    def whole(self, data: Dataset) -> Any:
+        """Return the `Covariance` of all the data, or a `CovarianceSet` of its classes."""
+        if data.labels:
+            return CovarianceSet(data.map(self.whole))
+        if self.kind is Pearson and data.covariates is None and self.can_resample(data):
+            return Covariance.from_samples(
+                data.values, standardize=self.standardize, ddof=self.ddof, names=data.names
             )
-            if self.correlation == "pearson" and info.covariates is None:
-                return covariance
-        if info.covariates is not None:
-            check_left(residuals(data, info.covariates, False)[0], names)
-        margins = self.margins(data, covariates=info.covariates)
-        lost = margins.basis.rank if margins.basis else 0
-        return Covariance.from_factor(margins.factor(data, self.ddof + lost), n - lost, names)
+        return self.describe(data).covariance
 
-    def split(
-        self, X: Floats, train: Ints, test: Ints, info: SampleInfo = NO_INFO
-    ) -> tuple[Any, Floats]:
-        """The covariance of the rows `train`, and the factor of the rows `test` on the same scale.
+    def describe(self, data: Dataset) -> Described:
+        """Return one class's covariance, with its scale. A constant variable is an error."""
+        self.check(data.has_samples, data.covariates is not None)
+        if not self.can_resample(data):
+            return self._of_matrix(data)
+        if self.kind is Pearson and data.covariates is None:
+            return Described(self.whole(data), *self.scale(data))
+        if not data.has_gaps:
+            Covariance.from_samples(data.values, ddof=self.ddof, names=data.names)  # It checks.
+        n = shared_rows(data)[0] if data.has_gaps else len(data.values)
+        deviations, margins = self.scale(data)
+        check_left(deviations, data.names)
+        factor, cautions = margins.factor_and_cautions(data.values, self.ddof + margins.lost)
+        covariance = Covariance.from_factor(factor, n - margins.lost, data.names)
+        return Described(covariance, deviations, margins, cautions)
 
-        A variable that is constant in `train` gets its variance in X, and no covariance. With
-        classes, these are a `CovarianceSet` and a stack of factors.
+    def _of_matrix(self, data: Dataset) -> Described:
+        """Describe a covariance that was given, or one that is formed pair by pair."""
+        given = self.pairwise(data) if data.has_samples else data.values
+        cautions: tuple[str, ...] = ()
+        repairs = self.repair and (not data.has_samples or given.indefinite() is not None)
+        if repairs and data.has_samples:
+            cautions = (
+                "The pairwise correlations contradict each other (smallest eigenvalue "
+                f"{given.standardized().smallest_eigenvalue():.3g}), so the matrix's negative "
+                "eigenvalues were set to zero.",
+            )
+        covariance = as_covariance(given, self.standardize, 0, repairs)
+        if data.names and data.names != covariance.names:
+            covariance = copy(covariance)
+            covariance.names = list(data.names)
+        margins = self.scale(data)[1] if data.has_samples else None
+        return Described(covariance, np.sqrt(given.variances), margins, cautions)
+
+    def split(self, data: Dataset, train: Ints, test: Ints) -> tuple[Any, Floats]:
+        """Return the covariance of the rows `train`, and the factor of `test` on the same scale.
+
+        A variable that is constant in `train` gets its variance in all rows, and no covariance.
+        With classes, these are a `CovarianceSet` and a stack of factors.
         """
-        if info.classes is not None:
-            return self._split_classes(X, train, test, info)
-        rows = X[train]
-        margins = self.margins(rows, X, info.of_rows(train).covariates)
-        lost = margins.basis.rank if margins.basis else 0
-        factor = margins.factor(rows, self.ddof + lost)
-        constant = np.union1d(_constant(rows), np.flatnonzero(~factor.any(axis=1)))
+        if data.labels:
+            return self._split_classes(data, train, test)
+        training = data.rows(train)
+        _, margins = self.scale(training, data)
+        factor = margins.factor(training.values, self.ddof + margins.lost)
+        constant = np.flatnonzero(~varies(training.values) | ~factor.any(axis=1))
         if len(constant):
-            own = np.zeros((len(factor), len(constant)))
-            deviations = 1.0 if self.standardize else _deviations(X[:, constant])
-            own[constant, np.arange(len(constant))] = deviations
+            unrelated = np.zeros((len(factor), len(constant)))
+            deviations = 1.0 if self.standardize else _deviations(data.values[:, constant])
+            unrelated[constant, np.arange(len(constant))] = deviations
             factor[constant] = 0
-            factor = np.hstack([factor, own])
-        if margins.basis and info.covariates is not None and len(test):
-            test = test[margins.basis.reaches(info.covariates[test])]
+            factor = np.hstack([factor, unrelated])
+        if margins.basis and data.covariates is not None and len(test):
+            test = test[margins.basis.reaches(data.covariates[test])]
             if not len(test):
                 raise ValueError(
                     "A fold holds out only samples whose covariates have a label that the others "
                     "lack, so they cannot be adjusted. Use shuffled folds, or EBIC."
                 )
-        held_out = margins.given(info.of_rows(test).covariates).factor(X[test])
-        return Covariance.from_factor(factor, len(rows) - lost), held_out
+        testing = data.rows(test)
+        held_out = margins.given(testing.covariates).factor(testing.values)
+        return Covariance.from_factor(factor, len(train) - margins.lost), held_out
 
     def _split_classes(
-        self, X: Floats, train: Ints, test: Ints, info: SampleInfo
+        self, data: Dataset, train: Ints, test: Ints
     ) -> tuple[CovarianceSet, Floats]:
-        def split(rows: Mask, own: SampleInfo) -> tuple[Covariance, Floats]:
-            places = np.cumsum(rows) - 1
+        members = (np.asarray(data.classes == place) for place in range(len(data.labels)))
+
+        def split(samples: Dataset) -> tuple[Covariance, Floats]:
+            places = np.cumsum(rows := next(members)) - 1
             fitted, held_out = (places[part[rows[part]]] for part in (train, test))
             if len(fitted) < 2:
                 raise ValueError(f"A fold leaves {len(fitted)} samples to fit, and needs two.")
-            return self.split(X[rows], fitted, held_out, own)
+            return self.split(samples, fitted, held_out)
 
-        covariances, factors = zip(*info.map(split), strict=True)
+        covariances, factors = zip(*data.map(split), strict=True)
         return CovarianceSet(covariances), padded(factors)
 
-    def margins(
-        self, rows: Floats, X: Floats | None = None, covariates: Floats | None = None
-    ) -> Pearson:
-        """Learn the margins from `rows`. A variable that is constant there is scaled as in X."""
-        deviations, X = self.deviations(rows, covariates), rows if X is None else X
-        if len(constant := np.union1d(_constant(rows), np.flatnonzero(deviations == 0))):
-            deviations[constant] = _deviations(X[:, constant])
-        units = deviations if self.standardize else np.ones_like(deviations)
-        if self.correlation == "polychoric":
-            return Polychoric.of(rows, X, deviations / units, covariates)
-        if covariates is None:
-            return CORRELATIONS[self.correlation].fit(rows, deviations, units, self.ddof)
-        adjustment = Adjustment.fit(rows, covariates, self.correlation != "pearson")
-        return Adjusted(np.zeros(len(units)), units, adjustment, covariates)
+    def scale(self, data: Dataset, whole: Dataset | None = None) -> tuple[Floats, Correlation]:
+        """Learn the margins, and the standard deviations of what the covariates leave.
 
-    def deviations(self, X: Floats, covariates: Floats | None = None) -> Floats:
-        """The standard deviations of what the covariates leave, in the data's units."""
-        if covariates is None:
-            return _deviations(X, self.ddof)
-        left, lost = residuals(X, covariates, self.correlation == "nonparanormal")
-        return _deviations(left) * np.sqrt(len(X) / (len(X) - self.ddof - lost))
-
-    def pairwise(
-        self, X: Floats, names: Sequence[str], covariates: Floats | None = None
-    ) -> tuple[Covariance, int]:
-        """The covariance of data with NaN, in the data's units, and the fewest rows of any pair.
-
-        Each pair uses its own rows, and n is their mean number. The result can be indefinite.
+        In the margins, a variable that is constant in these rows is scaled as it is in `whole`.
         """
-        self.check(True, covariates is not None)
-        (n, fewest), kind, lost = shared_rows(X, names), CORRELATIONS[self.correlation], 0
-        if covariates is not None:
-            (X, lost), kind = residuals(X, covariates, kind is not Pearson), Pearson
-            check_left(X, names)
+        X, adjustment, whole = data.values, None, whole or data
+        if data.covariates is None:
+            deviations = _deviations(X, self.ddof)
+        else:
+            adjustment = Adjustment.fit(X, data.covariates, self.kind.uses_ranks)
+            deviations = _deviations(adjustment.apply(X, data.covariates))
+            if self.can_resample(data):  # A pairwise covariance has no one divisor to correct.
+                deviations *= np.sqrt(len(X) / (len(X) - self.ddof - adjustment.basis.rank))
+        usable, constant = deviations.copy(), ~varies(X) | (deviations == 0)
+        usable[constant] = _deviations(whole.values[:, constant])
+        units = usable if self.standardize else np.ones_like(usable)
+        return deviations, self.kind.fit(data, whole, adjustment, usable, units, self.ddof)
+
+    def pairwise(self, data: Dataset) -> Covariance:
+        """Return the covariance of data with gaps, in their units. It can be indefinite.
+
+        Each pair uses its own rows, and n is their mean number.
+        """
+        self.check(True, data.covariates is not None)
+        X, n, kind, lost = data.values, shared_rows(data)[0], self.kind, 0
+        if data.covariates is not None:
+            (X, lost), kind = residuals(X, data.covariates, kind.uses_ranks), Pearson
+            check_left(np.nanstd(X, axis=0), data.names)
         deviations = np.nanstd(X, axis=0)
-        return Covariance(kind.pairwise(X) * np.outer(deviations, deviations), n - lost), fewest
+        return Covariance(kind.pairwise(X) * np.outer(deviations, deviations), n - lost)
 
 
-def shared_rows(X: Floats, names: Sequence[str] | None) -> tuple[int, int]:
-    """The mean and the least number of rows in which both of two variables are present."""
-    validation.memory("Pairwise deletion", X.shape[1], 8)
-    present, names = 1.0 * ~np.isnan(X), names or [str(j) for j in range(X.shape[1])]
-    rows, cols = np.triu_indices(len(names), 1)
+def shared_rows(data: Dataset) -> tuple[int, int]:
+    """Return the mean and the least number of rows in which both of two variables are present."""
+    validation.memory("Pairwise deletion", data.p, 8)
+    present, (rows, cols) = 1.0 * ~np.isnan(data.values), np.triu_indices(data.p, 1)
     counts = (present.T @ present)[rows, cols]
     fewest = counts.argmin()
     if counts[fewest] < 3:
         raise ValueError(
-            f"{names[rows[fewest]]!r} and {names[cols[fewest]]!r} have only "
+            f"{data.name(rows[fewest])} and {data.name(cols[fewest])} have only "
             f"{counts[fewest]:.0f} samples in common."
         )
     return round(counts.mean()), int(counts[fewest])
@@ -188,7 +206,3 @@ def _deviations(X: Floats, ddof: int = 0) -> Floats:
     if not np.isnan(X).any():
         return X.std(axis=0, ddof=ddof)
     return np.ma.masked_invalid(X).std(axis=0, ddof=ddof).filled(0)
-
-
-def _constant(rows: Floats) -> Ints:
-    return np.flatnonzero(~varies(rows))

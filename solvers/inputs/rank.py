@@ -5,7 +5,7 @@ Liu, Lafferty and Wasserman (2009); Liu, Han, Yuan, Lafferty and Wasserman (2012
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats
 
 
 def ranks(X: Floats) -> Floats:

@@ -1,20 +1,27 @@
 """What the user asks to have done to a table before its covariance is taken."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 
 from .compositions import LogRatios
 from .covariates import residuals
-from .sample_info import NO_INFO, SampleInfo
+from .dataset import Dataset
 
 KINDS = ("log", "log1p", "clr", "returns", "diff")
 CENTRED = "centred"  # The kind for log-ratios that came already centred.
+STEPS = {
+    "log": "Took logarithms.",
+    "log1p": "Took log(1 + x).",
+    "clr": "Took log-ratios, and restored the part that centring them removes.",
+    "returns": "Took log returns from each row to the next.",
+    "diff": "Took differences from each row to the next.",
+}
 
 
 @dataclass(frozen=True)
@@ -63,10 +70,9 @@ class Transformation:
             X = np.log(X)
         return np.diff(X, axis=0) if self.lost_rows else X
 
-    def within(
-        self, classes: np.ndarray | None, X: Floats, names: Sequence[str] | None = None
-    ) -> tuple[Floats, Mask]:
-        """`over_time` within each class, and the rows that it gives values for."""
+    def within(self, data: Dataset) -> tuple[Floats, Mask]:
+        """Apply `over_time` within each class. Also return the rows that it gives values for."""
+        X, names, classes = data.values, data.names, data.classes
         later = np.arange(len(X)) >= self.lost_rows
         if classes is None or not self.lost_rows:
             return self.over_time(X, names), later
@@ -97,15 +103,11 @@ class Transformation:
         wanted = f"{self.kind} needs {needs.get(self.kind or '', 'values of 0 or more')}"
         _require(self.accepts(X) | ~usable, wanted, X, names)
 
-    def fit(
-        self,
-        X: Floats,
-        usable: Mask,
-        names: Sequence[str] | None = None,
-        info: SampleInfo = NO_INFO,
-    ) -> "Transformed":
-        """Learn from these rows of the usable columns."""
-        self.check_values(X, usable, names)
+    def fit(self, data: Dataset, usable: Mask | None = None) -> "Transformed":
+        """Learn from these rows of the usable columns, which by default are the `present` ones."""
+        X = data.values
+        usable = self.present(X) if usable is None else usable
+        self.check_values(X, usable, data.names)
         inputs, ratios = np.flatnonzero(usable), None
         if self.kind in ("clr", CENTRED):
             if np.isnan(X[:, inputs]).any():
@@ -114,7 +116,7 @@ class Transformation:
         fitted = Transformed(self.kind, inputs, np.arange(len(inputs)), ratios)
         if self.top_variance is None or self.top_variance >= len(inputs):
             return fitted
-        order = np.argsort(-_variances(fitted.apply(X), info), kind="stable")
+        order = np.argsort(-_variances(fitted.apply(X), data), kind="stable")
         return Transformed(self.kind, inputs, np.sort(order[: self.top_variance]), ratios)
 
 
@@ -160,29 +162,26 @@ class Candidates:
     transformation: Transformation
 
     @classmethod
-    def of(cls, X: Floats, usable: Mask, transformation: Transformation) -> "Candidates | None":
-        if (
-            transformation.lost_rows
-        ):  # X holds the steps already, and complete ones are all present.
+    def of(cls, X: Floats, transformation: Transformation) -> "Candidates | None":
+        # X holds the differences already, and complete ones are all present.
+        if transformation.lost_rows:
             transformation = Transformation(top_variance=transformation.top_variance)
         if not transformation.is_learnt:
             return None
-        usable = usable & transformation.accepts(X) & ~np.isnan(X).any(axis=0)
+        usable = transformation.accepts(X) & ~np.isnan(X).any(axis=0)
         return cls(np.ascontiguousarray(X[:, usable]), transformation)
 
-    def in_fold(self, train: Ints, info: SampleInfo = NO_INFO) -> Floats:
-        """All rows, as the training rows alone would have them transformed and filtered."""
-        rows, transformation = self.X[train], self.transformation
-        return transformation.fit(
-            rows, transformation.present(rows), None, info.of_rows(train)
-        ).apply(self.X)
+    def in_fold(self, data: Dataset, train: Ints) -> Dataset:
+        """Return all rows, as the training rows alone would have them transformed and filtered."""
+        data = replace(data, values=self.X, names=None)
+        return replace(data, values=self.transformation.fit(data.rows(train)).apply(self.X))
 
 
-def _variances(X: Floats, info: SampleInfo) -> Floats:
-    """Of what the covariates and the classes' means leave, since the network is of that."""
-    parts = [] if info.covariates is None else [info.covariates]
-    if info.classes is not None:
-        parts.append(np.eye(len(info.labels))[info.classes])
+def _variances(X: Floats, data: Dataset) -> Floats:
+    """Return the variances that the covariates and the classes' means leave in X."""
+    parts = [] if data.covariates is None else [data.covariates]
+    if data.classes is not None:
+        parts.append(np.eye(len(data.labels))[data.classes])
     return np.nanvar(residuals(X, np.hstack(parts), False)[0] if parts else X, axis=0)
 
 
@@ -201,7 +200,3 @@ def _require(fine: Mask, wanted: str, X: Floats, names: Sequence[str] | None) ->
         j = int(np.argmin(fine))
         column = f"column {j}" if names is None else repr(names[j])
         raise ValueError(f"The transformation {wanted}, and {column} has {np.nanmin(X[:, j]):g}.")
-
-
-def varies(X: Floats) -> Mask:
-    return np.fmax.reduce(X, axis=0) > np.fmin.reduce(X, axis=0)

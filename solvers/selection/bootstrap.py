@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from covlab.solvers.core.result import Status
 
-from .result import edge_weights
+from .choice import edge_weights
 from .runner import Runner
 from .splits import Resample
 

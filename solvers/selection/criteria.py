@@ -12,16 +12,17 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.sparse import scale_both_sides
 from covlab.solvers.core.losses import LOSSES
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
 from covlab.solvers.inference.refit import refit
 from covlab.solvers.inputs.preparation import require_samples
+from covlab.solvers.inputs.spelling import option
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.sparse import scale_both_sides
 
-from .result import Score, Selection, edge_frequencies
+from .choice import Score, Selection, edge_frequencies
 from .splits import SPLITS, Resample, Rows, serial_dependence
 
 Trial = tuple[Sequence[Fit], Floats]
@@ -154,7 +155,7 @@ class CrossValidation(Criterion):
         return [
             f"Consecutive rows are correlated ({correlation:.2f} on average), as in a time series "
             f"or a sorted table, so {self.split} folds let false edges in. Use blocked folds: "
-            "--split blocked, selection.split=blocked, or cv=KFold(5)."
+            f"{option('split', 'blocked')}."
         ]
 
     def score_one(

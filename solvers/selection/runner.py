@@ -1,14 +1,14 @@
-"""Fitting the resamples that a criterion or the bootstrap asks for."""
+"""Fit the resamples that a criterion or the bootstrap asks for."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.result import Fit
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation
-from covlab.solvers.inputs.sample_info import NO_INFO, SampleInfo
 from covlab.solvers.inputs.transformation import Candidates
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.threads import map_jobs
 from covlab.solvers.path import WarmPath
 from covlab.solvers.settings import Settings
 
@@ -16,46 +16,29 @@ from .criteria import Trial
 from .splits import Resample
 
 
-class Runner(Protocol):
-    """Fits each resample at these grid values. `covlab fit` has one that uses a cluster."""
-
-    def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]: ...
-
-    def using(self, options: Mapping[str, Any]) -> "Runner":
-        """A runner for the same method with these options."""
-
-
 @dataclass
-class LocalRunner:
-    """Fits in this process. Each fold's solver is kept, so that it starts warm at the next call."""
+class Runner:
+    """Each fold's solver is kept, so that it starts warm at the next call."""
 
-    X: Floats
-    groups: Any
+    data: Dataset
+    candidates: Candidates | None
     preparation: Preparation
     settings: Settings
     seed: int
     callback: Callable[[Fit], None]
-    candidates: Candidates | None = None
-    info: SampleInfo = NO_INFO
+    n_jobs: int = 1
     folds: dict[Resample, tuple[WarmPath, Floats]] = field(default_factory=dict)
 
     def __call__(self, resamples: Sequence[Resample], values: Floats) -> list[Trial]:
-        trials: list[Trial] = []
-        for resample in resamples:
-            path, held_out = self.folds.get(resample) or self._start(resample)
+        """Fit each resample at these grid values."""
+        return map_jobs(lambda each: self._fit(each, values), resamples, self.n_jobs)
+
+    def _fit(self, resample: Resample, values: Floats) -> Trial:
+        if (started := self.folds.get(resample)) is None:
+            divided = resample.divide(self.data, resample.rng(self.seed), self.candidates)
+            covariance, held_out = self.preparation.split(*divided)
+            started = WarmPath(covariance, self.settings, self.callback), held_out
             if resample.kind == "fold":  # The other kinds are too many to keep.
-                self.folds[resample] = path, held_out
-            trials.append((path(values), held_out))
-        return trials
-
-    def using(self, options: Mapping[str, Any]) -> "LocalRunner":
-        return replace(self, settings=Settings.parse(self.settings.name, options), folds={})
-
-    def _start(self, resample: Resample) -> tuple[WarmPath, Floats]:
-        rows = resample.rows(len(self.X), resample.rng(self.seed), self.groups, self.info.classes)
-        # Counts of edges over resamples need the same variables in all, and a fold's loss does not.
-        own = self.candidates if resample.kind == "fold" else None
-        covariance, held_out = self.preparation.split(
-            own.in_fold(rows[0], self.info) if own else self.X, *rows, self.info
-        )
-        return WarmPath(covariance, self.settings, self.callback), held_out
+                self.folds[resample] = started
+        path, held_out = started
+        return path(values), held_out

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.transformation import Candidates
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 SPLITS = ("shuffled", "interleaved", "blocked", "grouped")
 Rows = tuple[Ints, Ints]
@@ -32,6 +34,24 @@ class Resample:
 
     def rng(self, seed: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=self.stream))
+
+    def divide(
+        self,
+        data: Dataset,
+        rng: np.random.Generator,
+        candidates: Candidates | None,
+        strata: Ints | None = None,
+    ) -> tuple[Dataset, Ints, Ints]:
+        """Return the data as this resample sees them, the rows to fit, and the rows held out.
+
+        The rows are drawn within `strata`, which by default are the classes.
+        """
+        strata = data.classes if strata is None else strata
+        train, test = self.rows(len(data.values), rng, data.fold_groups, strata)
+        # Counts of edges over resamples need the same variables in all, and a fold's loss does not.
+        if candidates and self.kind == "fold":
+            data = candidates.in_fold(data, train)
+        return data, train, test
 
     def rows(
         self, n: int, rng: np.random.Generator, groups: Any = None, classes: Ints | None = None

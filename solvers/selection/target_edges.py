@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
+from covlab.solvers.numerics.sparse import count_edges
 from covlab.solvers.path import solve_path
 from covlab.solvers.settings import COMMON, Settings
 

@@ -7,7 +7,7 @@ import runpy
 from numba.core.caching import IndexDataCacheFile
 from numba.core.codegen import JITCPUCodegen
 
-SOURCE = "from covlab.solvers._numerics.jit import kernel\n@kernel\ndef add(x): return x + {}"
+SOURCE = "from covlab.solvers.numerics.jit import kernel\n@kernel\ndef add(x): return x + {}"
 
 
 def load(file):

@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from covlab.solvers import fit_path
-from covlab.solvers._numerics import threads, validation
+from covlab.solvers.numerics import threads, validation
 
 GIB = 2**30
 V1, V2 = "memory/{}/memory.limit_in_bytes", "{}/memory.max"

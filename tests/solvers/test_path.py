@@ -7,9 +7,10 @@ from problems import covariance, samples
 from scipy.sparse import csr_array, random_array
 
 from covlab.solvers import ConvergenceWarning, Covariance, fit_path
-from covlab.solvers._numerics.sparse import smallest_eigenvalue, spectral_norm
 from covlab.solvers.core.losses import dtrace_loss
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation
+from covlab.solvers.numerics.sparse import smallest_eigenvalue, spectral_norm
 from covlab.solvers.registry import METHODS
 from covlab.solvers.selection.splits import assign_folds
 
@@ -152,7 +153,7 @@ def test_extreme_eigenvalues(p):
 def test_a_fold_is_measured_in_its_training_samples_units():
     held_out = assign_folds(30, 5, "interleaved", None) == 0
     rows = np.flatnonzero(~held_out), np.flatnonzero(held_out)
-    train, test = Preparation(ddof=1).split(X, *rows)
+    train, test = Preparation(ddof=1).split(Dataset(X), *rows)
     Z = (X[held_out] - X[~held_out].mean(axis=0)) / X[~held_out].std(axis=0, ddof=1)
     M = np.linalg.inv(train.matrix)
     expected = np.trace(M @ Z.T @ Z @ M) / 12 - np.trace(M)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from covlab.pipelines.experiment.locations import Locations
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 from .base import Part, Run
 from .record import records_in

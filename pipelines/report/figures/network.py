@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
-from ..graph_layout import communities, place, place_communities
+from covlab.solvers.analysis.nodes import communities
+
+from ..graph_layout import place, place_communities
 
 MOST_NAMED, MOST_EDGES, EDGES_PER_NODE = 30, 2000, 3
 
@@ -54,7 +56,7 @@ def _draw_communities(edges: coo_array, axes: Axes) -> None:
     ends = np.array([edges.row[kept], edges.col[kept]])
     nodes = np.unique(ends)
     ends = np.searchsorted(nodes, ends)
-    community = communities(len(nodes), ends[0], ends[1])
+    community = communities(csr_array((edges.data[kept], ends), shape=(len(nodes), len(nodes))))
     points = place_communities(community, ends[0], ends[1])
     palette = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # Grey is for edges between.
     colours = palette[community % len(palette)]

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import kernel
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from itertools import count
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.problem import L1Problem, Solver
 from covlab.solvers.core.result import Evaluation, Solution, Status
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 from .l1 import L1, Reweighting
 

@@ -11,10 +11,10 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers.core.penalties.l1 import L1, l1_value
 from covlab.solvers.core.result import NoSolution, Solution, Status
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .problem import ClimeProblem
 

@@ -3,17 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.problem import L1Problem
 from covlab.solvers.core.result import Fit
 from covlab.solvers.families.quadratic.problem import column_penalty, singular_limit, symmetrized
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 
 class ClimeProblem(L1Problem):
     """min sum W|M| with |SM - I| <= lambda. Here W is 1 on the diagonal too."""
+
+    inverts_at_zero = True
 
     default_loss = "dtrace"
     symmetric = False

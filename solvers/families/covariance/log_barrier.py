@@ -5,14 +5,14 @@ A lasso per column updates C and its inverse W together. It is block ascent on t
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import logdet
-from covlab.solvers._numerics.dense import sparse
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1, l1_value, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.dense import sparse
+from covlab.solvers.numerics.jit import kernel
 
 from .problem import BarrierProblem
 

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky
-from covlab.solvers._numerics.dense import inverse, symmetrise
 from covlab.solvers.core.result import NoSolution
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.dense import inverse, symmetrise
 
 RUNAWAY = 1e10  # A diagonal entry of inv(C) beyond this, on the correlation scale, is rounding.
 

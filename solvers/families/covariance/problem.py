@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.losses import deviance
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.problem import L1Problem, Problem
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 
 def shortfall(covariance: Covariance) -> float:

@@ -6,11 +6,11 @@ the stationary point on that support. Every k starts from the diagonal, as the p
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.dense import sparse, symmetrise
 from covlab.solvers.core.result import Solution, Status
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.dense import sparse, symmetrise
 
 from .loss import Loss
 from .problem import EdgeLimitProblem, shortfall

@@ -8,11 +8,11 @@ is followed by a Newton step on the objective itself, if that lowers it.
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.dense import sparse
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.dense import sparse
 
 from .loss import Loss, inner
 from .problem import SpcovProblem

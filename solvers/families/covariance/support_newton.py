@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cg import conjugate_gradients
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.result import Status
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cg import conjugate_gradients
+from covlab.solvers.numerics.jit import kernel
 
 from .loss import Loss
 

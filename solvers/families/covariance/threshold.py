@@ -6,12 +6,12 @@ They hold no p x p array, and need not be positive definite.
 import numpy as np
 from scipy.sparse import csr_array, triu, vstack
 
-from covlab.solvers._numerics.arrays import Floats, row_blocks
-from covlab.solvers._numerics.dense import sparse
 from covlab.solvers.core.penalties.l1 import L1, l1_value, soft_threshold
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Solution, Status
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats, row_blocks
+from covlab.solvers.numerics.dense import sparse
 
 
 class SoftThreshold:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from covlab.solvers._numerics import stack
-from covlab.solvers._numerics.dense import positive_root
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import stack
+from covlab.solvers.numerics.dense import positive_root
 
 from .base import GroupIteration, Iterate
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers._numerics import stack
-from covlab.solvers._numerics.arrays import Floats, Mask
-from covlab.solvers._numerics.cholesky import logdet
 from covlab.solvers.core.certificate import Certificate, relative_gap
 from covlab.solvers.core.penalties.group import GroupPenalty
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.likelihood.subproblem import UNBOUNDED, has_singular_clique
+from covlab.solvers.numerics import stack
+from covlab.solvers.numerics.arrays import Floats, Mask
+from covlab.solvers.numerics.cholesky import logdet
 
 from .problem import GroupProblem
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, issparse
 from scipy.sparse.linalg import lsmr
 
-from covlab.solvers._numerics import stack, validation
-from covlab.solvers._numerics.arrays import Floats, Mask
-from covlab.solvers._numerics.cg import conjugate_gradients
-from covlab.solvers._numerics.cholesky import logdet
+from covlab.solvers.numerics import stack, validation
+from covlab.solvers.numerics.arrays import Floats, Mask
+from covlab.solvers.numerics.cg import conjugate_gradients
+from covlab.solvers.numerics.cholesky import logdet
 
 SINGULAR = 1e-10  # A condition number beyond its reciprocal does not count as positive definite.
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Ints
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Ints
 
 
 def block_groups(variables: int | ArrayLike, size: int | None = None) -> Ints:

@@ -3,8 +3,8 @@ Lasso regularization" (SIAM J. Optim. 2013), Algorithms 1 and 2 with the step of
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
 
 from .admm import adm_step
 from .base import GroupIteration

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.core.penalties.group import GroupPenalty
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 
 from .constraints import Constraints
 from .groups import column_groups, diagonal_groups
@@ -39,6 +39,7 @@ def named_groups(name: str, p: int, zeros: ArrayLike | None) -> Ints:
 class GroupProblem(Problem):
     """min tr(SM) - logdet M + lambda sum w_g |M_g|. A group spans its entries in all tasks."""
 
+    inverts_at_zero = True
     multitask = True
 
     def __init__(

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from covlab.solvers._numerics import stack
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cg import conjugate_gradients
-from covlab.solvers._numerics.dense import positive_root
 from covlab.solvers.core.penalties.group import Jacobian
+from covlab.solvers.numerics import stack
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cg import conjugate_gradients
+from covlab.solvers.numerics.dense import positive_root
 
 from .base import GroupIteration, Iterate
 

@@ -7,8 +7,8 @@ between classes if `fused`, and otherwise the Euclidean norm over them.
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import inline, kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import inline, kernel
 
 
 @inline

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers._numerics import stack
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import batches
-from covlab.solvers._numerics.threads import thread_pool
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.likelihood.subproblem import UNBOUNDED
+from covlab.solvers.numerics import stack
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import batches
+from covlab.solvers.numerics.threads import thread_pool
 
 from .newton import Model, Point
 from .penalty import ClassPenalty

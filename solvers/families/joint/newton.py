@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import cholesky
-from covlab.solvers._numerics.dense import inverse
 from covlab.solvers.core.result import NoSolution
 from covlab.solvers.families.likelihood.subproblem import RUNAWAY, UNBOUNDED
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.dense import inverse
 
 from . import _kernels as kernels
 from .penalty import ClassPenalty

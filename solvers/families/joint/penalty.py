@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from . import _kernels as kernels
 

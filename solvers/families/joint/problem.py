@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import block_diag, csr_array, triu
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, tiles
-from covlab.solvers._numerics.sparse import diagonal_blocks
 from covlab.solvers.core.losses import LOSSES
 from covlab.solvers.core.problem import Problem, Refit
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, tiles
+from covlab.solvers.numerics.sparse import diagonal_blocks
 
 from .penalty import ClassPenalty
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.dense import sparse
-from covlab.solvers._numerics.threads import thread_pool
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.joint.newton import Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
 from covlab.solvers.families.likelihood.subproblem import UNBOUNDED
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.dense import sparse
+from covlab.solvers.numerics.threads import thread_pool
 
 from .low_rank import Split
 from .problem import LatentProblem

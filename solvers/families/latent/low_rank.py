@@ -12,12 +12,12 @@ from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dsygst
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import cholesky
-from covlab.solvers._numerics.dense import symmetrise
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.families.joint.newton import Model, Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.dense import symmetrise
 
 
 def low_rank_part(S: Floats, mu: float, C: Floats) -> tuple[Floats, Floats, Floats]:

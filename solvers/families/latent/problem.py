@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.losses import LOSSES, deviance
 from covlab.solvers.core.problem import Problem, Refit
 from covlab.solvers.core.result import Fit
 from covlab.solvers.families.joint.penalty import ClassPenalty
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 from .low_rank import low_rank_part, without_factors
 
@@ -48,6 +48,7 @@ class Parts(Mapping[str, Any]):
 
 
 class LatentProblem(Problem):
+    has_low_rank = True
     second_tuning = "trace_weight"
 
     def __init__(

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import inline, kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import inline, kernel
 
 PASSES = 10_000  # The most passes of coordinate descent in one column's problem.
 

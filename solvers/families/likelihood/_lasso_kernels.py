@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import inline, kernel
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import inline, kernel
 
 PASSES = 1000  # The most passes of coordinate descent in one column's problem.
 BATCH = 16  # Columns are written together, since one by itself misses the cache at every row.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.dense import positive_root, symmetrise, threshold_step
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.dense import positive_root, symmetrise, threshold_step
 
 from .base import LikelihoodIteration
 from .subproblem import Subproblem

@@ -10,13 +10,13 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import logdet
-from covlab.solvers._numerics.dense import sparse
-from covlab.solvers._numerics.jit import kernel
-from covlab.solvers._numerics.threads import thread_pool
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.dense import sparse
+from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.threads import thread_pool
 
 from ._lasso_kernels import precision
 from .quic import Newton

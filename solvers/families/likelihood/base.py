@@ -5,14 +5,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.cholesky import logdet
-from covlab.solvers._numerics.dense import sparse
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.dense import sparse
 
 from .problem import LikelihoodProblem
 from .subproblem import Subproblem

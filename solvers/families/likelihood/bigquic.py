@@ -14,15 +14,15 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, triu
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import factorise, logdet_gain
-from covlab.solvers._numerics.jit import kernel
-from covlab.solvers._numerics.sparse_factor import SparseFactor
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import factorise, logdet_gain
+from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.sparse_factor import SparseFactor
 
 from .problem import LikelihoodProblem
 from .quic import SIGMA, minimise_model

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import batches
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import batches
+from covlab.solvers.numerics.jit import kernel
 
 from .ascent import Component
 from .problem import LikelihoodProblem

@@ -10,9 +10,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.cholesky import cholesky
-from covlab.solvers._numerics.dense import inverse
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.dense import inverse
 
 from ._box_kernels import box_sweep
 from ._lasso_kernels import lasso_sweep

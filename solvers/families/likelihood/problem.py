@@ -3,15 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covlab.solvers._numerics.arrays import Floats, Ints, tiles
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.problem import L1Problem
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics.arrays import Floats, Ints, tiles
+from covlab.solvers.numerics.jit import kernel
 
 
 class LikelihoodProblem(L1Problem):
     """min tr(SM) - logdet M + lambda sum W|M|."""
+
+    inverts_at_zero = True
 
     def __init__(
         self,

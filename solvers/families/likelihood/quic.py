@@ -3,12 +3,12 @@ covariance estimation" (JMLR 2014)."""
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.cholesky import cholesky
-from covlab.solvers._numerics.dense import inverse
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import kkt_violation, l1_value
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.dense import inverse
+from covlab.solvers.numerics.jit import kernel
 
 from .base import LikelihoodIteration
 from .subproblem import Subproblem

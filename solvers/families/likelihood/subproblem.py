@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
-from covlab.solvers._numerics.cholesky import cholesky
-from covlab.solvers._numerics.dense import inverse
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import NoSolution
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.dense import inverse
+from covlab.solvers.numerics.jit import kernel
 
 from .problem import LikelihoodProblem
 

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.threads import thread_pool
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.threads import thread_pool
 
 from ._lasso_kernels import dual_sweep, take_in
 from .subproblem import Subproblem

@@ -7,16 +7,16 @@ excluded variable k is |Y_j . A_k| <= lambda, which is the form that `KktScan` c
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.jit import kernel
-from covlab.solvers._numerics.sparse import scale_both_sides
-from covlab.solvers._numerics.threads import ThreadPool, thread_pool
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
 from covlab.solvers.families.quadratic.working_set.entries import Entries
 from covlab.solvers.families.quadratic.working_set.kkt_scan import KktScan
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.sparse import scale_both_sides
+from covlab.solvers.numerics.threads import ThreadPool, thread_pool
 
 from .problem import SMALLEST_NOISE, NodewiseProblem
 

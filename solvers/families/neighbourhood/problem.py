@@ -10,13 +10,13 @@ finite when other variables explain j exactly, so every lambda has a solution.
 
 import numpy as np
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit
 from covlab.solvers.families.quadratic.problem import symmetrized
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
 
 SMALLEST_NOISE = 0.01
 

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
 
 MU, DELTA = 1e-4, 0.5  # Armijo's constant and step factor.
 ETA, TAU = 0.1, 0.2  # The Newton system's accuracy is min(ETA, |gradient|^(1 + TAU)).

@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats
-from covlab.solvers._numerics.dense import optimality, sparse, symmetrise
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.dense import optimality, sparse, symmetrise
 
 from .boundedness_check import BoundednessCheck
 from .problem import QuadraticProblem
@@ -52,11 +52,6 @@ class FullIteration(ABC):
             return validation.positive(name, value)
         return float(self.problem.covariance.variances.mean() ** power)
 
-    def first_diagonal(self) -> Floats:
-        problem, index = self.problem, np.arange(self.problem.covariance.p)
-        free = np.isfinite(problem.penalty.diagonal)
-        return free * problem.linear_at(index, index) / problem.covariance.variances
-
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         self.pose(penalty)
         boundedness = BoundednessCheck(self.problem, penalty, stopping, self.check_bounded_after)
@@ -80,7 +75,7 @@ class DenseIteration(FullIteration):
     def __init__(self, problem: QuadraticProblem) -> None:
         super().__init__(problem)
         self.Q = np.eye(problem.covariance.p) if problem.linear is None else problem.linear
-        self.M = np.diag(self.first_diagonal())
+        self.M = np.diag(problem.first_diagonal())
 
     def pose(self, penalty: L1) -> None:
         self.thresholds = penalty.dense_thresholds()
@@ -108,7 +103,7 @@ class LowRankIteration(FullIteration):
         super().__init__(problem)
         p, index = problem.covariance.p, np.arange(problem.covariance.p)
         self.lift = problem.lift
-        self.M = Entries(p, problem.symmetric, index, index, self.first_diagonal())
+        self.M = Entries(p, problem.symmetric, index, index, problem.first_diagonal())
         if problem.linear is not None:
             linear = np.triu(problem.linear) if problem.symmetric else problem.linear
             self.M = self.M.including(np.flatnonzero(linear))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import L1, l1_value
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
 
 from .unboundedness import runaway_limits
 from .working_set import _hessian_kernels as kernels

@@ -10,9 +10,9 @@ from abc import abstractmethod
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import soft_threshold
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
 
 from .base import LowRankIteration
 from .equal import Resolvent

@@ -3,9 +3,9 @@ estimation via penalized quadratic loss" (2020)."""
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import soft_threshold
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
 
 from .base import LowRankIteration
 from .lift import Lift

@@ -4,12 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Singles
+from covlab.solvers.numerics.arrays import SINGLE_EPS, Floats, Singles
 
 from .working_set.entries import Entries
 
 HEIGHT = 256  # Rows per product.
-SINGLE_EPS = 2.0**-23
 
 
 class Lift:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
 
 from .augmented_lagrangian import FIRST_SIGMA, LARGEST_SIGMA, AugmentedLagrangian
 from .boundedness_check import BoundednessCheck

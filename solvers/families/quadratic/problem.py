@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints, tiles
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.problem import L1Problem
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints, tiles
 
 from .lift import Lift
 
@@ -28,6 +28,8 @@ def singular_limit(p: int, rank: int, symmetric: bool) -> float:
 @dataclass
 class QuadraticProblem(L1Problem):
     """min |M A|^2 / 2 - tr(QM) + penalty, over symmetric matrices or over all."""
+
+    inverts_at_zero = True
 
     default_loss = "dtrace"
 
@@ -58,6 +60,11 @@ class QuadraticProblem(L1Problem):
 
     def linear_at(self, rows: Ints, cols: Ints) -> Floats:
         return (rows == cols).astype(float) if self.linear is None else self.linear[rows, cols]
+
+    def first_diagonal(self) -> Floats:
+        """Return the diagonal of the solution that has no edges, from which solvers start."""
+        index, free = np.arange(self.covariance.p), np.isfinite(self.penalty.diagonal)
+        return free * self.linear_at(index, index) / self.covariance.variances
 
     def gradient_norm(self, Y: Floats) -> float:
         """Return the Frobenius norm of the whole gradient, where Y = M A, from n x n matrices."""

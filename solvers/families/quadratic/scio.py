@@ -5,10 +5,10 @@ Each column is found by cyclic coordinate descent over all its entries, from the
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Mask
-from covlab.solvers._numerics.jit import kernel
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats, Mask
+from covlab.solvers.numerics.jit import kernel
 
 from .base import DenseIteration
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats
 from covlab.solvers.core.penalties.l1 import L1, soft_threshold
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.arrays import Floats
 
 from .augmented_lagrangian import FIRST_SIGMA, LARGEST_SIGMA, AugmentedLagrangian
 from .base import LowRankIteration

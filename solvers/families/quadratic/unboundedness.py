@@ -6,9 +6,9 @@ unbounded below if tr(QD) exceeds the penalty of D.
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
 from covlab.solvers.core.penalties.l1 import L1, l1_value
 from covlab.solvers.core.result import NoSolution
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .problem import QuadraticProblem
 from .working_set.entries import Entries

@@ -3,8 +3,8 @@ loss" (Biometrika 2014), in its form without the eigenvalue constraint."""
 
 import numpy as np
 
-from covlab.solvers._numerics.dense import symmetrise, threshold_step
 from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.numerics.dense import symmetrise, threshold_step
 
 from .base import DenseIteration
 from .problem import QuadraticProblem

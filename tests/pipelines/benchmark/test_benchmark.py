@@ -4,7 +4,7 @@ import pytest
 from command import covlab
 from small_cases import time_peer
 
-from covlab.pipelines.benchmark.isolation import isolated
+from covlab.pipelines.benchmark.timing import isolated
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.store import Entry, store_at
 from covlab.pipelines.tasks.base import Task
 from covlab.pipelines.tasks.catalogue import Catalogue
-from covlab.solvers._numerics import validation
+from covlab.solvers.numerics import validation
 
 SERIAL = ClusterConfig("serial")
 

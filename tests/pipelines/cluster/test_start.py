@@ -15,7 +15,7 @@ from services import HOST
 from covlab.pipelines.cluster import check
 from covlab.pipelines.cluster.start import Clusters
 from covlab.pipelines.config.cluster import ClusterConfig
-from covlab.solvers._numerics.validation import memory_limit
+from covlab.solvers.numerics.validation import memory_limit
 
 UNGUARDED = """
 import asyncio, logging, os, sys

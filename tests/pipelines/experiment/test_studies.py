@@ -12,7 +12,7 @@ from command import covlab
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.report.pages import saved_sections
-from covlab.pipelines.report.published import read_published
+from covlab.pipelines.report.papers.published import read_published
 from covlab.solvers import fit_path
 
 PAPERS = ("mars_", "equal_", "sglasso_", "lgl_", "proxdist_")

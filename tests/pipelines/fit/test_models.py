@@ -12,7 +12,8 @@ from scipy.sparse import load_npz
 
 from covlab.pipelines import peers
 from covlab.solvers.estimators import JointGraphicalLasso, LatentGraphicalLasso
-from covlab.solvers.inputs.margins import Polychoric
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.preparation import Preparation
 
 RNG, NAMES = np.random.default_rng(0), [f"x{j}" for j in range(8)]
 CHAIN = {(f"x{j}", f"x{j + 1}") for j in range(7)}
@@ -95,7 +96,8 @@ def bfi():
 def test_the_big_five(fit, bfi):
     bfi()
     items, theirs = (pd.read_csv(name, index_col=0) for name in ("bfi.csv", "rho.csv"))
-    np.testing.assert_allclose(Polychoric.pairwise(items.to_numpy()), theirs, atol=1e-3, rtol=0)
+    ours = Preparation(correlation="polychoric").whole(Dataset(items.to_numpy())).matrix
+    np.testing.assert_allclose(ours, theirs, atol=1e-3, rtol=0)
     assert fit("bfi.csv", "--correlation", "polychoric")["communities"] == 5
     nodes = pd.read_csv("out/nodes.csv")
     counts = pd.crosstab(nodes["name"].str[0], nodes["community"])

@@ -8,8 +8,8 @@ import pytest
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.report.pages import saved_sections, write_index
-from covlab.pipelines.report.papers import compared_in
-from covlab.pipelines.report.reasons import DEFAULTS, unmatched
+from covlab.pipelines.report.papers.reasons import DEFAULTS, unmatched
+from covlab.pipelines.report.papers.summaries import compared_in
 from covlab.solvers.registry import METHODS
 
 RESULTS = Path(__file__).parents[3] / "results"

@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.report.older import upgraded
-from covlab.pipelines.report.papers import summaries
-from covlab.pipelines.report.published import compare
-from covlab.pipelines.report.verdicts import Figure, verdict
+from covlab.pipelines.report.papers.published import compare
+from covlab.pipelines.report.papers.summaries import summaries
+from covlab.pipelines.report.papers.verdicts import Figure, verdict
 from covlab.pipelines.tasks.estimate import Estimate, area_under
 from covlab.pipelines.tasks.matrices import Matrices, Unknown, truth_of
 from covlab.pipelines.tasks.metrics import METRICS

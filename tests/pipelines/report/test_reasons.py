@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covlab.pipelines.report.reasons import CUT_OFF, DEFAULTS, covers, unmatched
+from covlab.pipelines.report.papers.reasons import CUT_OFF, DEFAULTS, covers, unmatched
 
 
 def test_each_number_gets_its_own_reason(tmp_path):

@@ -12,7 +12,7 @@ from covlab.pipelines.report import layout
 from covlab.pipelines.report.aggregate import summarise
 from covlab.pipelines.report.findings import ranges, rankings, troubles
 from covlab.pipelines.report.older import upgraded
-from covlab.pipelines.report.pages import write_index, write_report
+from covlab.pipelines.report.pages import Section, write_index, write_report
 from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.study import Study, write_table
 
@@ -137,11 +137,16 @@ def test_the_pages_lead_with_findings_and_count_published_figures_only_if_any(wr
     config = Config(name="mine", scale=ScaleConfig("desk"))
     findings = RunResults(config, ["seed=3", "results_dir=x"], [], records_of(TIMES), {}, [])
     study = Study(findings, {"mine_t": sheet_of(TIMES)}, remarks=["No rows"])
-    write([study], file := tmp_path / "page")
+
+    def draw():
+        write(*([[study]] if write is write_report else []), [Section.of(study)], file)
+
+    file = tmp_path / "page"
+    draw()
     assert "Published figures" not in file.read_text()
     assert ("<b>8</b>" in file.read_text()) == (write is write_report)
     study.verdicts = Counter(reproduces=2)
-    write([study], file)
+    draw()
     order = ["a was best on seconds in 2 of 3", "No rows", "Published figures", "covlab run seed=3"]
     places = [file.read_text().index(text) for text in order]
     assert places == sorted(places)

@@ -13,14 +13,16 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.utils.estimator_checks import check_estimator
 
 from covlab.pipelines.data.graphs import related_graph, weighted_graph
+from covlab.solvers.analysis.nodes import communities
+from covlab.solvers.analysis.recipe import Recipe
+from covlab.solvers.analysis.tested import find_differing_edges
 from covlab.solvers.estimators import (
     EdgeTests,
     GraphicalLasso,
     JointGraphicalLasso,
     LatentGraphicalLasso,
 )
-from covlab.solvers.selection.by_tests import TestRequest, find_differing_edges
-from covlab.solvers.selection.nodes import communities
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.selection.splits import Resample
 
 HIDDEN = weighted_graph(np.random.default_rng(0), 600, 30, "random", "one_factor")
@@ -150,7 +152,7 @@ def test_bad_classes(arguments, words):
 
 
 def differing(first, second, **request):
-    return find_differing_edges([(first, None), (second, None)], TestRequest(**request))
+    return find_differing_edges([Dataset(first), Dataset(second)], Recipe(**request).test_request())
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from problems import samples
 from scipy.sparse import csr_array
 
 from covlab.solvers import ConvergenceWarning, Covariance, evaluate, fit_path, lambda_max
-from covlab.solvers._numerics.sparse import count_edges
 from covlab.solvers.families.joint import _kernels
+from covlab.solvers.numerics.sparse import count_edges
 
 CLASSES = [
     samples(n, 9, seed, coupling) for seed, (n, coupling) in enumerate([(80, 0.6), (30, 0.4)])

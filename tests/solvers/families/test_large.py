@@ -11,10 +11,10 @@ from problems import reference, samples
 from scipy.sparse import csr_array, eye_array, random_array
 
 from covlab.solvers import Covariance, evaluate, fit_path
-from covlab.solvers._numerics.cholesky import factorise, logdet, logdet_gain
-from covlab.solvers._numerics.sparse_factor import SparseFactor
 from covlab.solvers.evaluation import likelihood
 from covlab.solvers.inputs.covariance import single_factor
+from covlab.solvers.numerics.cholesky import factorise, logdet, logdet_gain
+from covlab.solvers.numerics.sparse_factor import SparseFactor
 
 
 def symmetric(p, seed, density=0.1):

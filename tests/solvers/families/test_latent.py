@@ -7,7 +7,7 @@ import pytest
 from problems import REFERENCE, reference, samples
 
 from covlab.solvers import Covariance, evaluate, fit_path, lambda_max
-from covlab.solvers._numerics.sparse import count_edges
+from covlab.solvers.numerics.sparse import count_edges
 
 RNG = np.random.default_rng(0)
 X = samples(300, 20, coupling=0.4) + RNG.standard_normal((300, 2)) @ RNG.uniform(-1, 1, (2, 20))

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from covlab.pipelines.data import models
 from covlab.solvers import ConvergenceWarning, Covariance, evaluate, fit_path
-from covlab.solvers._numerics import validation
 from covlab.solvers.families.likelihood import glasso
 from covlab.solvers.inputs.covariance import single_factor
+from covlab.solvers.numerics import validation
 
 RNG = np.random.default_rng
 

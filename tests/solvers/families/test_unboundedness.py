@@ -7,7 +7,7 @@ from problems import methods_of, samples
 from scipy.optimize import linprog
 
 from covlab.solvers import ConvergenceWarning, evaluate, fit_path
-from covlab.solvers._numerics.sparse import smallest_eigenvalue
+from covlab.solvers.numerics.sparse import smallest_eigenvalue
 
 every_method = pytest.mark.parametrize("method", methods_of("dtrace"))
 

@@ -9,15 +9,18 @@ from scipy import stats
 
 from covlab.pipelines.data.graphs import FORMS, shuffled_table, weighted_graph
 from covlab.solvers import Covariance
+from covlab.solvers.analysis.recipe import Recipe
+from covlab.solvers.analysis.tested import find_tested_network
 from covlab.solvers.inference import VERSION, refit
-from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
+from covlab.solvers.inputs.dataset import Dataset
 
 GRAPHS = ("band", "hubs", "scale_free", "random", "clusters", "geometric", "lattice")
 PINNED = [48, 48, 45, 41, 50, 51, 47]
 
 
 def network_of(data, **request):
-    return find_tested_network(data, TestRequest(**request))
+    data = Dataset(data)
+    return find_tested_network(data, Recipe(**request).test_request(data.has_samples))
 
 
 def pairs_of(network):
@@ -179,7 +182,7 @@ def test_gaps_keep_the_error_rate(share):
     for seed in range(20):
         X = samples(800, 12, seed, coupling=0.8)
         X[np.random.default_rng(seed).random(X.shape) < share] = np.nan
-        edges = find_tested_network(X, TestRequest()).tests.edges
+        edges = find_tested_network(Dataset(X), Recipe().test_request()).tests.edges
         false, found = false + np.sum(edges.cols - edges.rows > 1), found + len(edges.r)
     assert found - false == 20 * 11
     assert false / found <= 0.06

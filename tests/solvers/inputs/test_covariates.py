@@ -9,8 +9,9 @@ from sklearn.model_selection import GridSearchCV
 
 from covlab.solvers import Covariance
 from covlab.solvers.estimators import EdgeTests, GraphicalLasso
+from covlab.solvers.inputs.coding import Coding
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation
-from covlab.solvers.inputs.sample_info import Coding, SampleInfo
 
 N, RNG = 300, np.random.default_rng(0)
 AGE, BATCH = RNG.lognormal(0, 0.7, N), RNG.integers(3, size=N)
@@ -31,7 +32,7 @@ def left_by(rows, fitted):
 
 def test_a_fold_learns_the_regression_from_its_own_rows():
     train, test = np.arange(200), np.arange(200, N)
-    fitted, held_out = Preparation(False).split(X, train, test, SampleInfo(DESIGN))
+    fitted, held_out = Preparation(False).split(Dataset(X, covariates=DESIGN), train, test)
     inside, outside = left_by(train, train), left_by(test, train)
     assert fitted.n == 197
     np.testing.assert_allclose(fitted.matrix, inside.T @ inside / 197)

@@ -17,12 +17,15 @@ from covlab.pipelines.data.graphs import weighted_graph
 from covlab.solvers.estimators import EdgeTests, GraphicalLasso
 from covlab.solvers.inference.edges import find_edges
 from covlab.solvers.inference.scores import Scores
-from covlab.solvers.inputs.margins import Polychoric
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.ordinal import NormalScale, is_ordinal
 from covlab.solvers.inputs.preparation import Preparation
-from covlab.solvers.inputs.sample_info import SampleInfo
 
 FROZEN = np.load(Path(__file__).parents[2] / "pinned/polychoric.npz")
-polychoric = Polychoric.pairwise
+
+
+def polychoric(X):
+    return NormalScale.fit(X, is_ordinal(X), None).intervals(X, None).correlation()[0]
 
 
 @pytest.mark.parametrize(("items", "package"), [("mixed", "polycor"), ("gaps", "psych")])
@@ -71,7 +74,7 @@ def test_a_fold_may_lack_a_category_or_all_but_one():
     X = np.digitize(samples(60, 4), [-0.5, 0.5]).astype(float)
     X[:, 3], X[-1, 3], X[-2, 0], X[::7, 1] = 0, 1, 9, np.nan
     rows = np.arange(60)
-    train, held_out = Preparation(correlation="polychoric").split(X, rows[:45], rows[45:])
+    train, held_out = Preparation(correlation="polychoric").split(Dataset(X), rows[:45], rows[45:])
     np.testing.assert_allclose(train.matrix[3], [0, 0, 0, 1], atol=1e-12)
     np.testing.assert_allclose(train.matrix[:3, :3], polychoric(X[:45, :3]), atol=1e-9)
     assert np.isfinite(held_out).all()
@@ -82,7 +85,7 @@ def test_covariates_shift_the_thresholds():
     Z, covariates = samples(4000, 4), np.column_stack([rng.random(4000) < 0.3, rng.random(4000)])
     X = Z + covariates @ np.array([[2, 2, -2, 1], [1, -1, 2, 2]])
     X[:, :3] = np.digitize(X[:, :3], [0, 1])
-    adjusted = Preparation(correlation="polychoric").whole(X, info=SampleInfo(covariates))
+    adjusted = Preparation(correlation="polychoric").whole(Dataset(X, covariates=covariates))
     assert adjusted.n == 3998
     assert np.abs(adjusted.matrix - np.corrcoef(Z.T)).max() < 0.04
     assert np.abs(polychoric(X) - np.corrcoef(Z.T)).max() > 0.3
@@ -96,7 +99,7 @@ def test_the_tests_allow_for_the_larger_variance(missing):
         rng = np.random.default_rng(seed)
         X = 1.0 * (samples(1500, 8, seed) > rng.uniform(-0.7, 0.7, 8))
         X[rng.random(X.shape) < missing] = np.nan
-        tests = find_edges(Scores.of(X, "polychoric"), 1 - 1e-9, 0, 1e-4).edges
+        tests = find_edges(Scores.of(Dataset(X), "polychoric"), 1 - 1e-9, 0, 1e-4).edges
         null = tests.select(tests.cols - tests.rows > 1)
         statistics += null.t.tolist()
         widened += null.inflation.tolist()

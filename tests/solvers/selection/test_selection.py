@@ -11,8 +11,11 @@ from scipy.signal import lfilter
 
 from covlab.pipelines import peers
 from covlab.solvers import Covariance, Fit, Status, fit_path
+from covlab.solvers.analysis.penalised import find_networks
+from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation
 from covlab.solvers.inputs.rank import latent_correlation
+from covlab.solvers.selection.choice import Score
 from covlab.solvers.selection.criteria import (
     CrossValidation,
     Ebic,
@@ -20,8 +23,7 @@ from covlab.solvers.selection.criteria import (
     Stars,
     make_criterion,
 )
-from covlab.solvers.selection.result import Score
-from covlab.solvers.selection.select import Request, find_network
+from covlab.solvers.selection.select import Request
 from covlab.solvers.settings import Settings
 
 X = samples(80, 12)
@@ -40,6 +42,10 @@ write.table(rows, "rows.txt", row.names = FALSE, col.names = FALSE)
 cat("[[", paste(ebic$ebic.score, collapse = ","), "],", ebic$opt.index, ",[",
     paste(stars$variability, collapse = ","), "],", stars$opt.index, "]")
 """
+
+
+def find_network(X, request):
+    return find_networks(Dataset(X), request)[0]
 
 
 @pytest.mark.slow
@@ -161,7 +167,9 @@ def test_the_grid_is_extended_or_a_warning_says_why_not():
 @pytest.mark.parametrize("correlation", ["pearson", "spearman"])
 def test_a_column_that_is_constant_within_a_fold_has_no_edges_there(method, correlation):
     rare = np.column_stack([X, np.eye(80)[0]])
-    part, _ = Preparation(correlation=correlation).split(rare, np.arange(20, 80), np.arange(20))
+    part, _ = Preparation(correlation=correlation).split(
+        Dataset(rare), np.arange(20, 80), np.arange(20)
+    )
     assert fit_path(part, method, [0.05])[0].matrix[[12]].nnz == 1
     for rule in ("cv", "stars"):
         assert len(

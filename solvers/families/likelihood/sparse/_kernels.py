@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Indices, Ints
-from covlab.solvers._numerics.jit import inline, kernel
+from covlab.solvers.numerics.arrays import Floats, Indices, Ints
+from covlab.solvers.numerics.jit import inline, kernel
 
 PASSES = 200
 

@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from covlab.solvers._numerics import validation
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.threads import thread_pool
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.threads import thread_pool
 
 from . import _kernels as kernels
 from ._kernels import Rows

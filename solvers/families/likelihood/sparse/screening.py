@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Singles
-from covlab.solvers._numerics.jit import kernel
-from covlab.solvers._numerics.threads import thread_pool
 from covlab.solvers.inputs.covariance import Covariance, single_factor
+from covlab.solvers.numerics.arrays import Floats, Ints, Singles
+from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.threads import thread_pool
 
 MARGIN = 0.02  # An unlisted pair's correlation is at least this far inside its bound.
 HEIGHT, WIDTH = 512, 512

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
-from covlab.solvers._numerics.jit import inline, kernel
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics.jit import inline, kernel
 
 SHORT = 48  # The longest row that keeps its block.
 FLAT = 1e-13  # Curvature below this, relative to the variances, is rounding.

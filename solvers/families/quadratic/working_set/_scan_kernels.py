@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Singles
-from covlab.solvers._numerics.jit import inline, kernel
+from covlab.solvers.numerics.arrays import SINGLE_EPS, Floats, Ints, Singles
+from covlab.solvers.numerics.jit import inline, kernel
 
 TILE = 512  # Columns of a tile: with 256 rows of float32 it fits the second-level cache.
 BATCH = 1024  # Candidate violations are gathered in batches of this size for the float64 check.
-SINGLE_EPS = 2.0**-23
 
 
 class Point(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
-from covlab.solvers._numerics.jit import kernel
-from covlab.solvers._numerics.threads import SERIAL, ThreadPool
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.threads import SERIAL, ThreadPool
 
 
 class ByRows(NamedTuple):

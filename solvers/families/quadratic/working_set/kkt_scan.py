@@ -14,11 +14,11 @@ from functools import partial
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.threads import ThreadPool
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
 from covlab.solvers.inputs.covariance import single_factor
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.threads import ThreadPool
 
 from . import _scan_kernels as kernels
 from .entries import ByRows

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 
 from . import _hessian_kernels as kernels
 from .entries import Entries

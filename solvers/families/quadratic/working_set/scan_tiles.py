@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from covlab.solvers._numerics.arrays import Floats, Ints, Singles
-from covlab.solvers._numerics.threads import ThreadPool, thread_pool
+from covlab.solvers.numerics.arrays import Floats, Ints, Singles
+from covlab.solvers.numerics.threads import ThreadPool, thread_pool
 
 from . import _scan_kernels as kernels
 

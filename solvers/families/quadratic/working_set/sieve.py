@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covlab.solvers._numerics.arrays import Floats, Ints
-from covlab.solvers._numerics.threads import SERIAL, ThreadPool, thread_pool
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.quadratic import unboundedness
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.threads import SERIAL, ThreadPool, thread_pool
 
 from .entries import Entries
 from .kkt_scan import KktScan, Violations
@@ -44,7 +44,7 @@ class Sieve(ABC):
         self.pinned = np.empty(0, np.int64)
         self.Y = np.empty_like(problem.factor)
         index = np.flatnonzero(np.isfinite(problem.penalty.diagonal))
-        diagonal = problem.linear_at(index, index) / problem.covariance.variances[index]
+        diagonal = problem.first_diagonal()[index]
         self.move_to(Entries(problem.covariance.p, problem.symmetric, index, index, diagonal))
 
     @abstractmethod

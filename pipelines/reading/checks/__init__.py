@@ -1,0 +1,1 @@
+"""Checks of what a table holds. Each returns a `Finding`, or None."""

@@ -1,0 +1,200 @@
+"""Codes for missing values: those that --na names, and those that seem to be there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from covlab.solvers.inputs.findings import Finding
+from covlab.solvers.numerics.arrays import Floats
+
+from .cells import Cells
+from .header import ParsedCells, distinct, is_whole, listed, pick, text
+from .numbers import Parsed
+from .options import NeedsOptions, missing_flag
+
+_LARGE = [
+    *(int(digit * length) for digit in "6789" for length in range(2, 10)),
+    *(10**length - less for length in range(2, 10) for less in (2, 3, 4)),
+    *(10**length - less for length in range(2, 6) for less in (0.1, 0.01, 0.001)),
+]
+_NEGATIVE = [*range(1, 10), 9.9, 9.99, 999.25, 1000, 10_000, 32_767, 32_768, 2**31, *_LARGE]
+CODES = np.round([8, 9, *_LARGE, *(-each for each in _NEGATIVE)], 3)
+HUGE = 1e20  # Fill values such as 1e30 and 9.97e36 start here.
+
+
+def numeric(na: Sequence[str]) -> dict[str, float]:
+    """The values of --na that are numbers."""
+    found = {}
+    for value in na:
+        number = pd.to_numeric(value.replace(",", ".").replace("\u2212", "-"), errors="coerce")
+        if not np.isnan(number):
+            found[value] = float(number)
+    return found
+
+
+def without_words(parsed: Parsed, cells: Cells, na: Sequence[str]) -> Parsed:
+    """The words of --na are missing cells."""
+    named = [value for value in na if value not in numeric(na) and value.lower() != "none"]
+    if not named:
+        return parsed
+    words, blank = parsed.words.copy(), np.isnan(parsed.numbers)
+    texts = np.array([text(cell).casefold() for cell in cells.values[blank]], object)
+    for value in named:
+        matches = texts == value.strip().casefold()
+        words[blank] &= ~matches
+        cells.notes.append(_counted(value, int(matches.sum())))
+    return replace(parsed, words=words)
+
+
+def without_numbers(
+    body: ParsedCells, kept: np.ndarray, cells: Cells, na: Sequence[str]
+) -> ParsedCells:
+    """The numbers of --na are missing cells, in the columns that are `kept`."""
+    matches = {value: _equal(body.numbers, code) & kept for value, code in numeric(na).items()}
+    if not matches:
+        return body
+    X = np.where(np.any(list(matches.values()), axis=0), np.nan, body.numbers)
+    low, high = np.fmin.reduce(X, axis=0), np.fmax.reduce(X, axis=0)
+    for value, code in numeric(na).items():
+        cells.notes.append(_counted(value, int(matches[value].sum())))
+        hit, inside = matches[value].any(axis=0), (low < code) & (code < high)
+        if (hit & inside).any() and (hit & ~inside).any():
+            names = pick(distinct(body.header), hit & inside)
+            cells.findings.append(
+                Finding(
+                    "code_in_range",
+                    f"--na {value} also removed values from within the range of {listed(names)}.",
+                    "There they may be measurements.",
+                    "If so, write NA in the file for the real gaps, and leave --na out.",
+                )
+            )
+    return replace(body, numbers=X)
+
+
+def _equal(X: Floats, code: float) -> np.ndarray:
+    """Also where the file keeps single precision."""
+    with np.errstate(over="ignore"):
+        return np.equal(X, code) | np.equal(X, float(np.float32(code)))
+
+
+def _counted(value: str, count: int) -> str:
+    if not count:
+        return f"No cell holds {value}, which --na names."
+    return f"Cells that hold {value} are missing: {count}."
+
+
+@dataclass(frozen=True)
+class FarOut:
+    """A possible code that lies beyond the other values of a column."""
+
+    column: int
+    count: int
+    distance: float
+    """From the nearest of them, in units of how fast their own tail falls."""
+    sparse: bool
+    """Whether most of them are zero, so that any count stands out."""
+
+
+def check(X: Floats, names: list[str], cells: Cells, na: Sequence[str]) -> None:
+    """Stop at a repeated code, and warn of a single one."""
+    if not X.size or any(value.lower() == "none" for value in na):
+        return
+    found = _suspects(X)
+    if not found:
+        return
+    codes = sorted(found, key=lambda code: -sum(each.count for each in found[code]))
+    columns = sorted({each.column for code in codes for each in found[code]})
+    count = sum(each.count for code in codes for each in found[code])
+    gaps = np.isnan(X) | np.any([_equal(X, code) for code in codes], axis=0)
+    # The command line takes -1e30 for a flag, unless it follows an equals sign.
+    flags = " ".join(f"--na{'=' if c <= -HUGE else ' '}{_written(c)}" for c in codes)
+    flags += missing_flag(gaps)
+    seen = (
+        f"{count} {'cell holds' if count == 1 else 'cells hold'} "
+        f"{' or '.join(map(_written, codes))}, far from the other values of "
+        f"{listed([names[j] for j in columns])}."
+    )
+    why = "That looks like a code for a missing value, which would make false edges."
+    option = f"If it is one, use {flags}\nIf it is a measurement, use --na none"
+    if count > 1:
+        raise NeedsOptions(f"{seen} {why} {option}", flags)
+    cells.findings.append(Finding("missing_code", seen, why, option.replace("\n", " . ")))
+
+
+def _written(code: float) -> str:
+    return repr(code) if abs(code) >= HUGE else f"{code:.15g}"
+
+
+def _is_code(values: Floats) -> np.ndarray:
+    huge = np.abs(values) >= HUGE
+    modest = np.where(huge, 0, values)
+    rounded = np.round(modest, 3)
+    return huge | (np.isin(rounded, CODES) & np.isclose(modest, rounded, 1e-7, 0))
+
+
+def _suspects(X: Floats) -> dict[float, list[FarOut]]:
+    low, high = np.fmin.reduce(X, axis=0), np.fmax.reduce(X, axis=0)
+    found: dict[float, list[FarOut]] = {}
+    for sign, ends in ((-1, low), (1, high)):
+        for j in np.flatnonzero(_is_code(ends) & (sign * ends > 0)).tolist():
+            for code, far in _far_out(X[:, j], j, sign):
+                found.setdefault(code, []).append(far)
+    suspects = {}
+    for code, columns in found.items():
+        if abs(code) >= HUGE and sum(each.count for each in columns) < 2:
+            continue
+        # Among many columns of counts, a few have a gap below their top by chance.
+        usual = len(columns) >= np.sum((low - 1 <= code) & (code <= high + 1)) / 3
+        evidence = sum(
+            each.count * each.distance
+            for each in columns
+            if code < 0 or each.count > 2 or not each.sparse
+        )
+        plain = any(each.count > 2 and each.distance > 10 and not each.sparse for each in columns)
+        if plain or (usual and evidence > 15):
+            suspects[code] = columns
+    return suspects
+
+
+def _far_out(column: Floats, j: int, sign: int) -> Iterator[tuple[float, FarOut]]:
+    """The codes at one end of the column. A floor or a ceiling is none: values run up to it."""
+    values = np.sort(sign * column[~np.isnan(column)])
+    ordinary = np.flatnonzero(~_is_code(sign * values) | (values <= 0))
+    if not ordinary.size:
+        return
+    rest = values[: ordinary[-1] + 1]
+    for value, count in zip(*np.unique(values[len(rest) :], return_counts=True), strict=True):
+        code = sign * float(value if value >= HUGE else np.round(value, 3))
+        distance = _distance(rest, value, sign)
+        if abs(code) < 10 and (count > 0.4 * len(values) or values[0] == -values[-1]):
+            distance = 0  # A usual answer, or a scale such as -3 to 3 without its 0.
+        if distance > 2:
+            yield code, FarOut(j, int(count), distance, bool(np.mean(rest == 0) > 0.5))
+        else:
+            rest = values[values <= value]
+
+
+def _distance(rest: Floats, value: float, sign: int) -> float:
+    """How far `value` lies above the sorted `rest`, against the spacing of their top tenth.
+
+    If a tail falls exponentially, m values lie d such units beyond it with probability exp(-m d).
+    """
+    if len(rest) < 5 or rest[0] == rest[-1]:
+        return 0.0
+    whole, gap = is_whole(rest), value - rest[-1]
+    if value < 10 and not (whole or (sign < 0 and value >= 7 and rest[-1] <= 0)):
+        return 0.0
+    if value < 10 and sign < 0 and rest[-1] > 0:
+        return 0.0  # Other values are negative too.
+    quartiles = rest[3 * len(rest) // 4] - rest[len(rest) // 4]
+    if (whole and gap < 2) or gap < quartiles / 2:
+        return 0.0
+    top = rest[-max(len(rest) // 10, 4) - 1 :]
+    points = np.array([*top, top[-1] + (0.5 if whole else 0), value])
+    if sign > 0 and rest[0] >= 0:  # Positive measurements often have long tails.
+        points = np.log(points + (1 if whole or top[0] == 0 else 0))
+    *tail, step, end = points
+    spacing = max(np.mean(tail[1:]) - tail[0], step - tail[-1], (tail[-1] - tail[-2]) / 4)
+    return float((end - tail[-1]) / (spacing or (rest[-1] - rest[0]) / 10))

@@ -1,0 +1,104 @@
+"""The columns that --adjust names."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from covlab.solvers.inputs.coding import Coding
+from covlab.solvers.inputs.findings import Finding
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+
+from .cells import Cells
+from .header import ParsedCells, distinct
+from .long_tables import as_dates
+from .options import AS_LABELS, ReadOptions
+
+SAMPLED = 200  # Variables from which a covariate's effect is judged.
+BLANKS = ("", "na", "n/a", "nan", "#n/a", "null")  # "None" may be a label, as of a treatment.
+
+
+def numeric_columns(body: ParsedCells, cells: Cells, options: ReadOptions) -> np.ndarray:
+    """The covariates that are read and checked as variables are. The others are read as text."""
+    names = distinct(body.header)
+    for name in options.covariates:
+        validation.choice("column for --adjust", name, dict.fromkeys([*cells.labels, *names]))
+        if name in (options.group_by, *options.exclude):
+            raise ValueError(f"--adjust {name} cannot go with --group-by or --exclude of it.")
+    plain = {name for name in options.adjust if name not in (*cells.labels, *cells.set_aside)}
+    return np.array([name in plain for name in names], bool) & ~body.wordy
+
+
+def coded(
+    body: ParsedCells, numeric: np.ndarray, X: Floats, cells: Cells, options: ReadOptions
+) -> Floats:
+    """The covariates as columns of numbers. A note says how each was taken."""
+    names, columns = distinct(body.header), {}
+    for name in options.covariates:
+        if name in names and numeric[names.index(name)]:
+            columns[name] = body.numbers[:, names.index(name)]
+        else:
+            texts = cells.labels[name] if name in cells.labels else body.texts(names.index(name))
+            columns[name] = _read(texts, options.na, may_be_numbers=name in options.adjust)
+    coding = Coding.of(columns)
+    cells.notes.append(f"Adjusted for {coding}.")
+    for name, levels in coding.levels.items():
+        if levels is None and _is_no_line(columns[name], X):
+            seen = (
+                f"The variables differ between the values of {name} far more than a line explains."
+            )
+            why = "What is left of that can make false edges."
+            option = f"If they are labels, such as batches, use --adjust {name}{AS_LABELS}."
+            cells.findings.append(Finding("covariate_labels", seen, why, option))
+        if twins := _spelt_twice(levels or []):
+            seen = f"The covariate {name} has the labels {twins[0]!r} and {twins[1]!r}."
+            option = "If they are one, spell them alike."
+            cells.findings.append(
+                Finding("covariate_spelling", seen, "They were kept apart.", option)
+            )
+    return coding(columns)
+
+
+def _spelt_twice(labels: Sequence[str]) -> tuple[str, str] | None:
+    """Two labels that differ only in case, spacing, a full stop or their encoding."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        plain = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        if seen.setdefault(plain, label) != label:
+            return seen[plain], label
+    return None
+
+
+def _read(texts: Iterable[str], na: Sequence[str], may_be_numbers: bool) -> np.ndarray:
+    blanks = {*BLANKS, *(value.casefold() for value in na if value.lower() != "none")}
+    labels = np.array([None if each.casefold() in blanks else each for each in texts], object)
+    numbers = np.asarray(pd.to_numeric(labels, errors="coerce"), float)
+    if not may_be_numbers or (present := ~pd.isna(labels)).sum() == 0:
+        return labels
+    if np.isnan(numbers[present]).any():
+        readings = as_dates(labels[present].tolist())
+        if not readings or any((each != readings[0]).any() for each in readings):
+            return labels
+        numbers[present] = (readings[0] - readings[0].min()) / np.timedelta64(1, "D")
+    return numbers
+
+
+def _is_no_line(covariate: Floats, X: Floats) -> bool:
+    """Test the lack of fit of a line against a mean for each value, in a typical variable."""
+    X = X[~np.isnan(covariate), :: -(-X.shape[1] // SAMPLED) or 1]
+    values, codes, counts = np.unique(
+        covariate[~np.isnan(covariate)], return_inverse=True, return_counts=True
+    )
+    if not 2 < len(values) <= len(X) / 3 or not X.size:
+        return False
+    Z = pd.DataFrame(X).rank(pct=True).fillna(0.5)
+    means = Z.groupby(codes).mean().to_numpy()
+    within = np.sum((Z.to_numpy() - means[codes]) ** 2, axis=0) / (len(X) - len(values))
+    # Ranks bend a line, so a cubic stands in for it.
+    trend = np.vander((values - values.mean()) / values.std(), 4) * np.sqrt(counts)[:, None]
+    means = means * np.sqrt(counts)[:, None]
+    left = np.sum((means - trend @ np.linalg.lstsq(trend, means)[0]) ** 2, axis=0)
+    degrees = max(len(values) - 4, 1)
+    return bool(np.mean(left > degrees * within * (1 + 4 * np.sqrt(2 / degrees))) > 0.25)

@@ -1,0 +1,162 @@
+"""How many rows the header has, and the names that they give."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+
+from covlab.solvers.inputs.findings import Finding
+
+from .cells import Cells
+from .header import ParsedCells, distinct, fractions, has_header, is_whole, text
+from .numbers import Parsed
+from .options import ReadOptions
+
+MOST_ROWS = 6
+QUALTRICS_RECORDS = re.compile(
+    r"StartDate|EndDate|RecordedDate|Status|IPAddress|Progress|Duration \(in seconds\)|Finished"
+    r"|ResponseId|Recipient\w+|ExternalReference|Location(Latitude|Longitude|Accuracy)"
+    r"|DistributionChannel|UserLanguage|Q_(Recaptcha|RelevantID)\w+"
+)
+
+
+def split_header(
+    cells: Cells, parsed: Parsed, options: ReadOptions
+) -> tuple[ParsedCells, ReadOptions]:
+    """The cells below the header; and the options, with a top label in --exclude spelt out."""
+    if cells.typed:
+        if options.header_rows is not None:
+            raise ValueError("--header-rows has no effect, since this format has its own header.")
+        return ParsedCells.of(cells, parsed, 0, cells.header), options
+    count = _count(cells, parsed, options)
+    rows = [[text(cell) for cell in row] for row in cells.values[:count]]
+    if count < 2:
+        return ParsedCells.of(cells, parsed, count, rows[0] if rows else None), options
+    if len(cells.values) > count and _names_the_index(cells, parsed, count):
+        rows.append([text(cell) for cell in cells.values[count]])
+    index_names = rows.pop() if len(rows) > 1 and not any(rows[-1][1:]) else None
+    skip = len(rows) + (index_names is not None)
+    names = _joined(rows)
+    if index_names is not None or count in cells.after_blank:
+        names[0] = ""  # In that corner pandas writes the names of the levels.
+    cells.notes.append(f"The header has {skip} rows, which give names such as {names[-1]!r}.")
+    if "StartDate" in names:
+        records = filter(QUALTRICS_RECORDS.fullmatch, names)
+        cells.set_aside |= dict.fromkeys(records, "Qualtrics' record of the response")
+    bands = _bands(rows, distinct(names))
+    cells.findings += _several_prices(bands, options)
+    exclude = [each for name in options.exclude for each in bands.get(name, [name])]
+    return ParsedCells.of(cells, parsed, skip, names), replace(options, exclude=exclude)
+
+
+def _count(cells: Cells, parsed: Parsed, options: ReadOptions) -> int:
+    count = options.header_rows
+    if count is not None:
+        if not 0 <= count < len(cells.values):
+            raise ValueError(f"--header-rows must be from 0 to {len(cells.values) - 1} here.")
+        if options.header is not None and options.header != (count > 0):
+            raise ValueError("--header-rows contradicts --header or --no-header. Give one.")
+        # pandas' blank row is gone by now, and the user may have counted it.
+        counted_blank = count > 1 and count - 1 in cells.after_blank
+        return count - int(counted_blank and not np.isnan(parsed.numbers[count - 1, 1:]).all())
+    if options.header is False:
+        return 0
+    return _tall(cells, parsed) or int(
+        options.header or cells.variables_in_rows or has_header(cells, parsed, cells.notes)
+    )
+
+
+def _tall(cells: Cells, parsed: Parsed) -> int:
+    """The rows of a header of two or more, and otherwise 0."""
+    for index, row in enumerate(cells.values[1:3], 2):
+        if text(row[0]).startswith('{"ImportId"'):
+            return index
+    top = min(MOST_ROWS, len(cells.values) - 2)
+    if top < 2:
+        return 0
+    present = ~np.isnan(parsed.numbers[: top + 200])
+    numeric = present[top:].sum(axis=0) > parsed.words[top : top + 200].sum(axis=0)
+    first_is_numeric, numeric[0] = numeric[0], False
+    if not numeric.any():
+        return 0
+    has_numbers = present[:top, numeric].any(axis=1)
+    wordy = (parsed.words[:top, numeric].mean(axis=1) >= 0.5) & ~has_numbers
+    for count in range(top, 1, -1):
+        if count < top and wordy[count]:
+            continue
+        # pandas ends the header with a row that is blank or names the index.
+        ends = count in cells.after_blank or _names_the_index(cells, parsed, count)
+        above = parsed.numbers[:count, numeric]
+        codes = not has_numbers[:count].any() or is_whole(above)
+        levels = first_is_numeric and parsed.words[:count, 0].all()
+        if codes and levels and ends and fractions(parsed.numbers[count:, numeric]):
+            return count
+        if not wordy[count - 1] or not codes:
+            continue
+        last = [text(cell) for cell in cells.values[count - 1, numeric]]
+        if last == [text(cell) for cell in cells.values[0, numeric]] and count > 2:
+            continue  # The header again, as where two files were joined.
+        if (
+            ends
+            or (levels and count > 2)
+            or (len(set(last)) > 1 and not has_numbers[1:count].any())
+        ):
+            return count
+        if len(last) > 1:
+            raise ValueError(
+                f"line {cells.lines[count - 1]} has words such as {max(last)[:60]!r} where the "
+                f"others have numbers. If it ends the header, use --header-rows {count}. If the "
+                "words mean missing, name them with --na."
+            )
+    return 0
+
+
+def _names_the_index(cells: Cells, parsed: Parsed, index: int) -> bool:
+    return bool(parsed.words[index, 0]) and not any(map(text, cells.values[index, 1:]))
+
+
+def _spread(row: list[str]) -> list[str]:
+    """A merged cell has its text in its first column only."""
+    spread = list(row)
+    for j in range(2, len(row)):
+        spread[j] = spread[j] or spread[j - 1]
+    return spread
+
+
+def _joined(rows: list[list[str]]) -> list[str]:
+    """The first row if that tells the columns apart, and otherwise all rows that vary."""
+    first = rows[0]
+    if all(first[1:]) and len(set(first[1:])) == len(first) - 1:
+        return list(first)
+    levels = [*map(_spread, rows[:-1]), rows[-1]]
+    varying = [row for row in levels if len(set(row[1:])) > 1] or levels
+    return ["_".join(filter(None, parts)) for parts in zip(*varying, strict=True)]
+
+
+def _bands(rows: list[list[str]], names: list[str]) -> dict[str, list[str]]:
+    """The columns under each label of the header's rows."""
+    bands: dict[str, list[str]] = {}
+    taken = set(names)
+    for row in [*map(_spread, rows[:-1]), rows[-1]]:
+        for label, name in zip(row[1:], names[1:], strict=True):
+            if label not in taken:
+                bands.setdefault(label, []).append(name)
+    return bands
+
+
+def _several_prices(bands: dict[str, list[str]], options: ReadOptions) -> list[Finding]:
+    """yfinance writes five or six columns for each ticker."""
+    kinds = ("Adj Close", "Close", "Open", "High", "Low", "Volume")
+    found = [kind for kind in kinds if kind in bands and kind not in options.exclude]
+    if len(found) < 2:
+        return []
+    flags = " ".join(f"--exclude {shlex.quote(kind)}" for kind in found[1:])
+    return [
+        Finding(
+            "several_prices",
+            f"Each ticker has the columns {', '.join(found)}.",
+            "The strongest edges will join a ticker to itself.",
+            f"To keep {found[0]} alone, use {flags} --transform returns",
+        )
+    ]

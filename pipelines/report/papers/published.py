@@ -1,0 +1,191 @@
+"""Our figures beside the published ones, with a verdict. Nothing here feeds back into ours."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covlab.pipelines.config.schema import TableConfig
+from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.metrics import TIME, metric_named
+
+from ..aggregate import summarise
+from ..numbers import capped, label_text, listed, with_spread
+from ..observations import chosen, hidden_fields
+from ..tables import TextTable
+from .verdicts import Figure, verdict
+
+FIXED = ["paper", "table", "value", "published", "published_sd"]
+MARKS = {"reproduces": "✓", "differs": "✗", "too few replicates": "~", "not run": "?"}
+
+
+def read_published(file: Path) -> pd.DataFrame:
+    """A row per figure. Its columns beyond `FIXED` are labels of our records."""
+    rows = pd.read_csv(file, dtype={"published": str, "table": str}, comment="#")
+    if missing := [name for name in FIXED if name not in rows]:
+        raise ValueError(f"{file} lacks the column {missing[0]}.")
+    return rows
+
+
+def label_columns(rows: pd.DataFrame) -> list[str]:
+    names = list(rows.columns)
+    return [name for name in names[: names.index("value")] if name not in FIXED]
+
+
+def _cells(
+    records: pd.DataFrame, table: TableConfig, published: pd.DataFrame
+) -> dict[tuple[str, ...], pd.DataFrame]:
+    """Return our records for each place that has a published figure."""
+    keys = label_columns(published)
+    records = chosen(records, table, strict=True)
+    records = records.reindex(columns=list(dict.fromkeys([*records.columns, *keys])))
+    rows = published.to_dict("records")
+    rows += [row | {"solver": ours} for row in rows for ours in table.stands_for]
+    places = {_place(row, keys) for row in rows}
+    cells = records.groupby([records[key].map(_plain) for key in keys], sort=False)
+    return {place: cell for place, cell in cells if place in places}
+
+
+def not_compared(
+    name: str, records: pd.DataFrame, table: TableConfig, published: pd.DataFrame
+) -> list[str]:
+    """Say why published figures have none of ours beside them, although their labels match."""
+    keys, cells = label_columns(published), _cells(records, table, published).values()
+    if not (mixed := list(dict.fromkeys(k for cell in cells for k in hidden_fields(cell, keys)))):
+        return []
+    return [
+        f"The table {name} is not compared with the published figures where it varies "
+        f"{listed(mixed)}, since the paper has one figure for all of those rows. Say which row is "
+        "the paper's with `where`."
+    ]
+
+
+def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) -> pd.DataFrame:
+    keys = label_columns(published)
+    values = list(published["value"].unique())
+    # A cell that mixes sizes or settings that the paper does not is not the paper's figure.
+    cells = {
+        place: _figures(cell, values)
+        for place, cell in _cells(records, table, published).items()
+        if not hidden_fields(cell, keys)
+    }
+    printed = {(_place(row, keys), row["value"]): row for row in published.to_dict("records")}
+    compared = []
+    for row in printed.values():
+        value = row["value"]
+        stand_ins = [
+            ours for ours, theirs in table.stands_for.items() if theirs == row.get("solver")
+        ]
+        for labels in (row, *(row | {"solver": name} for name in stand_ins)):
+            ours, theirs = _ours(cells.get(_place(labels, keys)), value), _theirs(row)
+            name = value
+            if metric_named(metric_of(value)).kind == "time":
+                base = _place(row | table.baseline, keys)
+                if labels is not row or base == _place(row, keys) or (base, value) not in printed:
+                    continue
+                ours = _ratio(ours, _ours(cells.get(base), value))
+                unit = float(printed[base, value]["published"])
+                theirs = {name: figure / unit for name, figure in theirs.items()}
+                name = "time ratio"
+            outcome = {"verdict": judged(metric_of(value), ours, theirs, row)}
+            speed = metric_named(metric_of(value)).kind in ("time", "steps")
+            outcome["counted"] = (
+                "stand-in" if labels is not row else "speed" if speed else "estimates"
+            )
+            theirs.pop("rounding")
+            place = {key: labels[key] for key in ("paper", "table", *keys)}
+            compared.append(place | {"value": name, **ours, **theirs, **outcome})
+    return pd.DataFrame(compared)
+
+
+def _plain(label: Any) -> str:
+    """The same text for 2 and 2.0, which a CSV file does not tell apart."""
+    try:
+        return f"{float(label):.10g}"
+    except (TypeError, ValueError):
+        return str(label)
+
+
+def _place(labels: Any, keys: list[str]) -> tuple[str, ...]:
+    return tuple(_plain(labels[key]) for key in keys)
+
+
+def _figures(records: pd.DataFrame, values: list[str]) -> pd.Series:
+    """Summarise the records of one cell, which have been chosen already."""
+    whole = TableConfig(rows=[], values=values, selected=True)
+    return summarise(records.assign(selected=True), whole).cells.iloc[0]
+
+
+def _ours(cell: pd.Series | None, value: str) -> dict[str, Any]:
+    if cell is None:
+        return {"ours": np.nan, "sd": np.nan, "replicates": 0, "status": ""}
+    figures = {"ours": cell[value], "sd": cell[f"{value}_sd"]}
+    return figures | {key: cell[key] for key in ("replicates", "status")}
+
+
+def _theirs(row: Any) -> dict[str, float]:
+    rounding = 10.0 ** int(Decimal(row["published"]).as_tuple().exponent) / 2
+    return {
+        "published": float(row["published"]),
+        "published_sd": row["published_sd"],
+        "rounding": rounding,
+    }
+
+
+def _ratio(ours: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
+    unit = np.nan if "timeout" in base["status"] else base["ours"]
+    return ours | {"ours": ours["ours"] / unit, "sd": ours["sd"] / unit}
+
+
+def judged(metric: str, ours: dict[str, Any], theirs: dict[str, float], row: Any) -> str:
+    """`row` is the published one, which may say how many replicates and which tolerance it had."""
+    replicates, rule = row.get("published_replicates", np.nan), row.get("stopping_rule", np.nan)
+    printed = Figure(
+        theirs["published"],
+        theirs["published_sd"],
+        1 if np.isnan(replicates) else replicates,
+        theirs["rounding"],
+        rule,
+    )
+    found = Figure(ours["ours"], ours["sd"], ours["replicates"])
+    return verdict(metric_named(metric).kind, found, ours["status"], printed)
+
+
+def beside(compared: pd.DataFrame, table: TableConfig) -> TextTable:
+    """Lay out a comparison with published figures. Only a short one shows what was not run."""
+    keys = label_columns(compared)
+    across = (
+        table.columns if table.columns in keys and compared["value"].nunique() == 1 else "value"
+    )
+    labels = [key for key in keys if key != across]
+    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    counts: dict[tuple[str, ...], int] = {}
+    for cell in compared.to_dict("records"):
+        if not cell["replicates"] and len(compared) > 16:
+            continue
+        metric = TIME if cell["value"] == "time ratio" else metric_named(metric_of(cell["value"]))
+        key, style = tuple(label_text(k, cell[k]) for k in labels), metric.format
+        ours = capped(
+            with_spread(cell["ours"], cell["sd"], style),
+            metric.kind == "time" and "timeout" in cell["status"],
+        )
+        style = ".10g" if style.endswith("f") else style  # No digit that the paper does not have.
+        text = f"{ours} vs {with_spread(cell['published'], cell['published_sd'], style)}"
+        column = label_text(across, cell[across], named=True)
+        lines.setdefault(key, {})[column] = f"{text} {MARKS[cell['verdict']]}"
+        counts[key] = max(counts.get(key, 0), cell["replicates"])
+    columns = list(dict.fromkeys(column for line in lines.values() for column in line))
+    rows = [[*k, str(counts[k]), *(line.get(c, "") for c in columns)] for k, line in lines.items()]
+    stand_ins = compared["counted"] == "stand-in"
+    totals = compared.loc[~stand_ins, "verdict"].value_counts()
+    note = "Ours vs published, as mean (standard deviation). "
+    note += ", ".join(f"{mark} {name}: {totals.get(name, 0)}" for name, mark in MARKS.items()) + "."
+    if stand_ins.any():
+        names = ", ".join(compared.loc[stand_ins, "solver"].unique())
+        note += f" These stand in for another solver, and are not counted: {names}."
+    if table.baseline:
+        note += f" Times are ratios to {', '.join(f'{k} {v}' for k, v in table.baseline.items())}."
+    source = f"{compared['paper'].iloc[0]}, {', '.join(compared['table'].unique())}"
+    return TextTable(f"Beside {source}", [*labels, "replicates", *columns], rows, len(labels), note)

@@ -1,0 +1,73 @@
+"""From prepared data and a recipe to a network for each class."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+from covlab.solvers.core.result import Fit
+from covlab.solvers.inputs.preparation import NeedsSamples
+from covlab.solvers.inputs.prepare import Prepared
+from covlab.solvers.inputs.spelling import option
+from covlab.solvers.numerics import validation
+from covlab.solvers.selection.select import Request
+
+from .network import Network
+from .penalised import find_networks
+from .recipe import Defaults, Recipe
+from .tested import TestRequest, find_tested_network
+
+
+@dataclass(frozen=True)
+class Analysis:
+    request: Request | TestRequest
+    reason: str
+    """Why its method was used."""
+    idle: Mapping[str, str]
+    """Each option that was given and had no effect, with the reason."""
+    networks: list[Network]
+    """One for each class, or one for all the samples."""
+    whole: Network | None = None
+    """The estimate of a penalised fit, which has a block for each class."""
+
+
+def analyse(
+    prepared: Prepared,
+    recipe: Recipe,
+    defaults: Defaults,
+    callback: Callable[[Fit], None] = lambda fit: None,
+    n_jobs: int = 1,
+) -> Analysis:
+    """Test each class's edges, or else fit the classes together with a penalty.
+
+    `callback` is called after each penalised fit. The resamples are shared among `n_jobs` threads,
+    unless the recipe gives their number.
+    """
+    data, resolved = prepared.data, recipe.resolve(prepared, defaults)
+    request, reason = resolved.request, resolved.reason
+    n_jobs = n_jobs if recipe.n_jobs is None else _checked_jobs(recipe.n_jobs)
+    try:
+        if isinstance(request, TestRequest):
+            networks = data.map(partial(find_tested_network, request=request, n_jobs=n_jobs))
+            return Analysis(request, reason, resolved.idle, networks)
+        whole, networks = find_networks(data, request, prepared.candidates, callback, n_jobs)
+    except NeedsSamples as error:
+        advice = "EBIC and the tests need only n."
+        if data.has_gaps:
+            pairwise, drop = option("missing", "pairwise"), option("missing", "drop")
+            advice = f"That is what {pairwise} gives. Use {drop}."
+        raise NeedsSamples(f"{error} {advice}") from None
+    missed = recipe.edges is not None and len(whole.edges[2]) != recipe.edges
+    if missed and not recipe.method and request.method != "glasso":
+        # With few samples, the D-trace problem has no solution below some lambda.
+        with suppress(ValueError):  # The options, or the memory, may not suit the likelihood.
+            second = analyse(prepared, replace(recipe, method="glasso"), defaults, callback, n_jobs)
+            reason = f"since {request.method} could not give {recipe.edges} edges"
+            return replace(second, reason=reason)
+    return Analysis(request, reason, resolved.idle, networks, whole)
+
+
+def _checked_jobs(n_jobs: int) -> int:
+    """As in joblib, -1 stands for all the processors, and -2 for all but one."""
+    is_negative = isinstance(n_jobs, int) and n_jobs < 0
+    return n_jobs if is_negative else validation.integer(option("n_jobs"), n_jobs, 1)

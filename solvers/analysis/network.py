@@ -1,0 +1,116 @@
+"""A fitted network: the estimate, its edges, and how they were chosen."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covlab.solvers.core.result import Fit
+from covlab.solvers.inference.edges import TestedEdges
+from covlab.solvers.inputs.margins import Correlation
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.sparse import diagonal_blocks, scale_both_sides, smallest_eigenvalue
+from covlab.solvers.selection.choice import Selection, edge_frequencies, edge_weights
+
+from .nodes import Nodes
+
+
+@dataclass(frozen=True)
+class Network:
+    selection: Selection
+    """Its fits are on the scale that was solved."""
+    estimates: str
+    """Whether the estimate is a "precision" or a "covariance" matrix."""
+    scales: Floats
+    """The size, in the data's units, of one unit of each variable on the solved scale."""
+    frequencies: csr_array | None
+    """The share of the bootstrap samples that have each edge."""
+    warnings: list[str]
+    """Doubts about the fit or the choice."""
+    margins: Correlation | None = None
+    """What puts new samples on the solved scale. A network of a covariance has none."""
+    cautions: tuple[str, ...] = ()
+    """Assumptions that the data plainly break."""
+    tests: TestedEdges | None = None
+    """Set if the edges were chosen by their tests."""
+    resampled: tuple[csr_array, ...] = ()
+    """Each bootstrap sample's edges, as `weights` has this network's."""
+
+    @property
+    def fit(self) -> Fit:
+        return self.selection.fit
+
+    @property
+    def solved(self) -> csr_array:
+        """The estimate on the scale that was solved."""
+        assert self.fit.matrix is not None
+        return self.fit.matrix
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """The estimate in the data's own units."""
+        power = -1 if self.estimates == "precision" else 1
+        return scale_both_sides(self.solved, self.scales**power)
+
+    @cached_property
+    def dense(self) -> Floats:
+        validation.memory("A dense estimate", len(self.scales), 1)
+        return self.matrix.toarray()
+
+    @cached_property
+    def inverse(self) -> Floats:
+        validation.memory("The inverse", len(self.scales), 3)
+        inverse = np.linalg.inv(self.solved.toarray())
+        units = self.scales ** (1 if self.estimates == "precision" else -1)
+        return (inverse + inverse.T) / 2 * np.outer(units, units)
+
+    @cached_property
+    def smallest_eigenvalue(self) -> float:
+        return smallest_eigenvalue(self.solved)
+
+    @cached_property
+    def weights(self) -> csr_array:
+        return edge_weights(self.solved, self.estimates)
+
+    @cached_property
+    def edges(self) -> tuple[Ints, Ints, Floats]:
+        """Each edge's two ends, and its partial correlation or correlation, strongest first."""
+        upper = self.weights.tocoo()
+        order = np.argsort(-np.abs(upper.data), kind="stable")
+        return upper.row[order], upper.col[order], upper.data[order]
+
+    @cached_property
+    def bootstrap_intervals(self) -> Floats:
+        """For each of `edges`, the ends between which its weight lies in 95% of the resamples."""
+        rows, cols, _ = self.edges
+        if not len(rows):
+            return np.zeros((2, 0))
+        return np.quantile([each[rows, cols] for each in self.resampled], [0.025, 0.975], axis=0)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return Nodes.of(self.weights, self.resampled)
+
+    @property
+    def loadings(self) -> Floats | None:
+        """The factor of a latent model's low-rank part, in the data's units."""
+        solved = self.fit.components.get("loadings")
+        return None if solved is None else solved / self.scales[:, None]
+
+    def by_class(self) -> list["Network"]:
+        """Take a joint estimate apart. Each part keeps the scores and certificate of the whole."""
+        count, networks = len(self.fit.components), []
+        blocks = [diagonal_blocks(each, count) for each in self.resampled]
+        for place, scales in enumerate(np.split(self.scales, count)):
+            path = [
+                replace(fit, matrix=fit.components.get(place), components={})
+                for fit in self.selection.path
+            ]
+            resampled = tuple(each[place] for each in blocks)
+            part = replace(self, selection=replace(self.selection, path=path), scales=scales)
+            networks.append(
+                replace(part, frequencies=edge_frequencies(resampled), resampled=resampled)
+            )
+        return networks

@@ -1,0 +1,101 @@
+"""A table of samples, with all that is known of its rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
+
+from .covariance import Covariance
+
+T = TypeVar("T")
+BY_ROW = ("values", "covariates", "classes", "fold_groups", "places")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    values: Any
+    """n x p samples, with NaN where a cell is missing; or a `Covariance`, if that is all."""
+    names: Sequence[str] | None = None
+    covariates: Floats | None = None
+    """The columns whose effects are removed, as `Coding` gives them."""
+    classes: Ints | None = None
+    """Each sample's class, as a place in `labels`. Each class has a network of its own."""
+    labels: Sequence[Any] = ()
+    fold_groups: np.ndarray | None = None
+    """A label for each sample. Samples with one label stay together in folds."""
+    places: np.ndarray | None = None
+    """Where messages say that each sample is, such as "line 5"."""
+
+    @property
+    def has_samples(self) -> bool:
+        return not isinstance(self.values, Covariance)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return self.has_samples and bool(np.isnan(self.values).any())
+
+    @property
+    def n(self) -> int | None:
+        return len(self.values) if self.has_samples else self.values.n
+
+    @property
+    def p(self) -> int:
+        return self.values.shape[1] if self.has_samples else self.values.p
+
+    def name(self, column: int) -> str:
+        """Return what a message calls this variable."""
+        return f"column {column}" if self.names is None else repr(self.names[column])
+
+    def with_classes(self, labels: Any) -> "Dataset":
+        """Give each row its class. The classes are numbered in the order of their first samples."""
+        if labels is None:
+            return self
+        given = np.asarray(labels, object).tolist()
+        places = {label: place for place, label in enumerate(dict.fromkeys(given))}
+        return replace(self, classes=np.array([places[each] for each in given]), labels=[*places])
+
+    def without_empty_classes(self) -> "Dataset":
+        if self.classes is None:
+            return self
+        present, classes = np.unique(self.classes, return_inverse=True)
+        return replace(self, classes=classes, labels=[self.labels[k] for k in present])
+
+    def rows(self, kept: Ints | Mask) -> "Dataset":
+        """Keep these rows. The classes keep their numbers."""
+        if kept.dtype == bool and kept.all():
+            return self
+        columns = {name: getattr(self, name) for name in BY_ROW}
+        return replace(self, **{k: each[kept] for k, each in columns.items() if each is not None})
+
+    def columns(self, kept: Ints) -> "Dataset":
+        """Keep these variables. Any that have no names are called by their present positions."""
+        if np.array_equal(kept, np.arange(self.p)):
+            return self
+        names = [str(j) if self.names is None else self.names[j] for j in kept]
+        return replace(self, values=self.values.take(kept, axis=1), names=names)
+
+    def by_class(self) -> list["Dataset"]:
+        """Return each class by itself, or all the samples if there are no classes."""
+        members = [np.asarray(self.classes == place) for place in range(len(self.labels))]
+        return [replace(self.rows(rows), classes=None, labels=()) for rows in members] or [self]
+
+    def map(self, function: Callable[["Dataset"], T]) -> list[T]:
+        """Call a function with each of `by_class`. An error names the class that it came from."""
+        if not self.labels:
+            return [function(self)]
+        results = []
+        for label, samples in zip(self.labels, self.by_class(), strict=True):
+            try:
+                results.append(function(samples))
+            except ValueError as error:
+                raise type(error)(f"In the group {label!r}: {error}") from None
+        return results
+
+
+def varies(X: Floats) -> Mask:
+    """Return which columns have two different values."""
+    return np.fmax.reduce(X, axis=0) > np.fmin.reduce(X, axis=0)

@@ -1,0 +1,47 @@
+"""What the checks of the data found, and what was done to a table on its way to the fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    """A short name for its kind."""
+    seen: str
+    why: str
+    """Why it matters."""
+    option: str
+    """What helps, or what undoes the step that was taken."""
+    action: str = "warned"
+    """Or "mended", where the right step was clear and was taken."""
+    leave_out: tuple[str, ...] = ()
+    transform: str | None = None
+    """The step itself: variables to leave out, or the kind of transformation to apply."""
+    settles: tuple[str, ...] = ()
+    """The checks that this step makes needless."""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.seen, self.why, self.option)))
+
+
+@dataclass
+class Account:
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Why each variable that is not fitted was left out, by its name."""
+    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    def require_variables(self, count: int) -> None:
+        """Raise an error that says where the variables went, if fewer than two remain."""
+        if count < 2:
+            lost = [f" {name[:60]!r} is left out as {why}." for name, why in self.left_out.items()]
+            raise ValueError(
+                f"At least two numeric variables that vary are needed, not {count}."
+                + "".join(lost[:5])
+            )
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f", and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
