@@ -48,11 +48,11 @@ def cross_validation() -> Iterator[Timing]:
 
 def tested_genes() -> Iterator[Timing]:
     """What `covlab fit` computes by default, from the raw intensities to the refitted matrix."""
-    from covlab.solvers.selection.by_tests import TestRequest, find_tested_network
+    from covlab.solvers.estimators import EdgeTests
 
     X = datasets.arrays("substitute_chowdary")["X"].astype(float)
-    find_tested_network(X[:, :500].copy(), TestRequest())
-    seconds = best_time(partial(find_tested_network, X, TestRequest()), budget=3)
+    EdgeTests().fit(X[:, :500])
+    seconds = best_time(partial(EdgeTests().fit, X), budget=3)
     megabytes, floor = peak_megabytes(), FLOORS["Gram"](Covariance.from_samples(X))
     yield Timing("edge_tests", seconds, megabytes=megabytes, reference=("Gram floor", floor))
 

@@ -37,8 +37,7 @@ class Account:
         if count < 2:
             lost = [f" {name[:60]!r} is left out as {why}." for name, why in self.left_out.items()]
             raise ValueError(
-                f"At least two numeric variables that vary are needed, not {count}."
-                + "".join(lost[:5])
+                f"At least two numeric variables are needed, not {count}." + "".join(lost[:5])
             )
 
 

@@ -154,8 +154,8 @@ class _Remaining:
             return
         if missing is None:
             raise ValueError(
-                f"Samples that lack a covariate: {lacking.sum()}. The first is missing at "
-                f"{self._place(int(lacking.argmax()))}. Use {option('missing', 'drop')} to "
+                f"Samples that lack a covariate: {lacking.sum()}. The first covariate is missing "
+                f"at {self._place(int(lacking.argmax()))}. Use {option('missing', 'drop')} to "
                 "leave them out."
             )
         self.account.notes.append(f"Dropped {lacking.sum()} samples that lack a covariate.")
@@ -163,7 +163,7 @@ class _Remaining:
 
     def drop_rows_with_gaps(self, missing: str | None) -> None:
         if (faults := np.isinf(self.data.values)).any():
-            raise ValueError(f"The data has an infinite value: {self._first_cell(faults)}.")
+            raise ValueError(f"The data has infinity: {self._first_cell(faults)}.")
         if missing == "pairwise" or not self.data.has_gaps:
             return
         incomplete = (gaps := np.isnan(self.data.values)).any(axis=1)

@@ -203,7 +203,7 @@ def test_a_covariance_with_n(fit):
 
 def test_an_indefinite_matrix_names_its_eigenvalue_and_the_repair(fit):
     R = pd.DataFrame([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], list("abc"), list("abc"))
-    assert "eigenvalue -0.8). repair=True, or --repair" in fit(R, "--lambda", 0.3, status=2)
+    assert "eigenvalue -0.8). --repair mends" in fit(R, "--lambda", 0.3, status=2)
     assert fit(R, "--lambda", 0.3, "--repair")["positive_definite"]
     assert fit(R, "--lambda", 0.45, "--force")["positive_definite"]
 
@@ -245,7 +245,7 @@ def test_gaps_are_explained_in_each_commands_own_words(fit, tmp_path):
         assert "Use --missing drop" in fit(gaps, "--missing", "pairwise", *words, status=2)
     for words, advice in (
         ((), "data=FILE"),
-        (("data=table.csv",), "data.params.KEY=VALUE"),
+        (("data=table.csv",), "Use data.params.missing=drop"),
         (("data=table.csv", "data.params.missing=pairwise"), "selection=ebic"),
     ):
         assert advice in covlab("run", "experiment=own_data", *words, cwd=tmp_path, status=2).stderr

@@ -1,6 +1,5 @@
 """The same table gives the same edges in an estimator, `covlab fit` and an experiment."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

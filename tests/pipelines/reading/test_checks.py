@@ -119,7 +119,7 @@ def test_counts_are_recognised_and_clr_then_finds_the_truth():
     X = sequenced(0.5 * RNG(0).standard_normal((200, 15)))
     assert "--transform clr" in checks(X)["counts"]
     prepared = cleaned(X, steps=Transformation("clr"))
-    assert (prepared.account.findings, edges_of(prepared.data)) == ([], set())
+    assert (prepared.account.findings, edges_of(prepared.data.values)) == ([], set())
     sparse = sequenced(samples(400, 40) + 1.5 * RNG(3).standard_normal(40), depth=7)
     assert np.mean(sparse == 0) > 0.1
     found = edges_of(sparse, EdgeTests(transformation="clr", min_present=0.2))
@@ -143,7 +143,7 @@ def test_prices_are_recognised_also_behind_missing_cells():
     X = 100 * np.exp(0.01 * walks)
     assert "--transform returns" in checks(X)["prices"]
     X[:50, 0] = X[120, 3] = np.nan
-    with pytest.raises(ValueError, match=r"--missing drop.*--transform returns"):
+    with pytest.raises(ValueError, match=r'missing="drop".*--transform returns'):
         cleaned(X)
     prepared = cleaned(X, missing="drop", steps=Transformation("returns", min_present=0.9))
     assert (prepared.account.findings, prepared.account.left_out) == ([], {"x0": "rarely present"})

@@ -15,9 +15,10 @@ from covlab.pipelines.report.colours import LOOKS, look_alike, look_of
 from covlab.pipelines.report.figures import draw
 from covlab.pipelines.report.figures.network import describe_network, draw_network
 from covlab.pipelines.report.figures.panels import CannotDraw
-from covlab.pipelines.report.graph_layout import communities, place_communities
+from covlab.pipelines.report.graph_layout import place_communities
 from covlab.pipelines.report.older import upgraded
 from covlab.pipelines.report.results import RunResults
+from covlab.solvers.analysis.nodes import communities
 from covlab.solvers.registry import METHODS
 
 
@@ -119,7 +120,7 @@ def test_communities_are_found_and_drawn_apart():
     cliques = [range(20), range(20, 35), range(35, 40)]
     edges = [pair for clique in cliques for pair in combinations(clique, 2)] + [(0, 20), (21, 35)]
     sources, targets = np.array(edges).T
-    community = communities(40, sources, targets)
+    community = communities(csr_array((np.ones(len(edges)), (sources, targets)), shape=(40, 40)))
     assert community.tolist() == [0] * 20 + [1] * 15 + [2] * 5
     points = place_communities(community, sources, targets)
     for clique in cliques:

@@ -139,7 +139,7 @@ def test_shuffled_folds_of_a_time_series_are_named_and_blocked_ones_find_no_edge
         find_network(series, Request("glasso", criterion=OneStandardError(split=split)))
         for split in ("shuffled", "blocked")
     )
-    assert "--split blocked" in shuffled.cautions[0]
+    assert "cv=KFold(5)" in shuffled.cautions[0]
     assert (len(blocked.edges[0]), blocked.cautions) == (0, ())
     assert find_network(X, Request("glasso")).cautions == ()
 
