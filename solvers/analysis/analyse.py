@@ -1,6 +1,6 @@
 """From prepared data and a recipe to a network for each class."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,21 +10,15 @@ from covlab.solvers.inputs.preparation import NeedsSamples
 from covlab.solvers.inputs.prepare import Prepared
 from covlab.solvers.inputs.spelling import option
 from covlab.solvers.numerics import validation
-from covlab.solvers.selection.select import Request
 
 from .network import Network
 from .penalised import find_networks
-from .recipe import Defaults, Recipe
+from .recipe import Defaults, Recipe, Resolved
 from .tested import TestRequest, find_tested_network
 
 
 @dataclass(frozen=True)
-class Analysis:
-    request: Request | TestRequest
-    reason: str
-    """Why its method was used."""
-    idle: Mapping[str, str]
-    """Each option that was given and had no effect, with the reason."""
+class Analysis(Resolved):
     networks: list[Network]
     """One for each class, or one for all the samples."""
     whole: Network | None = None

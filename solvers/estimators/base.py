@@ -1,6 +1,7 @@
 """What the penalised estimators share: their parameters, and the choice of the tuning value."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -20,43 +21,22 @@ from .network import NetworkEstimator
 ENTRYWISE = ("weights", "groups", "zeros", "linear_term")  # Options that may be p x p arrays.
 
 
+@dataclass(eq=False, repr=False)
 class PenalisedEstimator(NetworkEstimator):
     covlab_families: ClassVar[tuple[str, ...]]
     """The families whose methods it takes. The first one's first method is the default."""
 
-    def __init__(
-        self,
-        alpha: float | None = None,
-        *,
-        n_edges: int | None = None,
-        select: str | None = None,
-        alphas: ArrayLike | None = None,
-        cv: Any = 5,
-        gamma: float = 0.5,
-        standardize: bool = True,
-        correlation: str = "pearson",
-        missing: str | None = None,
-        constant: str = "error",
-        transformation: str | None = None,
-        min_present: float | None = None,
-        top_variance: int | None = None,
-        adjust: Any = None,
-        bootstrap: int = 0,
-        method: str | None = None,
-        tol: float = 1e-4,
-        max_iter: int | None = None,
-        options: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.alpha, self.n_edges, self.select, self.alphas = alpha, n_edges, select, alphas
-        self.cv, self.gamma, self.bootstrap, self.random_state = cv, gamma, bootstrap, random_state
-        self.standardize, self.correlation = standardize, correlation
-        self.missing, self.constant = missing, constant
-        self.transformation, self.adjust = transformation, adjust
-        self.min_present, self.top_variance = min_present, top_variance
-        self.method, self.tol, self.max_iter, self.options = method, tol, max_iter, options
-        self.n_jobs = n_jobs
+    alpha: float | None = None
+    _: KW_ONLY
+    n_edges: int | None = None
+    select: str | None = None
+    alphas: ArrayLike | None = None
+    cv: Any = 5
+    gamma: float = 0.5
+    standardize: bool = True
+    method: str | None = None
+    max_iter: int | None = None
+    options: Mapping[str, Any] | None = None
 
     def fit(self, X: ArrayLike | Covariance, y: Any = None, groups: Any = None) -> Self:
         """Estimate the matrix, and select the tuning value unless it is given.
@@ -104,10 +84,6 @@ class PenalisedEstimator(NetworkEstimator):
             splits=splits,
             correlation=self.correlation,
             standardize=self.standardize,
-            tol=self.tol,
-            bootstrap=self.bootstrap,
-            seed=self._seed(),
-            n_jobs=self.n_jobs,
         )
 
     def _options(self) -> dict[str, Any]:
@@ -128,8 +104,3 @@ class PenalisedEstimator(NetworkEstimator):
                 kept = whole[np.ix_(columns, columns)]
                 options[name] = kept.astype(np.asarray(options[name]).dtype)
         return options
-
-
-def shared_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that a subclass passes on. scikit-learn needs them all in its signature."""
-    return {name: given[name] for name in PenalisedEstimator._get_param_names()}

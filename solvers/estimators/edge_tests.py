@@ -1,5 +1,6 @@
 """The estimator whose edges are chosen by their tests."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from .network import NetworkEstimator
 
 
 @with_shared_sections
+@dataclass(eq=False, repr=False)
 class EdgeTests(NetworkEstimator):
     """A network whose edges pass a test at a stated false discovery rate. It needs no tuning.
 
@@ -77,28 +79,10 @@ class EdgeTests(NetworkEstimator):
     [(0, 1), (1, 2), (2, 3)]
     """
 
-    def __init__(
-        self,
-        fdr: float = 0.05,
-        *,
-        factors: int | None = None,
-        correlation: str = "nonparanormal",
-        bootstrap: int = 0,
-        missing: str | None = None,
-        constant: str = "error",
-        transformation: str | None = None,
-        min_present: float | None = None,
-        top_variance: int | None = None,
-        adjust: Any = None,
-        tol: float = 1e-4,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.fdr, self.factors, self.correlation, self.tol = fdr, factors, correlation, tol
-        self.missing, self.constant = missing, constant
-        self.transformation, self.adjust = transformation, adjust
-        self.min_present, self.top_variance = min_present, top_variance
-        self.bootstrap, self.random_state, self.n_jobs = bootstrap, random_state, n_jobs
+    fdr: float = 0.05
+    _: KW_ONLY
+    factors: int | None = None
+    correlation: str | None = "nonparanormal"
 
     def fit(self, X: ArrayLike | Covariance, y: Any = None) -> Self:
         """Test the pairs, and estimate the precision matrix on those that pass.
@@ -111,15 +95,8 @@ class EdgeTests(NetworkEstimator):
             Ignored.
         """
         prepared = self._prepare(X)
-        recipe = Recipe(
-            fdr=self.fdr,
-            factors=self.factors,
-            correlation=self._correlation if prepared.data.has_samples else None,
-            tol=self.tol,
-            bootstrap=self.bootstrap,
-            seed=self._seed(),
-            n_jobs=self.n_jobs,
-        )
+        correlation = self.correlation if prepared.data.has_samples else None
+        recipe = Recipe(fdr=self.fdr, factors=self.factors, correlation=correlation)
         tests = self._analyse(prepared, recipe).networks[0].tests
         assert tests is not None
         self.findings_, self.n_factors_ = dict(tests.findings), len(tests.factors)

@@ -1,19 +1,19 @@
 """The estimator with a group penalty."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from covlab.solvers.families.group.groups import block_groups
 from covlab.solvers.families.group.problem import named_groups
 
 from ._docstrings import with_shared_sections
-from .base import PenalisedEstimator, shared_parameters
+from .base import PenalisedEstimator
 
 
 @with_shared_sections
+@dataclass(eq=False, repr=False, kw_only=True)
 class GroupGraphicalLasso(PenalisedEstimator):
     """A precision matrix whose edges come and go in groups.
 
@@ -47,36 +47,8 @@ class GroupGraphicalLasso(PenalisedEstimator):
     """
 
     covlab_families = ("group",)
-
-    def __init__(
-        self,
-        alpha: float | None = None,
-        *,
-        groups: Any = None,
-        norm: float = 2,
-        n_edges: int | None = None,
-        select: str | None = None,
-        alphas: ArrayLike | None = None,
-        cv: Any = 5,
-        gamma: float = 0.5,
-        standardize: bool = True,
-        correlation: str = "pearson",
-        missing: str | None = None,
-        constant: str = "error",
-        transformation: str | None = None,
-        min_present: float | None = None,
-        top_variance: int | None = None,
-        adjust: Any = None,
-        bootstrap: int = 0,
-        method: str | None = None,
-        tol: float = 1e-4,
-        max_iter: int | None = None,
-        options: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.groups, self.norm = groups, norm
-        super().__init__(**shared_parameters(locals()))
+    groups: Any = None
+    norm: float = 2
 
     def _options(self) -> dict[str, Any]:
         groups = self.groups

@@ -1,11 +1,9 @@
 """The estimator for several classes of samples."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import block_diag, csr_array
 from sklearn.utils.validation import check_is_fitted
 
@@ -22,7 +20,7 @@ from covlab.solvers.inputs.prepare import Prepared
 from covlab.solvers.numerics.arrays import Floats
 
 from ._docstrings import with_shared_sections
-from .base import PenalisedEstimator, shared_parameters
+from .base import PenalisedEstimator
 from .network import NetworkEstimator
 
 
@@ -34,6 +32,7 @@ class ClassNetwork(NetworkEstimator):
 
 
 @with_shared_sections
+@dataclass(eq=False, repr=False, kw_only=True)
 class JointGraphicalLasso(PenalisedEstimator):
     """A network for each class of samples, such as patients and controls, fitted together.
 
@@ -92,36 +91,9 @@ class JointGraphicalLasso(PenalisedEstimator):
     """
 
     covlab_families = ("joint", "fused")
-
-    def __init__(
-        self,
-        alpha: float | None = None,
-        *,
-        similarity: float | None = None,
-        fdr: float = 0.05,
-        n_edges: int | None = None,
-        select: str | None = None,
-        alphas: ArrayLike | None = None,
-        cv: Any = 5,
-        gamma: float = 0.5,
-        standardize: bool = True,
-        correlation: str | None = None,
-        missing: str | None = None,
-        constant: str = "error",
-        transformation: str | None = None,
-        min_present: float | None = None,
-        top_variance: int | None = None,
-        adjust: Any = None,
-        bootstrap: int = 0,
-        method: str | None = None,
-        tol: float = 1e-4,
-        max_iter: int | None = None,
-        options: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.similarity, self.fdr = similarity, fdr
-        super().__init__(**shared_parameters(locals()))
+    similarity: float | None = None
+    fdr: float = 0.05
+    correlation: str | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

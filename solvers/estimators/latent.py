@@ -1,11 +1,9 @@
 """The estimator with hidden variables."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from covlab.solvers.analysis.network import Network
@@ -13,10 +11,11 @@ from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.selection.choice import Selection
 
 from ._docstrings import with_shared_sections
-from .base import PenalisedEstimator, shared_parameters
+from .base import PenalisedEstimator
 
 
 @with_shared_sections
+@dataclass(eq=False, repr=False, kw_only=True)
 class LatentGraphicalLasso(PenalisedEstimator):
     """A sparse network among variables that hidden factors also act on.
 
@@ -58,35 +57,7 @@ class LatentGraphicalLasso(PenalisedEstimator):
     """
 
     covlab_families = ("latent",)
-
-    def __init__(
-        self,
-        alpha: float | None = None,
-        *,
-        trace_weight: float | None = None,
-        n_edges: int | None = None,
-        select: str | None = None,
-        alphas: ArrayLike | None = None,
-        cv: Any = 5,
-        gamma: float = 0.5,
-        standardize: bool = True,
-        correlation: str = "pearson",
-        missing: str | None = None,
-        constant: str = "error",
-        transformation: str | None = None,
-        min_present: float | None = None,
-        top_variance: int | None = None,
-        adjust: Any = None,
-        bootstrap: int = 0,
-        method: str | None = None,
-        tol: float = 1e-4,
-        max_iter: int | None = None,
-        options: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.trace_weight = trace_weight
-        super().__init__(**shared_parameters(locals()))
+    trace_weight: float | None = None
 
     def _options(self) -> dict[str, Any]:
         return self._with_option("trace_weight", self.trace_weight)

@@ -1,6 +1,6 @@
 """What every estimator does with its input, and offers once it is fitted."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -30,35 +30,35 @@ from ._covariates import split_off, with_categories_numbered
 from ._warnings import ConvergenceWarning, warn
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
-    """A subclass's `fit` calls `_prepare`, and then `_analyse` with its `Recipe`."""
+    """A subclass's `fit` calls `_prepare`, and then `_analyse` with its `Recipe`.
 
-    correlation: str | None
-    random_state: Any
-    # The first release's pickles lack these attributes, and take them from the class.
+    The fields are the parameters. A pickle from before one existed takes it from the class.
+    """
+
+    correlation: str | None = "pearson"
     missing: str | None = None
     constant: str = "error"
     transformation: str | None = None  # An attribute called transform would make it a transformer.
     min_present: float | None = None
     top_variance: int | None = None
     adjust: Any = None
+    bootstrap: int = 0
+    tol: float = 1e-4
+    random_state: Any = 0
     n_jobs: int | None = None
-    _coding: Coding | None = None
-    _transformed: Transformed | None = None
-    _columns: Ints | None = None
+    _coding: Coding | None = field(default=None, init=False)
+    _transformed: Transformed | None = field(default=None, init=False)
+    _columns: Ints | None = field(default=None, init=False)
     """The columns that the network covers, if it does not cover all."""
-    _labels: list[Any] | None = None
+    _labels: list[Any] | None = field(default=None, init=False)
     """A table's column labels, of any type. `feature_names_in_` holds only strings."""
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._missing is not None
         return tags
-
-    @property
-    def _correlation(self) -> str:
-        """The kind of correlation that is fitted."""
-        return self.correlation or "pearson"
 
     @property
     def _missing(self) -> str | None:
@@ -121,7 +121,8 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         )
 
     def _analyse(self, prepared: Prepared, recipe: Recipe) -> Analysis:
-        analysis = analyse(prepared, recipe, ESTIMATORS)
+        shared: Any = {"tol": self.tol, "bootstrap": self.bootstrap, "n_jobs": self.n_jobs}
+        analysis = analyse(prepared, replace(recipe, seed=self._seed(), **shared), ESTIMATORS)
         # The first release accepted these options, so they cannot be errors.
         for reason in dict.fromkeys(analysis.idle.values()):
             names = ", ".join(option(name) for name, why in analysis.idle.items() if why == reason)

@@ -149,7 +149,7 @@ def test_prices_are_recognised_also_behind_missing_cells():
     assert (prepared.account.findings, prepared.account.left_out) == ([], {"x0": "rarely present"})
     # No return may span the gap.
     expected = np.delete(0.01 * np.diff(walks, axis=0), [119, 120], axis=0)[:, 1:]
-    np.testing.assert_allclose(prepared.data, expected, atol=1e-12)
+    np.testing.assert_allclose(prepared.data.values, expected, atol=1e-12)
 
 
 def test_a_table_the_wrong_way_round_is_recognised():
