@@ -13,6 +13,11 @@ cases:
   spoiled_wide: {name: weighted_graph, p: 200, replicates: *large, vary: {n: [100, 500], form: *spoiled, graph: *five}}
   other: {name: weighted_graph, p: 64, n: 300, replicates: *large, vary: {form: &forms [clean, skewed, heavy_tailed, autocorrelated, one_factor], graph: [geometric, lattice]}}
   other_wide: {name: weighted_graph, p: 1000, n: 200, replicates: *large, vary: {form: *forms, graph: [geometric, lattice]}}
+  # Strong correlations. The method was chosen on regulators and scales, and not on the others.
+  correlated: {name: correlated_graph, p: 100, n: 200, replicates: *large, vary: {graph: [regulators, strong_regulators, cliques, chain, cascade, causal]}}
+  scales: {name: correlated_graph, p: 50, n: 1000, replicates: *large, vary: {graph: [scales]}}
+  gaps: {name: correlated_graph, label: 15% of the cells missing, p: 50, n: 500, replicates: *large, params: {missing: 0.15}, vary: {graph: &strong [regulators, scales, chain, cascade, causal]}}
+  visits: {name: correlated_graph, label: 20 subjects, p: 50, n: 500, replicates: *large, params: {subjects: 20}, vary: {graph: *strong}}
   independent: {name: weighted_graph, p: 20, n: 250, replicates: 100, params: {graph: empty}, vary: {form: &nulls [clean, heavy_tailed, autocorrelated]}}
   independent_wide: {name: weighted_graph, p: 200, n: 100, replicates: &many "${scale:0,100,100}", params: {graph: empty}, vary: {form: *nulls}}
   shuffled: {name: shuffled_table, optional: true, replicates: *many, params: {variables: 300}, vary: {dataset: [colon, prostate, sachs, stockdata]}}
@@ -33,7 +38,7 @@ solvers:
   GraphicalLassoCV: {_target_: sklearn.covariance.GraphicalLassoCV, replicates: *ten, only: {entry: [clean, independent]}}
   GraphicalLassoCV_few: {_target_: sklearn.covariance.GraphicalLassoCV, label: GraphicalLassoCV, replicates: &two "${scale:0,2,50}", only: {entry: [clean_wide, spoiled]}}
   huge: {name: r_huge_stars, replicates: *ten, only: {entry: [clean, clean_wide, independent]}}
-  huge_few: {name: r_huge_stars, label: huge, replicates: *two, only: {entry: [spoiled]}}
+  huge_few: {name: r_huge_stars, label: huge, replicates: *two, only: {entry: [spoiled, correlated, scales]}}
   # The other models, each beside the graphical lasso under the same rule.
   glasso: {only: {entry: [items, confounded, adjusted, hidden]}}
   separate: {name: joint, label: glasso, options: {similarity: 0}, only: {entry: [classes]}}
@@ -63,6 +68,16 @@ tables:
     where: {entry: [other, other_wide]}
     rows: [p, n, form, solver]
     pool: [graph]
+    values: [f1, fdr]
+  correlated:
+    title: Graphs whose neighbours correlate strongly
+    where: {entry: [correlated, scales]}
+    rows: [graph, p, n, solver]
+    values: [f1, fdr, coverage]
+  incomplete:
+    title: Missing cells, by EM; and repeated measures, within subjects
+    where: {entry: [gaps, visits]}
+    rows: [data, graph]
     values: [f1, fdr]
   independent:
     title: "Independent variables: the share of runs with no edge, and the mean number of edges"

@@ -45,7 +45,7 @@ def main(args: Namespace) -> int:
         check_free(out / folder, args.file, args.force)
     job = _job(args)
     found = job.fit(table)
-    comparison = compare(found, job) if len(found) == 2 else None
+    comparison = compare(found, job) if len(found) > 1 else None
     write_all(out, found, comparison if isinstance(comparison, Comparison) else None)
     for label, each in found.items():
         for lines in filter(None, each.summary.sentences().values()):
@@ -58,8 +58,6 @@ def main(args: Namespace) -> int:
         console().print(f"The comparison is {out / 'report.html'}, beside differences.csv.\n")
     elif comparison:
         warn([comparison])
-    elif len(found) > 2:
-        console().print("Differences between groups are tested only if there are two.")
     return int(any(each.summary.status != "converged" for each in found.values()))
 
 
@@ -71,7 +69,9 @@ def _job(args: Namespace) -> Job:
         options=dict(map(_option, args.option)) or None,
         grouped=args.split_by is not None or None,
     )
-    return Job(args.file, args.group_by, steps, args.skip_check, recipe)
+    if args.all_pairs and not recipe.tests_edges:
+        raise ValueError("--all-pairs lists the tests of edges, which a penalised fit has none of.")
+    return Job(args.file, args.group_by, steps, args.skip_check, recipe, args.all_pairs)
 
 
 def _option(text: str) -> tuple[str, Any]:

@@ -37,9 +37,10 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
         help="leave this variable or column out",
     )
     add("--group-by", metavar="NAME", help="fit one network for each label in this column")
+    add("--subject", metavar="COLUMN", help="whose each sample is, for repeated measures")
     add("--na", action="append", default=[], metavar="VALUE", help="a code for missing; or none")
     add("--levels", action="append", default=[], metavar="A,B,...", help="words, in their order")
-    add("--missing", choices=("drop", "pairwise"), help="what to do about missing cells")
+    add("--missing", choices=("drop", "pairwise", "em"), help="what to do about missing cells")
     add("--n", type=int, help="the number of samples behind a covariance matrix")
     add = reading.add_mutually_exclusive_group().add_argument
     add("--covariance", action="store_const", const=True, help="the table is a covariance matrix")
@@ -94,6 +95,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add = choosing.add_argument
     add("--fdr", type=float, metavar="Q", help="the share of false edges to allow (default: 0.05)")
     add("--factors", type=int, metavar="K", help="common factors to allow for (default: as found)")
+    add("--all-pairs", action="store_true", help="write every pair's test to all_pairs.csv")
     add("--folds", type=int, metavar="K", help="for cross-validation (default: 5)")
     splitting = choosing.add_mutually_exclusive_group().add_argument
     splitting(

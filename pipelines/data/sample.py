@@ -12,14 +12,21 @@ from scipy.sparse import block_diag, csr_array
 from covlab.solvers import Covariance
 from covlab.solvers.inputs.coding import Coding
 from covlab.solvers.inputs.dataset import Dataset
-from covlab.solvers.inputs.preparation import require_samples
+from covlab.solvers.inputs.preparation import Preparation, require_samples
+from covlab.solvers.inputs.prepare import Prepared
+from covlab.solvers.inputs.spelling import option
 from covlab.solvers.inputs.transformation import Candidates, Transformation, refuse_entrywise
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.sparse import diagonal_blocks
 
-BY_ROW = ("X", "groups", "classes", "design")  # The fields with an entry for each row.
-OF_FILES = ("candidates", "cautions", "with_gaps")  # The fields that only the file reader sets.
+BY_ROW = ("X", "groups", "classes", "design", "subjects")  # The fields with an entry for each row.
+PREPARED = (
+    "candidates",
+    "cautions",
+    "with_gaps",
+    "subjects",
+)  # The fields that only `of_prepared` sets.
 
 
 @dataclass(frozen=True)
@@ -45,12 +52,15 @@ class Sample:
     """Numbers or labels for each sample, by name, which `data.adjust` can remove."""
     design: Floats | None = None
     """The covariates that are to be removed, as columns of numbers."""
+    subjects: Ints | None = None
     with_gaps: Dataset | None = None
-    """A file's incomplete samples. X is then their pairwise covariance, which keys them."""
+    """Incomplete samples. X is then their pairwise covariance, which keys them."""
 
     @cached_property
     def data(self) -> Dataset:
-        data = Dataset(self.X, self.names, self.design, fold_groups=self.groups)
+        data = Dataset(
+            self.X, self.names, self.design, fold_groups=self.groups, subjects=self.subjects
+        )
         return self.with_gaps or data.with_classes(self.classes)
 
     @property
@@ -66,10 +76,12 @@ class Sample:
         later: dict[str, Any] = {} if self.groups is None else {"groups": self.groups}
         if self.candidates:
             later["candidates"] = [self.candidates.X, astuple(self.candidates.transformation)]
-        described = {"classes": self.classes, "design": self.design}
+        described = {"classes": self.classes, "design": self.design, "subjects": self.data.subjects}
         later |= {name: value for name, value in described.items() if value is not None}
         if self.covariates:
             later["covariates"] = {k: v.astype(str) for k, v in self.covariates.items()}
+        if self.data.completes_gaps:
+            later["em"] = [self.data.values, self.data.covariates]
         return first | later
 
     @property
@@ -179,12 +191,32 @@ class Sample:
         return replace(pooled, precision=None, covariance=csr_array(mean))
 
     @classmethod
+    def of_prepared(cls, prepared: Prepared, keeps_gaps: bool = False) -> "Sample":
+        """With `keeps_gaps`, X has the missing cells, and not the covariance of what is present."""
+        data = prepared.data
+        if data.has_gaps and not keeps_gaps:
+            if data.labels:
+                raise ValueError(
+                    f"Groups with missing cells need {option('missing', 'drop')} here."
+                )
+            return cls(Preparation().pairwise(data), names=data.names, with_gaps=data)
+        return cls(
+            data.values,
+            names=data.names,
+            groups=data.fold_groups,
+            candidates=prepared.candidates,
+            classes=None if data.classes is None else np.array(data.labels, str)[data.classes],
+            design=data.covariates,
+            subjects=data.subjects,
+        )
+
+    @classmethod
     def of(cls, given: Any) -> "Sample":
         """From what a user's function returns: samples, or a dict of the fields."""
         if isinstance(given, Sample):
             return given
         given = dict(given) if isinstance(given, Mapping) else {"X": given}
-        valid = [each.name for each in fields(cls) if each.name not in OF_FILES]
+        valid = [each.name for each in fields(cls) if each.name not in PREPARED]
         if unknown := given.keys() - valid:
             raise validation.unknown("key of a sample", min(unknown), valid)
         if "X" not in given:

@@ -1,15 +1,13 @@
 """A user's file as an experiment's data, read and cleaned as `covlab fit` does it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-import numpy as np
-
 from covlab.pipelines.config.spelling import in_config
 from covlab.pipelines.reading.cleaning import clean
 from covlab.pipelines.reading.table import ReadOptions, read_table
-from covlab.solvers.inputs.preparation import Preparation
 from covlab.solvers.inputs.prepare import Steps
 from covlab.solvers.inputs.spelling import spelled
 from covlab.solvers.inputs.transformation import Transformation
@@ -47,6 +45,7 @@ def load(
     group_by: str | None = None,
     adjust: Any = None,
     keep_gaps: bool = False,
+    subject: str | None = None,
 ) -> Sample:
     """The path is percent-encoded, to pass through Hydra.
 
@@ -67,6 +66,7 @@ def load(
         split_by=split_by,
         adjust=texts(adjust),
         missing=missing,
+        subject=subject,
         na=texts(na),
         header_rows=header_rows,
         names=names,
@@ -81,23 +81,10 @@ def load(
         with spelled(in_config):
             found = read_table(Path(unquote(path)).expanduser(), options).labelled()
             prepared = clean(found, steps, texts(skip_check))
+            sample = Sample.of_prepared(prepared, keep_gaps and missing != "em")
     except ValueError as error:
         raise ValueError(_hinted(str(error))) from None
-    data, cautions = prepared.data, [_hinted(str(each)) for each in prepared.account.findings]
-    if data.has_gaps and not keep_gaps:
-        if data.labels:
-            raise ValueError(f"Groups with missing cells need {in_config('missing', 'drop')} here.")
-        pairwise = Preparation().pairwise(data)
-        return Sample(pairwise, names=data.names, cautions=cautions, with_gaps=data)
-    return Sample(
-        data.values,
-        names=data.names,
-        groups=data.fold_groups,
-        candidates=prepared.candidates,
-        cautions=cautions,
-        classes=None if data.classes is None else np.array(data.labels, str)[data.classes],
-        design=data.covariates,
-    )
+    return replace(sample, cautions=[_hinted(str(each)) for each in prepared.account.findings])
 
 
 def texts(given: Any) -> list[str]:

@@ -1,4 +1,4 @@
-"""Which edges differ between two groups."""
+"""Which edges differ between groups."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,20 +24,22 @@ COARSE = (
 @dataclass(frozen=True)
 class Comparison:
     file: str
-    first: str
-    second: str
-    """The two groups' labels."""
+    labels: list[str]
     names: list[str]
-    """The variables that both have."""
+    """The variables that all the groups have."""
     unshared: int
-    """How many only one of them has."""
+    """How many only some of them have."""
     differences: Differences
     coarse: bool
     """Whether most variables are ordinal, and were not taken as such."""
 
     @property
+    def between(self) -> str:
+        return f"{', '.join(self.labels[:-1])} and {self.labels[-1]}"
+
+    @property
     def table(self) -> pd.DataFrame:
-        return export.differences(self.differences, self.names)
+        return export.differences(self.differences, self.names, self.labels)
 
     @property
     def count(self) -> int:
@@ -49,12 +51,12 @@ class Comparison:
         power = "With so few samples, even the largest difference would mostly be missed"
         if found.detectable < POWERLESS:
             power = (
-                f"These data show a partial correlation of {found.detectable:.2f} in one group and "
-                "none in the other in four cases of five"
+                "These samples have 80% power to detect a partial correlation of "
+                f"{found.detectable:.2f} that another group lacks"
             )
-        unshared = f"Variables that only one group has were not compared: {self.unshared}."
+        unshared = f"Variables that a group lacks were not compared: {self.unshared}."
         return [
-            f"{edges or f'{self.count} edges differ'} between {self.first} and {self.second}, at a "
+            f"{edges or f'{self.count} edges differ'} between {self.between}, at a "
             f"false discovery rate of {found.fdr:g}.",
             f"{power}. An edge that only one network has need not differ.",
             *([unshared] if self.unshared else []),
@@ -62,31 +64,35 @@ class Comparison:
         ]
 
     def to_json(self) -> dict[str, Any]:
-        groups = {"first": self.first, "second": self.second, "variables": len(self.names)}
+        groups = {"first": self.labels[0], "second": self.labels[1], "variables": len(self.names)}
         found = self.differences
-        return groups | {"edges": self.count, "fdr": found.fdr, "detectable": found.detectable}
+        return groups | {
+            "labels": self.labels,
+            "edges": self.count,
+            "fdr": found.fdr,
+            "detectable": found.detectable,
+        }
 
 
 def compare(found: Mapping[str | None, Found], job: Job) -> Comparison | str:
-    """Test the variables that both groups have. If that cannot be done, say why."""
-    first, second = ({name: j for j, name in enumerate(f.summary.names)} for f in found.values())
-    names, request = [name for name in first if name in second], job.recipe.test_request()
+    """Test the variables that all the groups have. If that cannot be done, say why."""
+    places = [{name: j for j, name in enumerate(f.summary.names)} for f in found.values()]
+    names = [name for name in places[0] if all(name in each for each in places)]
+    request = job.recipe.test_request()
     check_rate(request.fdr, request.factors)
     if len(names) < 2:
         return "The groups were not compared, since they share fewer than two variables."
     classes = [
-        each.data.columns(np.array([places[name] for name in names]))
-        for each, places in zip(found.values(), (first, second), strict=True)
+        each.data.columns(np.array([columns[name] for name in names]))
+        for each, columns in zip(found.values(), places, strict=True)
     ]
     try:
         n = sum(len(each.values) for each in classes)
         with working(job.recipe, len(names), n, tests=True) as show:
             show("testing the differences")
             differences = find_differing_edges(classes, request)
-    except ValueError as error:  # The two networks stand without it.
+    except ValueError as error:  # The groups' networks stand without it.
         return f"The groups were not compared. {error}"
-    labels, unshared = map(str, found), len(first.keys() ^ second.keys())
+    labels, unshared = [*map(str, found)], len(set().union(*places)) - len(names)
     coarse = not request.preparation.kind.is_ordinal and is_ordinal(classes[0].values).mean() >= 0.5
-    return Comparison(
-        job.file.name, next(labels), next(labels), names, unshared, differences, coarse
-    )
+    return Comparison(job.file.name, labels, names, unshared, differences, coarse)

@@ -42,15 +42,15 @@ def draw_network(summary: Summary, network: Network, variables: pd.DataFrame) ->
 def draw_differences(comparison: Comparison) -> dict[str, Any]:
     """The differing edges are laid out by their own communities, which are not coloured."""
     found, p = comparison.differences, len(comparison.names)
-    weights = found.first.r - found.second.r
+    weights = comparison.table["difference"].to_numpy()
     order = np.argsort(-np.abs(weights), kind="stable")
     rows, cols, weights = found.first.rows[order], found.first.cols[order], weights[order]
     community = communities(csr_array((weights, (rows, cols)), shape=(p, p)))
-    ends = np.array(found.intervals())[:, order]
+    ends = None if found.others else np.array(found.intervals())[:, order]
     drawn, drawing = _drawing(comparison.names, community, rows, cols, weights, ends)
     degrees = np.bincount(np.append(rows, cols), minlength=p)[drawn].tolist()
     plain = {"communities": [NONE] * len(drawn), "measures": {"degree": degrees}}
-    return drawing | plain | {"interval": "95% interval"}
+    return drawing | plain | {"interval": "" if found.others else "95% interval"}
 
 
 def _drawing(

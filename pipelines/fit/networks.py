@@ -15,6 +15,7 @@ from covlab.solvers.analysis.recipe import COMMAND, Recipe
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.margins import kind_named
 from covlab.solvers.inputs.prepare import Steps
+from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.jit import interpreted
 from covlab.solvers.numerics.threads import allowed_threads
 
@@ -29,6 +30,8 @@ class Found:
     summary: Summary
     network: Network
     data: Dataset
+    all_pairs: bool
+    """Whether the test of every pair is to be written."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,12 @@ class Job:
     steps: Steps
     skipped_checks: Collection[str]
     recipe: Recipe
+    all_pairs: bool = False
 
     def fit(self, table: Table) -> dict[str | None, Found]:
         """Return a network for each label of --group-by, or one under None."""
         groups = table.by_group()
-        self.recipe.check(compares=len(groups) == 2)
+        self.recipe.check(compares=len(groups) > 1)
         if not self.recipe.fits_jointly:
             return {label: self._fit(rows, label)[0] for label, rows in groups.items()}
         if len(groups) < 2:
@@ -59,6 +63,8 @@ class Job:
             prepared = clean(table, self.steps, self.skipped_checks)
             prepared.require_classes(table.dataset.labels)
             data, recipe, steps = prepared.data, self.recipe, count(1)
+            if self.all_pairs:
+                validation.memory("--all-pairs", data.p, 24)
             with working(recipe, data.p, prepared.n, recipe.tests_edges) as show:
                 show("testing the edges" if recipe.tests_edges else "fitting")
                 analysis = analyse(
@@ -76,7 +82,7 @@ class Job:
             file = self.file.name + self._where(group)
             part = replace(prepared, data=samples, n=samples.n) if data.labels else prepared
             summary = Summary.of(file, part, analysis, network, list(data.labels))
-            found.append(Found(summary, network, samples))
+            found.append(Found(summary, network, samples, self.all_pairs))
         return found
 
     def _where(self, label: str | None) -> str:

@@ -13,19 +13,17 @@ import pandas as pd
 from scipy.sparse import save_npz
 
 from covlab.pipelines.report.escaping import inert, page
-from covlab.solvers.analysis.export import edge_tests, nodes, to_networkx, to_pandas
-from covlab.solvers.analysis.network import Network
+from covlab.solvers.analysis.export import all_pairs, edge_tests, nodes, to_networkx, to_pandas
 
 from .comparison import Comparison
 from .drawing import draw_differences, draw_network
 from .networks import Found
-from .summary import Summary
 
 DENSE = 2000  # Up to this p, the matrix is written as CSV too.
 LISTED = 200  # The most differences in the report's table.
 FILES = ["edges.csv", "edge_tests.csv", "summary.json", "report.html", "network.graphml"]
 FILES += ["precision.npz", "precision.csv", "covariance.npz", "covariance.csv"]
-FILES += ["nodes.csv", "loadings.csv", "differences.csv"]
+FILES += ["nodes.csv", "loadings.csv", "differences.csv", "all_pairs.csv"]
 
 
 def folders_for(labels: Sequence[str | None]) -> dict[str | None, str]:
@@ -56,7 +54,7 @@ def write_all(out: Path, found: Mapping[str | None, Found], comparison: Comparis
     with TemporaryDirectory(prefix=".covlab-", dir=nearest) as name:
         staging = Path(name)
         for label, each in found.items():
-            _write(staging / folders[label], each.summary, each.network, comparison)
+            _write(staging / folders[label], each, comparison)
         if comparison:
             _write_comparison(staging, comparison, folders)
         elif None not in found:
@@ -70,7 +68,8 @@ def write_all(out: Path, found: Mapping[str | None, Found], comparison: Comparis
                     (out / folder / file).unlink(missing_ok=True)
 
 
-def _write(folder: Path, summary: Summary, network: Network, comparison: Comparison | None) -> None:
+def _write(folder: Path, found: Found, comparison: Comparison | None) -> None:
+    summary, network = found.summary, found.network
     names, edges = summary.names, to_pandas(network, summary.names)
     folder.mkdir(exist_ok=True)
     _write_pairs(folder / "edges.csv", edges)
@@ -78,6 +77,8 @@ def _write(folder: Path, summary: Summary, network: Network, comparison: Compari
     if network.tests is not None:
         _write_pairs(folder / "edge_tests.csv", tests := edge_tests(network, names))
         strongest = tests.head(20).merge(edges.drop(columns="weight"), how="left")
+    if found.all_pairs:
+        _write_pairs(folder / "all_pairs.csv", all_pairs(network, names))
     variables = nodes(network, names)
     variables.assign(name=variables["name"].map(inert)).to_csv(folder / "nodes.csv", index=False)
     if (loadings := network.loadings) is not None:
@@ -112,6 +113,7 @@ def _write_comparison(
         comparison=comparison,
         folders=folders,
         pairs=comparison.table.head(LISTED).to_dict("records"),
+        weights=comparison.differences.weights.T[:LISTED],
         data=draw_differences(comparison),
     )
     (folder / "report.html").write_text(report, encoding="utf-8")

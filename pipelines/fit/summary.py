@@ -235,11 +235,11 @@ class Summary:
         power = "Even the strongest edge would mostly be missed"
         if (self.detectable or 0) < POWERLESS:
             power = (
-                f"These data show a partial correlation of {self.detectable:.2f} in four cases of "
-                "five. Weaker edges are often missed"
+                "This sample size has 80% power to detect a partial correlation of "
+                f"{self.detectable:.2f}. Weaker edges are often missed"
             )
         return [
-            f"Each pair's partial correlation was tested{scale}, after {self.method} regression.",
+            f"Each pair's partial correlation was tested{scale}, by the debiased lasso.",
             f"{self._edges} passed at a false discovery rate of {self.fdr:g}.{expected}",
             f"{power}, so a missing edge does not prove independence.",
         ]

@@ -1,6 +1,8 @@
 """Columns of numbers that label the samples: row numbers, identifiers and dates."""
 
 import re
+from collections.abc import Collection
+from shlex import quote
 
 import numpy as np
 from scipy.special import ndtri
@@ -24,6 +26,7 @@ MEASURE_NAME = re.compile(
     r"|length|dose|volume|amount|cases|deaths|sales)\b"
 )
 FEWEST_ROWS = 10  # In fewer, counts can increase by chance.
+FEWEST_SUBJECTS = 4  # With fewer labels, a column called "patient" is more likely an answer.
 
 
 def counts_rows(body: ParsedCells, options: ReadOptions) -> bool:
@@ -65,6 +68,21 @@ def find(body: ParsedCells, candidates: np.ndarray, findings: list[Finding]) -> 
             if clear:
                 found[names[j]] = "an identifier"
     return found
+
+
+def repeated(body: ParsedCells, unused: Collection[str | None]) -> list[Finding]:
+    """Warn if one of these columns names subjects, and has several rows for some of them."""
+    for j, name in enumerate(distinct(body.header)):
+        if name in unused and ID_NAME.fullmatch(plain_name(name)):
+            labels = [label for label in body.texts(j) if label not in ("", "NA", "NaN")]
+            if FEWEST_SUBJECTS <= len(set(labels)) < len(labels):
+                seen = f"{name!r} names {len(set(labels))} subjects in {len(labels)} rows."
+                why = (
+                    "One subject's rows are not independent, which makes false edges and hides "
+                    "differences between groups."
+                )
+                return [Finding("repeated_measures", seen, why, f"Use --subject {quote(name)}.")]
+    return []
 
 
 def is_yyyymm(column: np.ndarray) -> bool:

@@ -33,6 +33,7 @@ class ReadOptions:
     levels: Sequence[str] = ()
     adjust: Sequence[str] = ()
     missing: str | None = None
+    subject: str | None = None
 
     @property
     def covariates(self) -> list[str]:
@@ -41,7 +42,7 @@ class ReadOptions:
     @property
     def describing(self) -> list[str | None]:
         """The columns that describe the samples, and so are no variables."""
-        return [self.group_by, self.split_by, *self.covariates]
+        return [self.group_by, self.split_by, self.subject, *self.covariates]
 
 
 class NeedsOptions(ValueError):
@@ -68,4 +69,4 @@ def missing_flag(gaps: np.ndarray) -> str:
     gaps = gaps[:, ~gaps.all(axis=0)]
     if not gaps.any():
         return ""
-    return " --missing drop" if np.mean(~gaps.any(axis=1)) >= 0.25 else " --missing pairwise"
+    return " --missing drop" if np.mean(~gaps.any(axis=1)) >= 0.25 else " --missing em"

@@ -26,7 +26,7 @@ from .options import NeedsOptions, ReadOptions, missing_flag
 __all__ = ["ReadOptions", "Table", "read_table"]
 
 UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # What R and pandas call the row names.
-BY_ROW = ("values", "groups", "fold_groups", "covariates")
+BY_ROW = ("values", "groups", "fold_groups", "subjects", "covariates")
 
 
 @dataclass
@@ -51,11 +51,16 @@ class Table:
     """As the file gives them, where it is read as it stands."""
     covariates: Floats | None = None
     """Those of --adjust, as columns of numbers with NaN where one is missing."""
+    subjects: np.ndarray | None = None
+    """Each sample's number under --subject, or NaN."""
 
     @property
     def dataset(self) -> Dataset:
         values = Covariance(self.values, self.n) if self.covariance else self.values
-        data = Dataset(values, self.names, self.covariates, fold_groups=self.fold_groups)
+        subjects = None if self.subjects is None else self.subjects.astype(np.int64)
+        data = Dataset(
+            values, self.names, self.covariates, fold_groups=self.fold_groups, subjects=subjects
+        )
         return replace(data, places=np.array(self.places, object)).with_classes(self.groups)
 
     def rows(self, kept: Mask) -> "Table":
@@ -64,8 +69,12 @@ class Table:
         return replace(self, places=pick(self.places, kept), **columns)
 
     def labelled(self) -> "Table":
-        """Leave out the samples that lack a label for --group-by or --split-by."""
-        columns = [labels for labels in (self.groups, self.fold_groups) if labels is not None]
+        """Leave out the samples that lack a label for --group-by, --split-by or --subject."""
+        columns = [
+            labels
+            for labels in (self.groups, self.fold_groups, self.subjects)
+            if labels is not None
+        ]
         if not (lacking := np.any([is_missing(labels) for labels in columns], axis=0)).any():
             return self
         note = f"Dropped {lacking.sum()} samples without a label."
@@ -266,8 +275,9 @@ def _as_covariance(
         )
     if options.group_by is not None:
         raise ValueError("--group-by needs samples, and this table is a covariance.")
-    if options.adjust:
-        raise ValueError("--adjust needs samples, and this table is a covariance.")
+    if options.adjust or options.subject is not None:
+        flag = "--adjust" if options.adjust else "--subject"
+        raise ValueError(f"{flag} needs samples, and this table is a covariance.")
     if codes.numeric(options.na):
         raise ValueError("--na is for samples, and this table is a covariance.")
     names = distinct(body.header if any(body.header) or not row_names else row_names)
@@ -294,6 +304,7 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     kept = _not_excluded(names, options)
     groups = _labels("--group-by", options.group_by, body, cells, options)
     fold_groups = _labels("--split-by", options.split_by, body, cells, options)
+    subjects = _labels("--subject", options.subject, body, cells, options)
     kept &= np.array([name not in options.describing for name in names], bool)
     adjusting = covariates.numeric_columns(body, cells, options)
     reasons = dict.fromkeys(pick(names, body.wordy), "text") | cells.set_aside
@@ -303,6 +314,8 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
     else:
         reasons |= identifiers.dates_by_name(body)
     left_out |= {name: reasons[name] for name in pick(names, kept) if name in reasons}
+    if options.subject is None:
+        cells.findings += identifiers.repeated(body, [*left_out, options.split_by])
     worded = kept & body.wordy
     kept &= np.array([name not in reasons for name in names], bool)
     cells.notes += levels.hints(body, worded, int(kept.sum()))
@@ -330,6 +343,7 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
         body.rows,
         groups=groups,
         fold_groups=fold_groups,
+        subjects=None if subjects is None else _numbered(subjects),
         left_out=left_out,
         covariates=covariates.coded(body, adjusting, values, cells, options)
         if options.adjust
@@ -360,6 +374,11 @@ def _labels(
         option = "If it means that the label is missing, use --na NA --missing drop."
         cells.findings.append(Finding("missing_label", seen, "", option))
     return labels
+
+
+def _numbered(labels: np.ndarray) -> Floats:
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return np.array([np.nan if label is None else numbers[label] for label in labels])
 
 
 def _refuse_totals(values: Floats, rows: list[str]) -> None:

@@ -3,8 +3,10 @@
 from contextlib import suppress
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from covlab.pipelines.config.schema import DataConfig, SolverConfig
 from covlab.solvers import Covariance, Fit
@@ -36,7 +38,7 @@ def edge_tests(
 ) -> Fit:
     """The refitted precision matrix, with each edge's interval among the fit's details.
 
-    Each class is tested by itself. With two, the details list the pairs that differ instead.
+    Each class is tested by itself. With several, the details list the pairs that differ instead.
     Without `ranks`, it tests the values and not their normal scores.
     """
     started, tasks = perf_counter(), covariance.tasks
@@ -46,11 +48,15 @@ def edge_tests(
     recipe = Recipe(fdr=fdr, factors=factors, tol=tol, correlation=named)
     fits = [_tested(task, data, recipe) for task, data in zip(tasks, classes, strict=True)]
     fit = side_by_side(fits) if len(fits) > 1 else fits[0]
-    if len(classes) == 2:
+    if len(classes) > 1:
         pairs = find_differing_edges(classes, recipe.test_request(classes[0].has_samples)).first
-        fit = replace(
-            fit, details={"differences": np.column_stack([pairs.rows, pairs.cols]).tolist()}
-        )
+        details: dict[str, Any] = {
+            "differences": np.column_stack([pairs.rows, pairs.cols]).tolist()
+        }
+        if any("loadings" in each.details for each in fits):
+            none = np.zeros((tasks[0].p, 0))
+            details["loadings"] = block_diag(*(each.details.get("loadings", none) for each in fits))
+        fit = replace(fit, details=details)
     return replace(fit, seconds=perf_counter() - started)
 
 
@@ -60,7 +66,12 @@ edge_tests.reads_samples = True  # type: ignore[attr-defined]
 def _observed(covariance: Covariance) -> Dataset:
     """Return the samples and their covariates. A covariance alone is tested as Gaussian."""
     if isinstance(covariance, StoredCovariance) and covariance.samples is not None:
-        return Dataset(covariance.samples, covariates=covariance.design)
+        return Dataset(
+            covariance.samples,
+            covariates=covariance.design,
+            subjects=covariance.subjects,
+            completes_gaps=covariance.completes_gaps,
+        )
     with suppress(ValueError):
         return Dataset(samples_of(covariance))
     return Dataset(covariance)
@@ -74,9 +85,7 @@ def _tested(covariance: Covariance, data: Dataset, recipe: Recipe) -> Fit:
     details = {**network.fit.details, "intervals": intervals}
     # Stored samples are in their own units, and the estimate belongs on the covariance's scale.
     is_stored = getattr(covariance, "samples", None) is not None
-    matrix = (
-        scale_both_sides(network.solved, covariance.variances**-0.5)
-        if is_stored
-        else network.matrix
-    )
-    return replace(network.fit, matrix=matrix, details=details)
+    units = covariance.variances**-0.5 if is_stored else 1 / network.scales
+    if (G := network.hidden) is not None:
+        details["loadings"] = G * units[:, None]
+    return replace(network.fit, matrix=scale_both_sides(network.solved, units), details=details)

@@ -1,5 +1,6 @@
 """An estimate beside the truth and a rival, with the quantities that several metrics share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import lgamma, nan, sqrt
@@ -19,8 +20,8 @@ from covlab.solvers.numerics.sparse import (
     scale_both_sides,
     smallest_eigenvalue,
 )
+from covlab.solvers.selection.choice import edge_weights
 from covlab.solvers.selection.criteria import InformationCriterion
-from covlab.solvers.selection.result import edge_weights
 
 from .matrices import Matrices, Unknown
 from .prediction import HeldOutRows
@@ -32,8 +33,8 @@ class Estimate:
 
     own: Matrices
     """The solver's matrix, in the units in which it is scored."""
-    whole: Matrices | None
-    """The same with the low-rank part of a latent model. None for a graph, or if that is lost."""
+    whole: Callable[[], Matrices] | None
+    """Gives the same with its low-rank part, which is dense. None for a graph, or if it is lost."""
     kind: str
     """Whether it is scored as a precision or as a covariance matrix."""
     truths: Matrices
@@ -56,7 +57,7 @@ class Estimate:
     def _whole(self, kind: str) -> csr_array:
         if self.whole is None:
             raise Unknown("the solver gives only a graph, or only the sparse part of its estimate")
-        return self.whole.as_a(kind)
+        return self.whole().as_a(kind)
 
     @property
     def truth(self) -> csr_array:
@@ -138,15 +139,17 @@ class Estimate:
 
     @cached_property
     def differing(self) -> set[tuple[int, int]]:
-        """The pairs that a test found to differ between two classes."""
+        """The pairs that a test found to differ between the classes."""
         if "differences" not in self.fit.details:
             raise Unknown
         return set(map(tuple, self.fit.details["differences"]))
 
     @cached_property
     def truly_differing(self) -> set[tuple[int, int]]:
-        first, second = diagonal_blocks(edge_weights(self.truths.as_a("precision"), "precision"), 2)
-        return set(zip(*(abs(first - second) > 1e-9).nonzero(), strict=True))
+        weights = edge_weights(self.truths.as_a("precision"), "precision")
+        first, *others = diagonal_blocks(weights, len(self.problem.covariance.tasks))
+        apart: Any = sum(abs(first - each) for each in others)
+        return set(zip(*(apart > 1e-9).nonzero(), strict=True))
 
     def differing_rates(self) -> tuple[float, float]:
         """The share of the true differences that are found, and of the found that are false."""

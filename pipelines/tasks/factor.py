@@ -15,6 +15,7 @@ from covlab.pipelines.data.source import Source
 from covlab.pipelines.store import Entry, Reader, Store
 from covlab.pipelines.store.keys import digest
 from covlab.solvers import Covariance
+from covlab.solvers.analysis.gaps import describe
 from covlab.solvers.inputs.covariance import CovarianceSet
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation, require_samples
@@ -36,6 +37,8 @@ class StoredCovariance(Covariance):
     """The number of samples, which is more than `n` if covariates were removed."""
     samples: Floats | None = None
     design: Floats | None = None
+    subjects: Ints | None = None
+    completes_gaps = False
     correlation = "pearson"
 
 
@@ -115,14 +118,16 @@ class FactorTask(Task):
         return self._key(self.identity(), [])
 
     def keys(self, results: Results) -> list[str]:
+        # Earlier releases let an unlikely row drop out of a polychoric correlation.
+        corrected = [2] if self.preparation.kind.is_ordinal else []
         if self.draw is None or (drawn := results.get(self.draw.address)) is None:
-            return [self.address]
+            return [self._key([*self.identity(), *corrected], [])]
         if self.pools and not drawn.facts["has_classes"]:
             return replace(self, pools=False).keys(results)
         steps = [self.source.adjust, astuple(self.source.transformation)]
-        by_content = self._key([steps, *self.identity()[1:]], [drawn.token])
+        by_content = self._key([steps, *self.identity()[1:], *corrected], [drawn.token])
         # What was keyed by the model's code stands until the samples are drawn again by force.
-        return [by_content] if drawn.facts["forced"] else [by_content, self.address]
+        return [by_content] if drawn.facts["forced"] or corrected else [by_content, self.address]
 
     def adopt(self, address: str, keys: Sequence[str], store: Store) -> Result | None:
         if self.resample is None:  # Records point to it, so it is checked.
@@ -200,7 +205,8 @@ class FactorTask(Task):
         if self.resample is None:
             if sample.with_gaps is None and data.has_gaps and not how.kind.takes_gaps:
                 validation.finite("The data", data.values)
-            arrays, covariance = pack_truth(sample), how.whole(data)
+            arrays = pack_truth(sample)
+            covariance = describe(data, how).covariance if data.completes_gaps else how.whole(data)
         else:
             arrays = pack_truth(Sample(sample.X, options=sample.options))
             require_samples(isinstance(sample.X, np.ndarray), "Resampling")
@@ -216,14 +222,21 @@ class FactorTask(Task):
         arrays: dict[str, Any] = {}
         facts: dict[str, Any] = {"classes": [*map(str, data.labels)]} if data.labels else {}
         how = self.preparation
-        is_special = data.covariates is not None or how.kind.takes_gaps
+        is_special = data.covariates is not None or data.subjects is not None or how.kind.takes_gaps
+        keeps = self.keeps_samples or data.completes_gaps or (is_special and how.can_resample(data))
+        facts |= {"em": True} if data.completes_gaps else {}
         for place, (task, rows) in enumerate(zip(covariance.tasks, data.by_class(), strict=True)):
             end = _ending(place)
             arrays[f"factor{end}"], facts[f"n{end}"] = task.root, task.n
-            if self.keeps_samples or (is_special and how.can_resample(data)):
+            if keeps:
                 facts |= {f"rows{end}": rows.n, "correlation": how.correlation}
-                whole = {} if self.resample else {"samples": rows.values, "design": rows.covariates}
-                arrays |= {name + end: each for name, each in whole.items() if each is not None}
+                known = {
+                    "samples": rows.values,
+                    "design": rows.covariates,
+                    "subjects": rows.subjects,
+                }
+                if self.resample is None:
+                    arrays |= {name + end: each for name, each in known.items() if each is not None}
         return Entry(arrays, facts)
 
     def load(self, inputs: Reader) -> LoadedFactor:
@@ -247,6 +260,7 @@ def _covariance(entry: Entry) -> Any:
         )
         task.rows, task.correlation = facts.get(f"rows{end}"), facts.get("correlation", "pearson")
         task.samples, task.design = arrays.get(f"samples{end}"), arrays.get(f"design{end}")
+        task.subjects, task.completes_gaps = arrays.get(f"subjects{end}"), "em" in facts
         tasks.append(task)
     return CovarianceSet(tasks) if "classes" in facts else tasks[0]
 

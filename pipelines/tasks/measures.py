@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from math import nan
 from typing import Any
 
@@ -96,11 +97,13 @@ class Measurer:
         assert fit.matrix is not None
         kind = self.problem.estimates
         own = self._compared(fit.matrix, kind)
-        whole: Matrices | None = own
-        if (loadings := fit.details.get("loadings")) is not None:
-            whole = self._compared(sparse_from(fit.matrix - loadings @ loadings.T), kind)
-        elif fit.details.get(PART) or self.problem.has_low_rank:
-            whole = None
+        G = fit.details.get("loadings")
+
+        def with_low_rank() -> Matrices:
+            return own if G is None else self._compared(sparse_from(fit.matrix - G @ G.T), kind)
+
+        is_lost = G is None and (fit.details.get(PART) or self.problem.has_low_rank)
+        whole = None if is_lost else cache(with_low_rank)
         if fit.details.get(GRAPH_ONLY):
             own, whole = Matrices({kind: fit.matrix}, own.name), None
         rival = None if index is None else self.rivals.get(index)

@@ -20,8 +20,8 @@ from covlab.pipelines.store import Reader
 from covlab.solvers import Fit, Status
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.selection.choice import Score
 from covlab.solvers.selection.criteria import Criterion, Stars, Trial
-from covlab.solvers.selection.result import Score
 
 from .base import Task
 from .fit import FitTask, load_path

@@ -13,8 +13,8 @@ from covlab.pipelines.store import Entry, Reader, Store
 from covlab.pipelines.store.serialise import to_json, unpack_path
 from covlab.solvers import Fit, Status
 from covlab.solvers.numerics.sparse import count_edges
+from covlab.solvers.selection.choice import Score
 from covlab.solvers.selection.criteria import Trial
-from covlab.solvers.selection.result import Score
 
 from .base import Inputs, Result, Task
 from .calling import GRAPH_ONLY

@@ -48,8 +48,8 @@ def analyse(
     except NeedsSamples as error:
         advice = "EBIC and the tests need only n."
         if data.has_gaps:
-            pairwise, drop = option("missing", "pairwise"), option("missing", "drop")
-            advice = f"That is what {pairwise} gives. Use {drop}."
+            given = option("missing", "em" if data.completes_gaps else "pairwise")
+            advice = f"That is what {given} gives. Use {option('missing', 'drop')}."
         raise NeedsSamples(f"{error} {advice}") from None
     missed = recipe.edges is not None and len(whole.edges[2]) != recipe.edges
     if missed and not recipe.method and request.method != "glasso":

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from covlab.solvers.inference.differences import Differences
+from covlab.solvers.inference.statistics import PairTests
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .network import Network
 from .nodes import NONE
@@ -35,33 +37,53 @@ def nodes(network: Network, names: Sequence[Any]) -> Any:
     return pd.DataFrame(columns)
 
 
-def differences(found: Differences, names: Sequence[Any]) -> Any:
-    """A row for each pair whose partial correlations in the `first` and `second` class differ."""
+def differences(found: Differences, names: Sequence[Any], classes: Sequence[Any]) -> Any:
+    """Return a row for each pair whose partial correlations differ between the classes.
+
+    With more than two, the `difference` is that of the largest from the smallest.
+    """
     import pandas as pd
 
-    first, second, labels = found.first, found.second, np.fromiter(names, object)
-    low, high = found.intervals()
-    ends = {"source": labels[first.rows], "target": labels[first.cols]}
-    sizes = {"first": first.r, "second": second.r, "difference": first.r - second.r}
-    tests = {"low": low, "high": high, "p": found.p_values, "q": found.q_values}
-    return pd.DataFrame(ends | sizes | tests)
+    if found.others:
+        sizes = {f"in {label}": r for label, r in zip(classes, found.weights, strict=True)}
+        sizes["difference"] = np.ptp(found.weights, axis=0)
+    else:
+        (first, second), (low, high) = found.weights, found.intervals()
+        sizes = {"first": first, "second": second, "difference": first - second}
+        sizes |= {"low": low, "high": high}
+    tests = {"p": found.p_values, "q": found.q_values}
+    return pd.DataFrame(_ends(found.first, names) | sizes | tests)
 
 
 def edge_tests(network: Network, names: Sequence[Any]) -> Any:
-    """A row for each edge that passed its test, strongest first.
+    """Return a row for each edge that passed its test, strongest first.
 
     The weight is the partial correlation that was tested, and `low` and `high` are the ends of its
     95% interval. The weight in `to_pandas` is that of the refit on all the edges.
     """
+    tests = network.tests
+    assert tests is not None
+    return _tests(tests.edges, tests.p_values, tests.q_values, names)
+
+
+def all_pairs(network: Network, names: Sequence[Any], among: Ints | None = None) -> Any:
+    """Return the same for every pair, or for those `among` some variables, the surest first."""
+    assert network.tests is not None
+    tests, q = network.tests.among(np.arange(len(names)) if among is None else among)
+    return _tests(tests, tests.p_values, q, names)
+
+
+def _tests(pairs: PairTests, p: Floats, q: Floats, names: Sequence[Any]) -> Any:
     import pandas as pd
 
-    if (tests := network.tests) is None:
-        raise ValueError("This network's edges were not chosen by their tests.")
-    edges, labels = tests.edges, np.fromiter(names, object)
-    low, high = edges.intervals()
-    ends = {"source": labels[edges.rows], "target": labels[edges.cols]}
-    sizes = {"weight": edges.r, "low": low, "high": high}
-    return pd.DataFrame({**ends, **sizes, "p": tests.p_values, "q": tests.q_values})
+    low, high = pairs.intervals()
+    figures = {"weight": pairs.r, "low": low, "high": high, "p": p, "q": q}
+    return pd.DataFrame(_ends(pairs, names) | figures)
+
+
+def _ends(pairs: PairTests, names: Sequence[Any]) -> dict[str, Any]:
+    labels = np.fromiter(names, object)
+    return {"source": labels[pairs.rows], "target": labels[pairs.cols]}
 
 
 def to_networkx(network: Network, names: Sequence[Any]) -> Any:

@@ -95,9 +95,32 @@ class Network:
 
     @property
     def loadings(self) -> Floats | None:
-        """The factor of a latent model's low-rank part, in the data's units."""
+        """The loadings of the hidden factors, in the data's units, if there are any.
+
+        The tests' L adds L L' to the covariance. A latent model's G takes G G' from the precision.
+        """
+        if self.tests is not None and len(self.tests.factors):
+            return self.tests.factors.loadings * self.scales[:, None]
         solved = self.fit.components.get("loadings")
         return None if solved is None else solved / self.scales[:, None]
+
+    @property
+    def hidden(self) -> Floats | None:
+        """G, on the solved scale, such that the samples' precision is `solved` - G G'."""
+        if self.tests is None or not len(self.tests.factors):
+            return self.fit.components.get("loadings")
+        L = self.tests.factors.loadings
+        weights = self.solved @ L  # The rest is Woodbury's identity.
+        return np.linalg.solve(np.linalg.cholesky(np.eye(L.shape[1]) + L.T @ weights), weights.T).T
+
+    @property
+    def observed(self) -> "Network":
+        """The estimate that describes the samples, which includes any hidden factors."""
+        if (G := self.hidden) is None:
+            return self
+        validation.memory("The estimate with its factors", len(G), 4)
+        fit = replace(self.fit, matrix=csr_array(self.solved - G @ G.T), components={})
+        return replace(self, selection=Selection([fit], 0), tests=None)
 
     def by_class(self) -> list["Network"]:
         """Take a joint estimate apart. Each part keeps the scores and certificate of the whole."""

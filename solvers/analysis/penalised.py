@@ -20,6 +20,7 @@ from covlab.solvers.selection.runner import Runner
 from covlab.solvers.selection.select import Request, choose
 from covlab.solvers.settings import Settings
 
+from .gaps import describe
 from .network import Network
 
 
@@ -38,7 +39,7 @@ def find_networks(
     has_rows, estimates = preparation.can_resample(data), settings.method.estimates
     preparation.check(data.has_samples, data.covariates is not None)
     _check(request, settings, has_rows, candidates)
-    classes = data.map(preparation.describe)
+    classes = data.map(lambda samples: describe(samples, preparation))
     covariances = [each.covariance for each in classes]
     covariance: Any = CovarianceSet(covariances) if data.labels else covariances[0]
     runner = Runner(data, candidates, preparation, settings, request.seed, callback, n_jobs)

@@ -120,7 +120,7 @@ class Recipe:
         if self.tests_edges:
             _require_n(prepared)
             idle = self._idle(None, is_matrix=not data.has_samples)
-            reason = "whose neighbourhoods the tests hold fixed"
+            reason = "whose debiased estimate is tested"
             return Resolved(self.test_request(data.has_samples), reason, idle)
         repair = self.repair or (defaults.repairs_pairwise and data.has_samples)
         preparation = Preparation(self.standardize, 0, self.correlation or "pearson", repair)

@@ -1,25 +1,54 @@
-"""The columns of a user's table that are no plain numbers: covariates, and ordered categories."""
+"""The columns of a user's table that are no plain numbers: covariates, subjects and categories."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from covlab.solvers.inputs.coding import is_missing
+from covlab.solvers.numerics.arrays import Ints
 
-def split_off(X: Any, adjust: Any) -> tuple[Any, dict[Any, np.ndarray], list[Any]]:
-    """The other columns, the covariates by name, and the others' labels or positions."""
+
+def split_off(X: Any, **parameters: Any) -> tuple[Any, dict[Any, np.ndarray], list[Any]]:
+    """Take out the columns that these parameters list.
+
+    Return the other columns, those that were taken by name, and the others' labels or positions.
+    """
     import pandas as pd
 
     if not hasattr(X, "columns") and np.ndim(X) != 2:
-        raise ValueError("adjust names columns of the samples, so X must be a table of them.")
-    table = pd.DataFrame(X).infer_objects()
+        raise ValueError(
+            f"{min(parameters)} names columns of the samples, so X must be a table of them."
+        )
+    table, taken = pd.DataFrame(X).infer_objects(), dict[Any, np.ndarray]()
+    for parameter, names in parameters.items():
+        if unknown := [name for name in names if list(table.columns).count(name) != 1]:
+            raise ValueError(
+                f"{parameter} names {unknown[0]!r}, and X does not have one such column."
+            )
+        taken |= {name: _values(table[name]) for name in names}
+    rest = table.drop(columns=list(taken))
+    return rest if hasattr(X, "columns") else rest.to_numpy(), taken, list(rest.columns)
+
+
+def listed_columns(X: Any, adjust: Any) -> list[Any]:
+    """Return `adjust` as a list. A tuple may be one column's label."""
+    import pandas as pd
+
+    if adjust is None:
+        return []
     several = isinstance(adjust, list | tuple | np.ndarray | pd.Index)
-    is_label = isinstance(adjust, tuple) and adjust in list(table.columns)
-    names = list(adjust) if several and not is_label else [adjust]
-    if unknown := [name for name in names if list(table.columns).count(name) != 1]:
-        raise ValueError(f"adjust names {unknown[0]!r}, and X does not have one such column.")
-    covariates = {name: _values(table[name]) for name in names}
-    rest = table.drop(columns=names)
-    return rest if hasattr(X, "columns") else rest.to_numpy(), covariates, list(rest.columns)
+    is_label = isinstance(adjust, tuple) and adjust in list(getattr(X, "columns", ()))
+    return list(adjust) if several and not is_label else [adjust]
+
+
+def subject_numbers(column: np.ndarray, known: Sequence[Any]) -> Ints:
+    """Return each sample's place among the known subjects, or -1."""
+    import pandas as pd
+
+    if (missing := is_missing(column)).any():
+        raise ValueError(f"subject is missing at row {missing.argmax()}. Leave such samples out.")
+    return pd.Index(known).get_indexer(column)
 
 
 def with_categories_numbered(X: Any) -> Any:

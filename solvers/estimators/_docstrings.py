@@ -4,9 +4,9 @@ from typing import TypeVar
 
 T = TypeVar("T", bound=type)
 
-CLEANING = """missing : {None, "drop", "pairwise"}, default=None
-        What to do about NaN, which is otherwise an error: leave out the rows that have one, or let
-        each pair of variables use its own rows.
+CLEANING = """missing : {None, "drop", "pairwise", "em"}, default=None
+        What to do about NaN, which is otherwise an error: leave out the rows that have one, let
+        each pair of variables use its own rows, or estimate the covariance by EM.
     constant : {"error", "isolate"}, default="error"
         What to do about a constant column. An isolated one has no edges, and its row and column of
         both the covariance and the precision are zero.
@@ -21,7 +21,10 @@ CLEANING = """missing : {None, "drop", "pairwise"}, default=None
     adjust : list of column labels or positions, optional
         Columns of X, such as age or batch, whose effects are removed from the others within each
         fold. They are no part of the network. Text, categories and up to 12 different numbers
-        are labels, and other numbers have a linear effect."""
+        are labels, and other numbers have a linear effect.
+    subject : column label or position, optional
+        The column of X that says whose each sample is. With repeated measures, the network is that
+        within subjects. With the same subjects in several classes, the differences are paired."""
 
 PARAMETERS = f"""alpha : float, optional
         The tuning value, on the scale that is solved. Without it or `n_edges`, one is selected.

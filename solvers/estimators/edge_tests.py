@@ -1,15 +1,20 @@
 """The estimator whose edges are chosen by their tests."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from covlab.solvers.analysis import export
+from covlab.solvers.analysis.network import Network
 from covlab.solvers.analysis.recipe import Recipe
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics.arrays import Floats
 
 from ._docstrings import with_shared_sections
+from ._warnings import warn
 from .network import NetworkEstimator
 
 
@@ -18,9 +23,10 @@ from .network import NetworkEstimator
 class EdgeTests(NetworkEstimator):
     """A network whose edges pass a test at a stated false discovery rate. It needs no tuning.
 
-    A scaled lasso finds the neighbours of each variable. Each pair's partial correlation is then
-    tested, and Benjamini and Hochberg's rule chooses the edges. The precision matrix is refitted on
-    those edges without a penalty. If there are common factors, it describes what they leave.
+    Each pair's partial correlation is tested by the debiased nodewise estimate, and Benjamini and
+    Hochberg's rule chooses the edges. The precision matrix is refitted on those edges without a
+    penalty. If there are common factors, `precision_` and `covariance_` describe what they leave,
+    while `get_covariance`, `score` and `mahalanobis` include them.
 
     Parameters
     ----------
@@ -52,10 +58,12 @@ class EdgeTests(NetworkEstimator):
         What was found in the data and allowed for, as a sentence under a short name.
     n_factors_ : int
         The number of common factors.
+    loadings_ : ndarray of shape (p, n_factors_)
+        Their loadings L, in the data's units. They add L L' to the covariance.
     expected_false_ : float
         About how many of the edges are false.
     detectable_ : float
-        The partial correlation that these data would show in four cases of five.
+        The partial correlation that these data would detect with a power of 80%.
     {estimate}
     fit_ : Fit
         The refit on the standardised scale, with its status.
@@ -66,6 +74,9 @@ class EdgeTests(NetworkEstimator):
 
     References
     ----------
+    Jankova and van de Geer (2017). Honest confidence regions and optimality in high-dimensional
+    precision matrix estimation. TEST.
+
     Sun and Zhang (2012). Scaled sparse linear regression. Biometrika.
 
     Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and powerful
@@ -107,3 +118,46 @@ class EdgeTests(NetworkEstimator):
     def tests_(self) -> Any:
         """The table of the edges' tests."""
         return export.edge_tests(self._fitted, self._names())
+
+    def all_pairs(self, among: Sequence[Any] | None = None) -> Any:
+        """Return a table like `tests_` for every pair, with the smallest p-value first.
+
+        Parameters
+        ----------
+        among : sequence of column labels or positions, optional
+            Only the pairs of these variables, which is cheap at any p. With more than 300
+            variables, a pair that is far from passing then has NaN for its `q`.
+        """
+        network, names = self._fitted, self._names()
+        if among is None:
+            return export.all_pairs(network, names)
+        if unknown := [name for name in among if name not in names]:
+            raise ValueError(f"{unknown[0]!r} is not a variable of the network.")
+        places = np.unique(np.array([names.index(name) for name in among], np.int64))
+        return export.all_pairs(network, names, places)
+
+    @property
+    def loadings_(self) -> Floats:
+        """The common factors' loadings. An isolated variable has zeros."""
+        found, loadings = self._fitted.loadings, np.zeros((self.n_features_in_, self.n_factors_))
+        if found is not None:
+            loadings[slice(None) if self._columns is None else self._columns] = found
+        return loadings
+
+    def get_covariance(self) -> Floats:
+        """Return the covariance of the variables as they are observed, with the common factors."""
+        return self._covariance_of(self._fitted) + self.loadings_ @ self.loadings_.T
+
+    @property
+    def _distribution(self) -> Network:
+        return self._fitted
+
+    @property
+    def covariance_(self) -> Floats:
+        covariance = self._covariance_of(self._fitted)
+        if self.n_factors_:
+            warn(
+                f"covariance_ leaves out the common factors ({self.n_factors_}), and so "
+                "understates how the variables move together. get_covariance() includes them."
+            )
+        return covariance

@@ -61,11 +61,12 @@ class JointGraphicalLasso(PenalisedEstimator):
     matrix_ : scipy.sparse.csr_array of shape (Kp, Kp)
         The precision matrices, as the blocks on its diagonal.
     differences_ : pandas.DataFrame
-        With two classes, a row for each pair whose partial correlations differ by a test: `source`,
-        `target`, its `first` and `second` value, their `difference` with its 95% interval from
-        `low` to `high`, `p` and `q`. The tests do not depend on the penalised fit. They use normal
-        scores, as `covlab fit` does, unless `correlation` is given: here its default is None, which
-        fits Pearson's.
+        A row for each pair whose partial correlations differ by a test: `source`, `target`, its
+        `first` and `second` value, their `difference` with its 95% interval from `low` to `high`,
+        `p` and `q`. With more than two classes it has a column "in LABEL" for each, and their range
+        as the `difference`. The tests do not depend on the penalised fit. They use normal scores,
+        as `covlab fit` does, unless `correlation` is given: here its default is None, which fits
+        Pearson's.
     nodes_ : pandas.DataFrame
         Each variable's centralities and community, in each `group`.
     alpha_, similarity_ : float
@@ -133,7 +134,7 @@ class JointGraphicalLasso(PenalisedEstimator):
         self.location_ = np.array([each.location_ for each in networks.values()])
         self._keep_choice(analysis.whole)
         self._differences = None
-        if len(classes) == 2 and min(len(each.values) for each in classes) >= FEWEST:
+        if min(len(each.values) for each in classes) >= FEWEST:
             request = Recipe(fdr=self.fdr, correlation=self.correlation).test_request()
             self._differences = find_differing_edges(classes, request)
 
@@ -176,8 +177,8 @@ class JointGraphicalLasso(PenalisedEstimator):
     def differences_(self) -> Any:
         check_is_fitted(self, "fit_")
         if self._differences is None:
-            raise AttributeError(f"differences_ needs two classes, of {FEWEST} samples or more.")
-        return export.differences(self._differences, self._names())
+            raise AttributeError(f"differences_ needs {FEWEST} samples or more in each class.")
+        return export.differences(self._differences, self._names(), list(self.networks_))
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean Gaussian log-likelihood, of each sample under its own class's estimate.

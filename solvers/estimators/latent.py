@@ -1,14 +1,11 @@
 """The estimator with hidden variables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from covlab.solvers.analysis.network import Network
 from covlab.solvers.numerics.arrays import Floats
-from covlab.solvers.selection.choice import Selection
 
 from ._docstrings import with_shared_sections
 from .base import PenalisedEstimator
@@ -79,9 +76,3 @@ class LatentGraphicalLasso(PenalisedEstimator):
     @property
     def partial_correlation_(self) -> Floats:
         return self._partial_correlations(self.matrix_.toarray())
-
-    @property
-    def _distribution(self) -> Network:
-        network = self._fitted
-        observed = csr_array(network.solved - network.fit.components["low_rank"])
-        return replace(network, selection=Selection([replace(network.fit, matrix=observed)], 0))

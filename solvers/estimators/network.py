@@ -26,7 +26,7 @@ from covlab.solvers.inputs.transformation import Transformation, Transformed
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 
-from ._covariates import split_off, with_categories_numbered
+from ._covariates import listed_columns, split_off, subject_numbers, with_categories_numbered
 from ._warnings import ConvergenceWarning, warn
 
 
@@ -44,11 +44,15 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
     min_present: float | None = None
     top_variance: int | None = None
     adjust: Any = None
+    subject: Any = None
     bootstrap: int = 0
     tol: float = 1e-4
     random_state: Any = 0
     n_jobs: int | None = None
     _coding: Coding | None = field(default=None, init=False)
+    _subjects: list[Any] | None = field(default=None, init=False)
+    _centred: Ints | None = field(default=None, init=False)
+    """The places in `_subjects` of those whose means were removed."""
     _transformed: Transformed | None = field(default=None, init=False)
     _columns: Ints | None = field(default=None, init=False)
     """The columns that the network covers, if it does not cover all."""
@@ -81,6 +85,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             )
         prepared = prepare(data, steps)
         prepared.require_classes(data.labels)
+        self._centred = prepared.centred
         self._transformed = prepared.transformed if transformation else None
         self._columns = prepared.columns if len(prepared.columns) < data.p else None
         self._centre = np.zeros(data.p)  # Of the columns that are left out, too.
@@ -90,11 +95,16 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _dataset(self, X: Any, groups: Any) -> Dataset:
         """Check a user's table as scikit-learn does, and take its covariates out."""
-        labels, covariates, self._coding = getattr(X, "columns", None), None, None
-        if self.adjust is not None and np.size(self.adjust):
-            X, columns, labels = split_off(X, self.adjust)
-            self._coding = Coding.of(columns)
-            covariates = self._coding(columns)
+        labels, covariates, subjects, self._coding = getattr(X, "columns", None), None, None, None
+        self._subjects = self._centred = None
+        if named := self._describing(listed_columns(X, self.adjust)):
+            X, columns, labels = split_off(X, **named)
+            if "adjust" in named:
+                self._coding = Coding.of({name: columns[name] for name in named["adjust"]})
+                covariates = self._coding(columns)
+            if "subject" in named:
+                self._subjects = list(dict.fromkeys(columns[self.subject]))
+                subjects = subject_numbers(columns[self.subject], self._subjects)
         if isinstance(X, Covariance):
             self.n_features_in_, groups = X.p, None
             if X.names is not None:
@@ -107,7 +117,12 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         labels = getattr(self, "feature_names_in_", labels)
         self._labels = None if labels is None else list(labels)
         names = None if labels is None else [str(label) for label in labels]
-        return Dataset(X, names, covariates, fold_groups=groups)
+        return Dataset(X, names, covariates, fold_groups=groups, subjects=subjects)
+
+    def _describing(self, covariates: list[Any]) -> dict[str, list[Any]]:
+        """Return the columns that describe the samples, under the parameter that names them."""
+        named = {"adjust": covariates, "subject": [] if self.subject is None else [self.subject]}
+        return {parameter: names for parameter, names in named.items() if names}
 
     def _numbered(self, X: Any) -> Any:
         return with_categories_numbered(X) if kind_named(self.correlation).is_ordinal else X
@@ -172,8 +187,8 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     @property
     def _distribution(self) -> Network:
-        """The estimate that describes the samples. Only with hidden factors is it another."""
-        return self._fitted
+        """The estimate that `precision_` and `covariance_` hold."""
+        return self._fitted.observed
 
     @property
     def matrix_(self) -> csr_array:
@@ -188,7 +203,9 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     @property
     def covariance_(self) -> Floats:
-        network = self._distribution
+        return self._covariance_of(self._distribution)
+
+    def _covariance_of(self, network: Network) -> Floats:
         kept = network.inverse if network.estimates == "precision" else network.dense
         return np.asarray(self._widened(kept))
 
@@ -226,7 +243,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         y : None
             Ignored.
         """
-        network, factor = self._distribution, self._held_out(X)
+        network, factor = self._fitted.observed, self._held_out(X)
         loss = GAUSSIAN_LOSSES[network.estimates](network.solved, factor)
         constant = len(factor) * np.log(2 * np.pi) + 2 * np.log(network.scales).sum()
         return float(-(loss + constant) / 2)
@@ -240,7 +257,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
             The samples. With a `correlation` other than Pearson's, their normal scores are used.
             With `missing`, a row that has a NaN gets NaN.
         """
-        network, (samples, complete, covariates) = self._distribution, self._samples(X)
+        network, (samples, complete, covariates) = self._fitted.observed, self._samples(X)
         centred = self._margins.given(covariates).transform(samples) * network.scales
         precision = network.matrix if network.estimates == "precision" else network.inverse
         return np.where(complete, np.sum((centred @ precision) * centred, axis=1), np.nan)
@@ -265,7 +282,7 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         squared : bool, default=True
             Return the squared norm, and not its root.
         """
-        covariance = self.covariance_
+        covariance = self._covariance_of(self._fitted.observed)
         error = validation.square("comp_cov", comp_cov, len(covariance)) - covariance
         spectral = validation.choice("norm", norm, ("frobenius", "spectral")) == "spectral"
         square = np.linalg.norm(error, 2 if spectral else "fro") ** 2
@@ -278,10 +295,22 @@ class NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _samples(self, X: Any) -> tuple[Floats, Mask, Floats | None]:
         """The columns that the network covers, which rows are complete, and the covariates."""
-        if self._coding is None:
+        if not (named := self._describing(list(self._coding.levels) if self._coding else [])):
             return *self._variables(X), None
-        X, columns, _ = split_off(X, list(self._coding.levels))
-        (samples, complete), covariates = self._variables(X), self._coding(columns)
+        X, columns, _ = split_off(X, **named)
+        samples, complete = self._variables(X)
+        parts = [self._coding(columns)] if self._coding else []
+        if self._centred is not None:
+            numbers = subject_numbers(columns[self.subject], self._subjects or [])
+            parts.append(members := 1.0 * (numbers[:, None] == self._centred))
+            if (new := ~members.any(axis=1)).any():
+                raise ValueError(
+                    f"`fit` did not see the subject {columns[self.subject][new][0]!r}, so its mean "
+                    "is unknown."
+                )
+        if not parts:
+            return samples, complete, None
+        covariates = np.hstack(parts)
         known = complete_rows(Dataset(samples[:, :0], covariates=covariates), self._missing)
         return samples, complete & known, np.nan_to_num(covariates)
 

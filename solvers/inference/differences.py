@@ -1,24 +1,30 @@
-"""Test which partial correlations differ between two classes of samples.
+"""Test which partial correlations differ between classes, by Wald's test of their estimates.
 
-Both classes hold the same variables fixed for a pair: its neighbours in either, and the factors of
-the pooled samples. So if the classes have one distribution, both estimate the same number.
+All classes get the same factors and neighbours, with no penalty. So if they have one distribution,
+they estimate the same numbers, even where a neighbour has been missed.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_array, triu
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtrc
 
-from covlab.solvers.numerics.arrays import Floats, Ints, tiles
+from covlab.solvers.families.neighbourhood.problem import universal_lambda
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.pairs import unit_rows
 
+from .debiased import Debiased
 from .edges import check_rate
-from .local_tests import SLACK, null_spread, tests_of
-from .neighbourhoods import Conditioning, find_neighbourhoods, regress
+from .factors import factors_and_regressions
+from .regressions import regress, solve_within
 from .scores import Scores
-from .statistics import LARGEST, PairTests, q_values
+from .statistics import PairTests, detectable, discover
 
 FEWEST = 10  # Samples in each class.
+MOST_ALIKE = 0.9  # Of the correlation between a pair's estimates in two classes.
 
 
 @dataclass(frozen=True)
@@ -31,71 +37,95 @@ class Differences:
     q_values: Floats
     fdr: float
     detectable: float
-    """The difference from zero that these data would show in four cases of five."""
+    """The difference from zero that these data would detect with a power of 80%."""
+    others: tuple[PairTests, ...] = ()
+    """The estimates in the third and later classes."""
+    alike: Floats | float = 0.0
+    """The correlation of the first two estimates, which subjects in both classes give them."""
+
+    @property
+    def weights(self) -> Floats:
+        """The partial correlations, with a row for each class."""
+        return np.array([each.r for each in (self.first, self.second, *self.others)])
 
     def intervals(self) -> tuple[Floats, Floats]:
-        """The ends of the 95% interval of the first less the second (Zou, 2007)."""
-        (a, (a_low, a_high)), (b, (b_low, b_high)) = (
-            (each.r, each.intervals()) for each in (self.first, self.second)
+        """Return the ends of the 95% interval of the first less the second (Zou, 2007)."""
+        (a_low, a_high), (b_low, b_high) = self.first.intervals(), self.second.intervals()
+        a, b = self.first.r, self.second.r
+        below, above = (
+            np.sqrt(u**2 + v**2 - 2 * self.alike * u * v)
+            for u, v in ((a - a_low, b_high - b), (a_high - a, b - b_low))
         )
-        return a - b - np.hypot(a - a_low, b_high - b), a - b + np.hypot(a_high - a, b - b_low)
+        return a - b - below, a - b + above
 
 
 def find_differences(
-    classes: tuple[Scores, Scores], fdr: float, factors: int | None, tol: float
+    classes: Sequence[Scores], fdr: float, factors: int | None, tol: float
 ) -> Differences:
     check_rate(fdr, factors)
     if (n := min(scores.n for scores in classes)) < FEWEST:
         raise ValueError(f"Differences are tested from {FEWEST} samples in each group, not {n}.")
-    given, p = _shared_conditioning(classes, factors, tol), len(classes[0].Z)
-    suspected = csr_array(given[0].strengths + given[0].strengths.T)
-    spreads = [null_spread(each, suspected) for each in given]
-    error = np.hypot(*(s / np.sqrt(each.degrees) for s, each in zip(spreads, given, strict=True)))
-    likely = -ndtri(fdr * min(1.0, 4 / p) / 2)  # Of a threshold that 2p differences would pass.
-    rows, cols = _candidates(given, suspected, (likely - SLACK) * error)
-    first, second = (tests_of(each, rows, cols, s) for each, s in zip(given, spreads, strict=True))
-    first, second = _unlowered(first), _unlowered(second)
-    z = np.subtract(*(np.arctanh(np.clip(each.r, -LARGEST, LARGEST)) for each in (first, second)))
-    errors = np.hypot(first.errors, second.errors)
-    p_values = 2 * ndtr(-np.abs(z) / errors)
-    q = q_values(p_values, p)
+    estimates, p = _on_shared_neighbours(classes, factors, tol), len(classes[0].Z)
+
+    def test(level: float) -> tuple[tuple[list[PairTests], Floats], Floats]:
+        # A pair that differs is far from zero in some class.
+        keys = reduce(np.union1d, [each.candidates(level) for each in estimates])
+        tests = [each.tests(keys) for each in estimates]
+        alike = np.tile(np.eye(len(tests)), (len(keys), 1, 1))
+        for a, b in combinations(range(len(tests)), 2):
+            alike[:, a, b] = alike[:, b, a] = _alike(estimates[a], estimates[b], tests[a])
+        return (tests, alike[:, 0, 1]), _wald(tests, alike)
+
+    (tests, alike), p_values, q = discover(test, p, fdr)
     passed = np.argsort(p_values, kind="stable")[: np.sum(q <= fdr)]
-    threshold = -ndtri(fdr * max(len(passed), 1) / (p * (p - 1)))
-    detectable = np.tanh((threshold + ndtri(0.8)) * (np.median(errors) if len(q) else error))
-    return Differences(
-        first.select(passed), second.select(passed), p_values[passed], q[passed], fdr, detectable
+    first, second, *others = (each.select(passed) for each in tests)
+    a, b = sorted(each.typical_error for each in estimates)[-2:]
+    error = np.sqrt(a**2 + b**2 - 2 * a * b * (np.median(alike) if len(alike) else 0))
+    found = p_values[passed], q[passed], fdr, detectable(error, fdr, len(passed), p)
+    return Differences(first, second, *found, tuple(others), alike[passed])
+
+
+def _on_shared_neighbours(
+    classes: Sequence[Scores], count: int | None, tol: float
+) -> list[Debiased]:
+    n, p = sum(scores.n for scores in classes), len(classes[0].Z)
+    Z = np.hstack([scores.Z * np.sqrt(scores.n / n) for scores in classes])
+    lam = universal_lambda(
+        min(sum(each.worth for each in classes), 2 * min(each.worth for each in classes)), p
     )
+    pooled, found = factors_and_regressions(Z, n, count, lam, tol)
+    factors = [pooled.within(scores.Z) for scores in classes]
+    left = [unit_rows(own.removed_from(each.Z)) for own, each in zip(factors, classes, strict=True)]
+    graph = found.graph
+    # An edge with opposite signs in two classes is absent from the pooled samples. Only plain
+    # ones are added, since a class's chance neighbours would bias it against the others.
+    for A, scores in zip(left, classes, strict=True):
+        graph = graph + regress(A, universal_lambda(scores.worth / 2, p), tol).graph
+    fits = [solve_within(A, 0 * graph, np.zeros(p), tol, found.lassos) for A in left]
+    return [Debiased(*each) for each in zip(classes, factors, fits, strict=True)]
 
 
-def _unlowered(tests: PairTests) -> PairTests:
-    """An edge's widening is lowered by its own error. Where there is any, that is put back, since
-    few pairs differ, and so each is judged far out in the tail."""
-    error = np.sqrt(8 / np.maximum(tests.degrees, 1))
-    return replace(tests, inflation=tests.inflation * np.where(tests.inflation > 1, 1 + error, 1))
+def _wald(tests: Sequence[PairTests], alike: Floats) -> Floats:
+    """Return each pair's p-value for equal Fisher transforms in all the classes."""
+    fisher, errors = np.transpose([(each.fisher, each.errors) for each in tests], (1, 2, 0))
+    contrasts = np.diff(np.eye(len(tests)), axis=0)
+    variances = contrasts @ (alike * errors[:, :, None] * errors[:, None]) @ contrasts.T
+    apart = (fisher @ contrasts.T)[..., None]
+    squares = np.sum(apart * np.linalg.solve(variances, apart), axis=(1, 2))
+    return chdtrc(len(contrasts), np.abs(squares))
 
 
-def _shared_conditioning(
-    classes: tuple[Scores, Scores], factors: int | None, tol: float
-) -> list[Conditioning]:
-    plain, n = [scores.plain for scores in classes], sum(scores.n for scores in classes)
-    Z = np.hstack([scores.Z * np.sqrt(scores.n / n) for scores in plain])
-    pooled, _ = find_neighbourhoods(Scores(Z, n, False), factors, tol)
-    # An edge with opposite signs in the classes is absent from the pooled samples.
-    own = [regress(scores, pooled.of(scores).factors, tol)[0].strengths for scores in plain]
-    shared = pooled.with_neighbours(csr_array(pooled.strengths + own[0] + own[1]))
-    return [shared.of(scores) for scores in classes]
-
-
-def _candidates(
-    given: list[Conditioning], suspected: csr_array, threshold: float
-) -> tuple[Ints, Ints]:
-    """The suspected edges, and the pairs whose residuals' correlations differ by the threshold."""
-    first, second = (each.residuals.astype(np.float32) for each in given)
-    p, listed = len(first), triu(suspected, 1, "coo")
-    keys = [listed.row.astype(np.int64) * p + listed.col]
-    for rows, cols in tiles(p):
-        apart = first[rows] @ first[cols].T - second[rows] @ second[cols].T
-        i, j = np.nonzero(np.abs(apart) > 2 * np.tanh(threshold / 2))
-        i, j = i + rows.start, j + cols.start
-        keys.append((i * p + j)[i < j])
-    return np.divmod(np.unique(np.concatenate(keys)), p)
+def _alike(first: Debiased, second: Debiased, pairs: PairTests) -> Floats:
+    """Return the correlation of each pair's two estimates, from the subjects in both classes."""
+    mine, theirs = first.scores.subjects, second.scores.subjects
+    alike = np.zeros(len(pairs.r))
+    if mine is None or theirs is None or (shared := len(np.intersect1d(mine, theirs))) < FEWEST:
+        return alike
+    count = max(mine.max(), theirs.max()) + 1
+    for part in np.array_split(np.arange(len(alike)), 1 + len(alike) * len(mine) // 2**21):
+        a, b = (
+            each.influences(pairs.rows[part], pairs.cols[part], count) for each in (first, second)
+        )
+        alike[part] = np.einsum("ij,ij->i", a, b)
+    # An estimate that is too high would understate the error, so it is lowered by its own error.
+    return np.clip(alike - shared**-0.5, -MOST_ALIKE, MOST_ALIKE)

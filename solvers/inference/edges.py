@@ -3,18 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from covlab.solvers.core.result import Fit
 from covlab.solvers.numerics import validation
-from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats, Ints
 
-from . import full_tests
+from .debiased import Debiased
 from .factors import Factors
-from .local_tests import local_tests
-from .neighbourhoods import find_neighbourhoods
-from .scores import Scores
-from .statistics import PairTests, q_values
+from .statistics import PairTests, detectable, discover, q_values
 
 FEW_SAMPLES = 30
 POWERLESS = 0.995  # If only an edge this strong could be detected, none can.
@@ -30,17 +26,39 @@ class TestedEdges:
     q_values: Floats
     fdr: float
     detectable: float
-    """The partial correlation that these data would show in four cases of five."""
+    """The partial correlation that these data would detect with a power of 80%."""
     least_q: float
     """The smallest q-value of any pair, which says how near an empty network came to an edge."""
     factors: Factors
     lassos: Fit
     findings: dict[str, str]
     """What was found in the data and allowed for, as a sentence under a short name."""
+    listed: PairTests | None = None
+    """All the pairs that were tested. Pickles of earlier releases have none."""
+    estimate: Debiased | None = None
+    """It can test the other pairs, and is kept only if there are any."""
 
     @property
     def expected_false(self) -> float:
         return len(self.q_values) * float(self.q_values.max(initial=0))
+
+    def among(self, variables: Ints) -> tuple[PairTests, Floats]:
+        """Return the tests and q-values of all pairs of these variables, the surest first.
+
+        Unless that is every pair, one too weak to have been listed gets NaN for its q-value.
+        """
+        if (listed := self.listed) is None:
+            raise ValueError("An earlier release made this fit, and kept only its edges. Fit anew.")
+        validation.memory("A table of all pairs", len(variables), 12)
+        p, (first, second) = len(self.factors.pattern), np.triu_indices(len(variables), 1)
+        keys, known = variables[first] * p + variables[second], listed.rows * p + listed.cols
+        places = known.searchsorted(keys)
+        tests = self.estimate.tests(keys) if self.estimate else listed.select(places)
+        q = q_values(tests.p_values, p) if len(variables) == p else np.full(len(keys), np.nan)
+        if len(variables) < p and (is_listed := np.isin(keys, known)).any():
+            q[is_listed] = q_values(listed.p_values, p)[places[is_listed]]
+        order = np.argsort(-np.abs(tests.z), kind="stable")
+        return tests.select(order), q[order]
 
 
 def check_rate(fdr: float, factors: int | None) -> None:
@@ -50,47 +68,37 @@ def check_rate(fdr: float, factors: int | None) -> None:
         validation.integer("factors", factors, 0)
 
 
-def find_edges(scores: Scores, fdr: float, factors: int | None, tol: float) -> TestedEdges:
-    """`factors` is the number of common factors, or None to find it."""
-    check_rate(fdr, factors)
-    p, (given, lassos) = len(scores.Z), find_neighbourhoods(scores, factors, tol)
-    if full_tests.suits(scores, given.factors):
-        tests = full_tests.full_tests(scores, given.factors)
-        p_values = tests.p_values
-    else:
-        tests, p_values = local_tests(given, fdr)
-    p_values = np.maximum(p_values, scores.least_p)
-    q = q_values(p_values, p)
+def find_edges(estimate: Debiased, fdr: float) -> TestedEdges:
+    def test(level: float) -> tuple[PairTests, Floats]:
+        tests = estimate.tests(estimate.candidates(level))
+        return tests, tests.p_values
+
+    p, factors = len(estimate.scores.Z), estimate.factors
+    tests, p_values, q = discover(test, p, fdr)
     passed = np.flatnonzero(q <= fdr)
     passed = passed[np.argsort(-np.abs(tests.r[passed]), kind="stable")]
-    threshold = -ndtri(fdr * max(len(passed), 1) / (p * (p - 1)))
-    error = np.median(tests.errors) if len(q) else max(scores.n - 3, 1) ** -0.5
+    findings = dict(estimate.scores.findings)
+    if count := len(factors):
+        which = "One common factor explains" if count == 1 else f"{count} common factors explain"
+        findings["factors"] = (
+            f"{which} {np.sum(factors.loadings**2) / p:.0%} of the variance, and the edges are "
+            "what remains beyond that."
+        )
+    if len(tests.r) >= 10 and (typical := np.median(tests.inflation)) > 1.5:
+        findings["inflation"] = (
+            f"The statistics vary {typical:.1f} times as much as for independent, complete and "
+            "Gaussian rows, so their errors were widened."
+        )
     return TestedEdges(
         edges=tests.select(passed),
         p_values=p_values[passed],
         q_values=q[passed],
         fdr=fdr,
-        detectable=float(np.tanh((threshold + ndtri(0.8)) * error)),
+        detectable=detectable(estimate.typical_error, fdr, len(passed), p),
         least_q=float(q.min(initial=1)),
-        factors=given.factors,
-        lassos=lassos,
-        findings=scores.findings | _findings(scores, given.factors, tests),
+        factors=factors,
+        lassos=estimate.regressions.lassos,
+        findings=findings,
+        listed=tests,
+        estimate=estimate if 2 * len(tests.r) < p * (p - 1) else None,
     )
-
-
-def _findings(scores: Scores, factors: Factors, tests: PairTests) -> dict[str, str]:
-    findings, p = {}, len(scores.Z)
-    if count := len(factors):
-        which = "One common factor explains" if count == 1 else f"{count} common factors explain"
-        findings["factors"] = (
-            f"{which} {factors.eigenvalues.sum() / p:.0%} of the variance, and the edges are "
-            "what remains beyond that."
-        )
-    if len(tests.r) >= 10 and (typical := np.median(tests.inflation)) > 1.2:
-        causes = "heavy tails, autocorrelation or weak factors"
-        findings["inflation"] = (
-            f"The statistics vary {typical:.1f} times as much as for independent Gaussian rows "
-            f"(through {'categories or gaps, ' if scores.noise else ''}{causes}), so their errors "
-            "were widened."
-        )
-    return findings

@@ -1,65 +1,135 @@
-"""Common factors, such as a market or a batch: leading components that many variables share."""
+"""Common factors, such as a market or a batch, and the network of what they leave."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 
+from covlab.solvers.families.likelihood.refit import refit
 from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.pairs import unit_rows
 
-from .scores import unit_rows
+from .components import Components, plausible_counts
+from .regressions import Regressions, regress
 
-MOST = 40
-MARGIN = 1.5  # A factor's eigenvalue is at least this multiple of the largest that noise gives.
-SPREAD = 0.1  # It is shared by at least this part of the variables, or by a hundred.
+GAMMA = 0.125  # Of the extended BIC. Its usual 0.5 makes edges so dear that factors replace them.
+REFINEMENTS = 30
+SETTLED = 0.03  # The refinement ends once it moves the statistics by this many standard errors.
 
 
 @dataclass(frozen=True)
 class Factors:
-    V: Floats
-    """A column of weights for each factor."""
-    F: Floats
-    """V'Z, with a row for each factor. The rows are orthogonal."""
-    noise: float = 0.0
-    """The mean eigenvalue of the other components."""
+    weights: Floats
+    """A column for each factor, which gives its scores with a variance of 1."""
+    pattern: Floats
+    """Each variable's correlation with those scores."""
+    kept: Floats
+    """The part of each factor's scores that is owed to the network, and so stays."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "V" in state:  # Earlier releases kept the eigenvectors and their scores.
+            roots = np.linalg.norm(state["F"], axis=1)
+            state = vars(
+                Factors(state["V"] / roots, state["V"] * roots, state["noise"] ** 0.5 / roots)
+            )
+        vars(self).update(state)
 
     def __len__(self) -> int:
-        return len(self.F)
+        return len(self.kept)
 
     @property
-    def eigenvalues(self) -> Floats:
-        return np.sum(self.F**2, axis=1)
+    def loadings(self) -> Floats:
+        """L, such that the correlation matrix is L L' plus the covariance of what is left."""
+        return self.pattern * np.sqrt(np.maximum(1 - self.kept**2, 0))
 
-    def first(self, count: int) -> "Factors":
-        return Factors(np.ascontiguousarray(self.V[:, :count]), self.F[:count], self.noise)
+    @property
+    def lengths(self) -> Floats:
+        """The standard deviations of what is left."""
+        return np.sqrt(np.maximum(1 - np.sum(self.pattern**2 * (1 - self.kept**2), axis=1), 1e-12))
+
+    def within(self, Z: Floats) -> "Factors":
+        """Return the same factors for one class of the samples, with that class's pattern."""
+        scores = self.weights.T @ Z
+        values, vectors = np.linalg.eigh(scores @ scores.T)
+        whiten = vectors / np.sqrt(np.maximum(values, 1e-12)) @ vectors.T
+        return Factors(self.weights @ whiten, Z @ scores.T @ whiten, self.kept)
 
     def removed_from(self, Z: Floats) -> Floats:
-        """Shrink each factor to the size of an ordinary component.
-
-        Removing it whole would leave the variables with a slight negative dependence.
-        """
-        if not len(self):
-            return Z
-        basis = unit_rows(self.F)
-        return Z - (Z @ basis.T * (1 - np.sqrt(self.noise / self.eigenvalues))) @ basis
+        return Z - (self.pattern * (1 - self.kept)) @ (self.weights.T @ Z) if len(self) else Z
 
 
-def leading_components(Z: Floats, n: int, count: int | None = None) -> Factors:
-    """This many; or else those that stand well above the noise and are widely shared."""
+def factors_and_regressions(
+    Z: Floats, n: int, count: int | None, lam: float, tol: float
+) -> tuple[Factors, Regressions]:
+    """Remove the common factors, and regress each variable on the others in what they leave.
+
+    Unless `count` is given, the extended BIC chooses among the numbers that are plausible.
+    """
     p, rank = Z.shape
     if count and count > (limit := min(n // 3, p // 2, rank - 1)):
         raise ValueError(f"These data allow for at most {limit} common factors, not {count}.")
-    most = min(n // 5, p // 8, rank - 1, MOST) if count is None else count
-    if most < 1:
-        return Factors(np.zeros((p, 0)), np.zeros((0, rank)))
-    gram = Z @ Z.T if p <= rank else Z.T @ Z
-    values, vectors = eigh(gram, subset_by_index=(len(gram) - most, len(gram) - 1))
-    values, vectors = np.maximum(values[::-1], 1e-12), vectors[:, ::-1]
-    V = vectors if p <= rank else Z @ vectors / np.sqrt(values)
-    left = np.maximum(p - np.cumsum(values), 1e-6 * p) / (p - np.arange(1, most + 1))
-    if count is None:
-        noise_edge = left * (1 + np.sqrt(p / n)) ** 2  # Marchenko and Pastur's.
-        most = int(np.logical_and.accumulate(values > MARGIN * noise_edge).sum())
-        V = V[:, :most]
-        V = V[:, 1 / np.sum(V**4, axis=0) > min(SPREAD * p, 100)]
-    return Factors(np.ascontiguousarray(V), V.T @ Z, float(left[max(most - 1, 0)]))
+    components = Components.of(Z, n, count)
+    counts = plausible_counts(Z, n, components) if count is None else [count]
+    fits = []
+    for each in counts:
+        V, roots = components.vectors[:, :each], np.sqrt(components.values[:each])
+        kept = np.sqrt(components.noise[:each][-1:]) / roots
+        fits.append(_fit(Z, n, Factors(V / roots, V * roots, kept), lam, tol))
+    return fits[0] if len(fits) == 1 else min(fits, key=lambda fit: _extended_bic(Z, n, *fit))
+
+
+def _extended_bic(Z: Floats, n: int, factors: Factors, regressions: Regressions) -> float:
+    graph, p = regressions.graph, len(Z)
+    network = refit(unit_rows(factors.removed_from(Z)), graph, 1e-3).matrix
+    volume = logdet(network) + 2 * np.log(factors.kept).sum() - 2 * np.log(factors.lengths).sum()
+    # A hub of all variables fits as well as a factor that equals it. Its edges are free, to win.
+    hub = 0 if len(factors) else np.diff(graph.indptr).max()
+    edges, loadings = graph.nnz / 2 - hub, len(factors) * p
+    return float(-n * volume + (edges + loadings) * np.log(n) + 4 * GAMMA * edges * np.log(p))
+
+
+def _fit(
+    Z: Floats, n: int, factors: Factors, lam: float, tol: float
+) -> tuple[Factors, Regressions]:
+    for steps_left in reversed(range(REFINEMENTS)):
+        left = unit_rows(factors.removed_from(Z)) if len(factors) else Z
+        regressions = regress(left, lam, tol)
+        if not (len(factors) and steps_left):
+            break
+        refined = _refined(factors, Z, regressions)
+        if _distance(refined, factors, regressions) * np.sqrt(n) < SETTLED:
+            break
+        factors = refined
+    return factors, regressions
+
+
+def _refined(factors: Factors, Z: Floats, regressions: Regressions) -> Factors:
+    """Take a step towards the likeliest loadings, given the network of what the factors leave.
+
+    Principal components are the likeliest only if there is no network, and with few variables and
+    many samples the tests would notice the difference.
+    """
+    M, lengths = regressions.precision, factors.lengths[:, None]
+    L = factors.loadings / lengths
+    W = (M @ L + M.T @ L) / 2
+    if np.linalg.eigvalsh(L.T @ W)[0] <= 1e-8:
+        return factors
+    scores = (W / lengths).T @ Z
+    values, turn = eigh(scores @ scores.T, L.T @ W)
+    turn, roots = turn[:, ::-1], np.sqrt(values[::-1])
+    return Factors(
+        W / lengths @ turn / roots, Z @ scores.T @ turn / roots, np.minimum(1 / roots, 1)
+    )
+
+
+def _distance(first: Factors, second: Factors, regressions: Regressions) -> float:
+    """Return the root mean square by which two removals differ in the partial correlations.
+
+    Removing factors adds G G' to the precision matrix.
+    """
+    units = (second.lengths * np.sqrt(regressions.tau2))[:, None]
+    G, H = (f.weights * np.sqrt(np.abs(f.kept**-2 - 1)) * units for f in (first, second))
+    squares = np.sum((G.T @ G) ** 2) + np.sum((H.T @ H) ** 2) - 2 * np.sum((G.T @ H) ** 2)
+    return float(np.sqrt(abs(squares)) / len(G))

@@ -1,10 +1,9 @@
-"""Turn samples into rows that behave like independent Gaussian ones, and say what that took."""
+"""Turn samples into ones that behave as independent and Gaussian, and say what that took."""
 
 from dataclasses import dataclass, field, replace
 from math import exp, lgamma
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.covariates import check_left, residuals
@@ -12,13 +11,16 @@ from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.margins import Correlation, Pearson
 from covlab.solvers.inputs.ordinal import NormalScale, is_ordinal, repairs
 from covlab.solvers.inputs.preparation import Preparation, shared_rows
-from covlab.solvers.numerics.arrays import Floats, Mask
+from covlab.solvers.inputs.spelling import option
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
+from covlab.solvers.numerics.pairs import unit_rows
 
+from . import rows
+from .em import expected_moments, require_scores
 from .noise import Noise
 
 LEAST_EIGENVALUE = 1e-9
-LONGEST_FILTER = 5
-SAMPLED = 2000  # Variables from which a property of the rows is estimated.
+DESCRIBED = 20_000  # Samples from which the variables' distributions are described.
 
 
 @dataclass(frozen=True)
@@ -36,52 +38,53 @@ class Scores:
     """Two variables' ranks agree by chance this often, so no p-value can be smaller."""
     noise: Noise | None = None
     """What categories and missing cells add to a correlation's error."""
+    subjects: Ints | None = None
+    """Whose each sample is."""
 
     @property
-    def plain(self) -> "Scores":
-        """Those whose Pearson correlations stand in for noisier ones, or else these."""
-        return self if self.noise is None else Scores(unit_rows(self.noise.scores), self.n, False)
+    def worth(self) -> float:
+        """The number of exact and complete samples that would tell as much."""
+        return self.n * (self.noise.worth if self.noise else 1)
 
     @classmethod
     def of(cls, data: Dataset, correlation: str) -> "Scores":
-        """Samples may hold NaN, and each pair then uses the rows that it has."""
         preparation = Preparation(correlation=correlation)
         preparation.check(data.has_samples, data.covariates is not None)
         if not data.has_samples:
             return cls.of_covariance(data.values)
+        if data.completes_gaps:
+            require_scores(preparation.kind)
         if (kind := preparation.kind).is_ordinal:
             shared_rows(data)  # It raises if a pair has too few.
-            return cls.of_ordinal(data.values, data.covariates)
-        if data.covariates is None:
-            X, lost = kind.scores(data.values), 0
-        else:
-            X, lost = residuals(data.values, data.covariates, kind.uses_ranks)
-            check_left(np.nanstd(X, axis=0), data.names)
+            check_left(preparation.scale(data)[0], data.names)
+            return cls.of_ordinal(data, is_ordinal(data.values))
+        scores = cls._of_samples(data, kind)
         if data.has_gaps:
-            matrix = Pearson if data.covariates is not None or not kind.is_pairwise else kind
-            return cls.of_gaps(replace(data, values=X), lost, matrix)
-        return cls.of_samples(data.values, X, lost, kind.uses_ranks)
+            kind = kind if kind.is_pairwise else Pearson
+            return scores._with_gaps(Dataset(scores.Z.T, data.names), kind, data.completes_gaps)
+        X = data.values[:: -(-len(data.values) // DESCRIBED)]
+        sparse = np.mean(np.median(X, axis=0) == X, axis=0) > 0.5
+        return replace(
+            scores,
+            findings=(_margins(X) if kind.uses_ranks else {}) | scores.findings,
+            sparse=sparse & (data.covariates is None),
+            least_p=2 * exp(-lgamma(len(data.values) + 1)) if kind.uses_ranks else 0.0,
+        )
 
     @classmethod
-    def of_ordinal(
-        cls, X: Floats, covariates: Floats | None, kinds: Mask | None = None
-    ) -> "Scores":
-        """`kinds` says which variables are ordinal, where other rows have shown that."""
-        scale = NormalScale.fit(X, is_ordinal(X) if kinds is None else kinds, covariates)
-        intervals = scale.intervals(X, covariates)
-        R, bounded = intervals.correlation()
-        Z, smallest = _invertible_factor(R)
-        noise = Noise.of(intervals.means, Z)
-        findings = {}
+    def of_ordinal(cls, data: Dataset, ordinal: Mask) -> "Scores":
+        scale = NormalScale.fit(data.values, ordinal, data.covariates)
+        intervals = scale.intervals(data.values, data.covariates)
+        (R, bounded), noise, findings = intervals.correlation(), Noise.of(intervals.means), {}
+        Z, smallest = _clipped_factor(R)
         if intervals.ordinal.any():
             findings["ordinal"] = (
                 f"A typical variable's values keep {noise.reliability:.0%} of the variance of the "
                 "scale behind them, and each pair's error allows for what is lost."
             )
-        findings |= repairs(smallest, bounded)
-        return cls(
-            Z, len(X) - (scale.basis.rank if scale.basis else 0), False, findings, noise=noise
-        )
+        n, findings = len(data.values), findings | repairs(smallest, bounded)
+        n -= scale.basis.rank if scale.basis else 0
+        return cls(Z, n, False, findings, noise=noise, subjects=data.subjects)
 
     @classmethod
     def of_covariance(cls, covariance: Covariance) -> "Scores":
@@ -92,60 +95,74 @@ class Scores:
         return cls(Z, covariance.n, False, {"gaussian": note})
 
     @classmethod
-    def of_gaps(cls, data: Dataset, lost: int, kind: type[Correlation]) -> "Scores":
-        X, findings = data.values, {}
-        centred = (X - np.nanmean(X, axis=0)).T
-        present, scores = ~np.isnan(centred), unit_rows(np.nan_to_num(centred))
-        if len(weights := _filter(scores, present)):
-            findings["autocorrelation"] = _said_of_filter(scores, weights, present)
-            # A filtered value needs all the values that it is made of, so it is missing if one is.
-            X = _innovations(centred, weights).T
-        shared_rows(replace(data, values=X))  # It raises if a pair has too few.
-        Z, _ = _invertible_factor(kind.pairwise(X))
-        # A less efficient kind of correlation is as if each variable kept less of its variance.
-        kept = kind.efficiency**0.25
-        means = (X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0) * kept
-        note = "Each pair's error allows for the cells that it and the variables held fixed lack."
-        return cls(
-            Z, len(X) - lost, False, findings | {"missing": note}, noise=Noise.of(means.T, Z)
-        )
-
-    @classmethod
-    def of_samples(cls, X: Floats, scores: Floats, lost: int, ranks: bool) -> "Scores":
-        findings = _margins(X) if ranks else {}
-        scores = unit_rows(scores.T - scores.mean(axis=0)[:, None])
-        if len(weights := _filter(scores)):
-            findings["autocorrelation"] = _said_of_filter(scores, weights)
-            scores = _filtered(scores, weights)
-        if (row_weights := _row_weights(scores)) is not None:
+    def _of_samples(cls, data: Dataset, kind: type[Correlation]) -> "Scores":
+        """Take the steps of `rows`. Missing cells stay as NaN."""
+        n, subjects, findings = len(data.values), data.subjects, {}
+        if data.covariates is None:
+            Z = kind.scores(data.values).T
+        else:
+            X, lost = residuals(data.values, data.covariates, kind.uses_ranks)
+            check_left(np.nanstd(X, axis=0), data.names)
+            Z, n = X.T, n - lost
+        if subjects is not None and len(np.unique(subjects)) < len(subjects):
+            Z, subjects = rows.orthogonal_deviations(Z, subjects)
+        if len(weights := rows.filter_weights(Z := _standardised(Z))):
+            findings["autocorrelation"] = (
+                f"The rows are autocorrelated ({rows.autocorrelations(Z, 1)[1]:.2f} at lag 1), so "
+                f"one autoregressive filter of order {len(weights)} was applied to all variables."
+            )
+            Z, n = _standardised(rows.innovations(Z, weights)), n - len(weights)
+            subjects = None if subjects is None else subjects[len(weights) :]
+        if (shares := rows.sample_weights(Z)) is not None:
             findings["heavy_tails"] = (
                 "Some rows are large in many variables at once (heavy tails), and got less weight."
             )
-            centres = scores @ row_weights / row_weights.sum()
-            scores = unit_rows((scores - centres[:, None]) * np.sqrt(row_weights))
-        sparse = np.mean(np.median(X, axis=0) == X, axis=0) > 0.5
-        least_p = 2 * exp(-lgamma(len(X) + 1)) if ranks else 0.0
-        return cls(scores, scores.shape[1] - lost, True, findings, sparse=sparse, least_p=least_p)
+            centres = np.nan_to_num(Z) @ shares / (~np.isnan(Z) @ shares)
+            Z = _standardised((Z - centres[:, None]) * np.sqrt(shares), centred=True)
+        return cls(Z, n, True, findings, subjects=subjects)
+
+    def _with_gaps(self, data: Dataset, kind: type[Correlation], by_em: bool) -> "Scores":
+        """Find the correlation matrix of scores that have gaps, by EM or pair by pair."""
+        shared_rows(data)  # It raises if a pair has too few.
+        # A less efficient kind of correlation is as if each variable kept less of its variance.
+        noise = Noise.of(self.Z / np.nanstd(self.Z, axis=1, keepdims=True) * kind.efficiency**0.25)
+        note = "Each pair's error allows for the cells that it and the variables held fixed lack."
+        if by_em:
+            S, completed = expected_moments(data.values)
+            R, series = (
+                Covariance(S).standardized().matrix,
+                completed.T / S.diagonal()[:, None] ** 0.5,
+            )
+            noise = replace(noise, series=series, is_completed=True)
+        else:
+            R = kind.pairwise(data.values)
+            note += f" That costs power, much of which {option('missing', 'em')} keeps."
+        Z, findings = _clipped_factor(R)[0], self.findings | {"missing": note}
+        return replace(self, Z=Z, has_samples=False, findings=findings, noise=noise)
 
 
-def unit_rows(Z: Floats) -> Floats:
-    lengths = np.sqrt(np.einsum("ij,ij->i", Z, Z))
-    return np.divide(Z, np.where(lengths > 0, lengths, 1)[:, None], order="C")
+def _standardised(Z: Floats, centred: bool = False) -> Floats:
+    """Return the rows with a mean of 0 and a length of 1. Missing cells stay as NaN."""
+    Z = np.array(Z, order="C")
+    gaps = np.isnan(Z)
+    Z[gaps] = 0
+    if not centred:
+        Z -= (Z.sum(axis=1) / np.maximum(Z.shape[1] - gaps.sum(axis=1), 1))[:, None]
+        Z[gaps] = 0
+    Z /= np.maximum(np.sqrt(np.einsum("ij,ij->i", Z, Z)), 1e-300)[:, None]
+    Z[gaps] = np.nan
+    return Z
 
 
-def _invertible_factor(R: Floats) -> tuple[Floats, float]:
-    """Of R without its negative eigenvalues; and R's smallest."""
+def _clipped_factor(R: Floats) -> tuple[Floats, float]:
+    """Factor R after clipping its eigenvalues, and return the smallest too."""
     values, vectors = np.linalg.eigh(R)
     return unit_rows(vectors * np.sqrt(np.maximum(values, LEAST_EIGENVALUE))), float(values[0])
 
 
-def _some(Z: Floats) -> Floats:
-    return Z[:: -(-len(Z) // SAMPLED)]
-
-
 def _margins(X: Floats) -> dict[str, str]:
     """Say whether the data needed their normal scores."""
-    columns, n, findings = _some(X.T), len(X), {}
+    columns, n, findings = rows.some(X.T), len(X), {}
     standard = unit_rows(columns - columns.mean(axis=1, keepdims=True)) * np.sqrt(n)
     skewed = np.abs(np.mean(standard**3, axis=1)) > max(1, 4 * np.sqrt(6 / n))
     peaked = np.mean(standard**4, axis=1) - 3 > max(2, 6 * np.sqrt(24 / n))
@@ -161,75 +178,3 @@ def _margins(X: Floats) -> dict[str, str]:
                 f"{found.mean():.0%} of the variables {words}, which their normal scores allow for."
             )
     return findings
-
-
-def _autocorrelations(Z: Floats, lags: int, present: Mask | None = None) -> Floats:
-    """Return the variables' mean autocorrelation at lags 0 to `lags`.
-
-    Z is 0 where a cell is not `present`, and each lag is scaled up for the products so lost.
-    """
-
-    def sums(A: Floats) -> Floats:
-        n = A.shape[1]
-        return np.array([np.einsum("ij,ij", A[:, k:], A[:, : n - k]) for k in range(lags + 1)])
-
-    pooled = sums(_some(Z)) / len(_some(Z))
-    if present is None:
-        return pooled
-    counted = _some(1.0 * present)
-    kept = sums(counted) / sums(np.ones_like(counted))
-    return pooled * kept[0] / np.maximum(kept, kept[0] ** 2 / 2)
-
-
-def _filter(Z: Floats, present: Mask | None = None) -> Floats:
-    """Yule and Walker's weights for as many lags as have a clear partial autocorrelation.
-
-    One filter for all variables leaves their partial correlations as they are.
-    """
-    n, weights = Z.shape[1], np.zeros(0)
-    pooled = _autocorrelations(Z, min(LONGEST_FILTER, n // 10), present)
-    for order in range(1, len(pooled)):
-        longer = solve_toeplitz(pooled[:order], pooled[1 : order + 1])
-        if abs(longer[-1]) < max(0.1, 3 / np.sqrt(n)):
-            break
-        weights = longer
-    return weights
-
-
-def _said_of_filter(Z: Floats, weights: Floats, present: Mask | None = None) -> str:
-    return (
-        f"The rows are autocorrelated ({_autocorrelations(Z, 1, present)[1]:.2f} at lag 1), so "
-        f"one autoregressive filter of order {len(weights)} was applied to all variables."
-    )
-
-
-def _innovations(Z: Floats, weights: Floats) -> Floats:
-    """Return what each value's predecessors leave of it."""
-    order, n = len(weights), Z.shape[1]
-    left = Z[:, order:].copy()
-    for lag, weight in enumerate(weights, 1):
-        left -= weight * Z[:, order - lag : n - lag]
-    return left
-
-
-def _filtered(Z: Floats, weights: Floats) -> Floats:
-    left = _innovations(Z, weights)
-    return unit_rows(left - left.mean(axis=1, keepdims=True))
-
-
-def _row_weights(Z: Floats) -> Floats | None:
-    """A multivariate t distribution's weights, if the rows vary more in size than Gaussian ones.
-
-    Scaling whole rows leaves the partial correlations of such a distribution as they are.
-    """
-    Z, n = _some(Z), Z.shape[1]
-    sizes = n * np.mean(Z**2, axis=0)
-    gram = Z @ Z.T if len(Z) < n else Z.T @ Z
-    # A Gaussian row's size is about chi-squared, with as many degrees as independent variables.
-    independent = 1 / max(np.vdot(gram, gram) / len(Z) ** 2 - 1 / n, 1 / len(Z))
-    gaussian = 2 / independent
-    excess = (np.var(sizes) - gaussian) / (1 + gaussian)
-    if excess < max(0.05, 3 * gaussian * np.sqrt((2 + 6 * gaussian) / n)):
-        return None
-    degrees = 2 / excess
-    return (degrees + independent) / (degrees + independent * sizes)

@@ -29,15 +29,50 @@ def _between(low: float, high: float) -> float:
 
 
 @kernel
-def _corners(cell: Floats, rho: float) -> float:
+def _log_between(low: float, high: float) -> float:
+    """The logarithm of that probability, also where the probability itself underflows."""
+    near = max(low, -high)
+    if near < 30:
+        return np.log(_between(low, high) + 1e-300)
+    tail = -near * near / 2 - math.log(near * math.sqrt(2 * math.pi)) - 1 / (near * near)
+    return tail + math.log1p(-math.exp(-(high - low) * (near + (high - low) / 2)))
+
+
+@kernel
+def _corners(cell: Floats, rho: float, log_divisor: float) -> float:
     """The exponential in the bivariate density, summed over a rectangle's corners with signs."""
     total, scale = 0.0, -0.5 / (1 - rho * rho)
     for a in range(2):
         for b in range(2):
             h, k = cell[a], cell[2 + b]
             if abs(h) < FAR and abs(k) < FAR:
-                total += (1 - 2 * (a ^ b)) * math.exp(scale * (h * h + k * k - 2 * rho * h * k))
+                exponent = scale * (h * h + k * k - 2 * rho * h * k) - log_divisor
+                total += (1 - 2 * (a ^ b)) * math.exp(exponent)
     return total
+
+
+@kernel
+def _log_slice(cell: Floats, rho: float, x: float) -> float:
+    """The log-density that the first variable is x, and the second is in its interval."""
+    root = math.sqrt(1 - rho * rho)
+    given = _log_between((cell[2] - rho * x) / root, (cell[3] - rho * x) / root)
+    return given - (x * x + math.log(2 * math.pi)) / 2
+
+
+@kernel
+def _log_unlikely(cell: Floats, rho: float) -> float:
+    """The log-probability of a rectangle far from the ridge, as an integral over its first side.
+
+    Nearly all of it lies at one end of that side, so the nodes crowd there.
+    """
+    width = cell[1] - cell[0]
+    starts_low = _log_slice(cell, rho, cell[0]) > _log_slice(cell, rho, cell[1])
+    terms = np.empty(STARTS[4] - STARTS[3])
+    for place in range(len(terms)):
+        t, weight = NODES[STARTS[3] + place], WEIGHTS[STARTS[3] + place]
+        x = cell[0] + width * t * t if starts_low else cell[1] - width * t * t
+        terms[place] = math.log(2 * t * width * weight) + _log_slice(cell, rho, x)
+    return terms.max() + math.log(np.exp(terms - terms.max()).sum())
 
 
 @kernel
@@ -46,6 +81,7 @@ def _score(cells: Floats, rho: float) -> tuple[float, float]:
 
     A cell is the ends of two intervals, a count, and the probability at rho = 0. The probability's
     slope is the density at the corners (Plackett, 1954), which is integrated in arcsin(rho).
+    Probabilities divide as logarithms, since an unlikely row must count however unlikely it is.
     """
     rule, angle, root = np.sum(abs(rho) > UP_TO), math.asin(rho), math.sqrt(1 - rho * rho)
     used = slice(STARTS[rule], STARTS[rule + 1])
@@ -54,15 +90,19 @@ def _score(cells: Floats, rho: float) -> tuple[float, float]:
     for cell in cells:
         if cell[0] == cell[1]:  # Polyserial: the second interval, given the first value.
             z = cell[0]
-            low, high = (cell[2] - rho * z) / root, (cell[3] - rho * z) / root
-            slope = math.exp(-high * high / 2) * (rho * cell[3] - z)
-            slope -= math.exp(-low * low / 2) * (rho * cell[2] - z)
-            slope /= math.sqrt(2 * math.pi) * root**3 * max(_between(low, high), 1e-300)
+            low = (cell[2] - rho * z) / root if cell[2] > -FAR else -1e4
+            high = (cell[3] - rho * z) / root if cell[3] < FAR else 1e4
+            log_chance = _log_between(low, high)
+            slope = math.exp(-high * high / 2 - log_chance) * (rho * cell[3] - z)
+            slope -= math.exp(-low * low / 2 - log_chance) * (rho * cell[2] - z)
+            slope /= math.sqrt(2 * math.pi) * root**3
         else:
             chance = cell[5]
             for node in range(len(sines)):
-                chance += weights[node] * _corners(cell, sines[node])
-            slope = _corners(cell, rho) / (2 * math.pi * root * max(chance, 1e-14))
+                chance += weights[node] * _corners(cell, sines[node], 0.0)
+            is_exact = chance > 1e-4 * cell[5] and chance > 1e-12  # Or else the sum has cancelled.
+            log_chance = math.log(chance) if is_exact else _log_unlikely(cell, rho)
+            slope = _corners(cell, rho, log_chance) / (2 * math.pi * root)
         score += cell[4] * slope
         squares += cell[4] * slope * slope
     return score, squares

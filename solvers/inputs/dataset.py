@@ -12,7 +12,7 @@ from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 from .covariance import Covariance
 
 T = TypeVar("T")
-BY_ROW = ("values", "covariates", "classes", "fold_groups", "places")
+BY_ROW = ("values", "covariates", "classes", "fold_groups", "subjects", "places")
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,12 @@ class Dataset:
     labels: Sequence[Any] = ()
     fold_groups: np.ndarray | None = None
     """A label for each sample. Samples with one label stay together in folds."""
+    subjects: Ints | None = None
+    """Whose each sample is, as a number that is the same in all classes."""
     places: np.ndarray | None = None
     """Where messages say that each sample is, such as "line 5"."""
+    completes_gaps: bool = False
+    """Whether missing cells are dealt with by EM, and not pair by pair."""
 
     @property
     def has_samples(self) -> bool:
@@ -45,6 +49,13 @@ class Dataset:
     @property
     def p(self) -> int:
         return self.values.shape[1] if self.has_samples else self.values.p
+
+    @property
+    def series(self) -> Ints | None:
+        """A number for each sample, which is the same for those of one subject in one class."""
+        if self.subjects is None or self.classes is None:
+            return self.classes if self.subjects is None else self.subjects
+        return self.subjects * len(self.labels) + self.classes
 
     def name(self, column: int) -> str:
         """Return what a message calls this variable."""

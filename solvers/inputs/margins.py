@@ -68,8 +68,9 @@ class Correlation:
     @classmethod
     def _centre_and_units(cls, X: Floats, solved: Floats, ddof: int) -> tuple[Floats, Floats]:
         scores = cls.scores(X)
-        spread = np.nanstd(scores, axis=0, ddof=ddof)
-        return np.nanmean(scores, axis=0), np.where(spread > 0, spread, 1) / solved
+        mean, std = (np.nanmean, np.nanstd) if np.isnan(X).any() else (np.mean, np.std)
+        spread = std(scores, axis=0, ddof=ddof)
+        return mean(scores, axis=0), np.where(spread > 0, spread, 1) / solved
 
     @property
     def basis(self) -> Basis | None:

@@ -35,7 +35,7 @@ class Steps:
 
     def __post_init__(self) -> None:
         if self.missing is not None:
-            validation.choice("missing", self.missing, ("drop", "pairwise"))
+            validation.choice("missing", self.missing, ("drop", "pairwise", "em"))
         validation.choice("constant", self.constant, ("error", "isolate"))
 
 
@@ -58,6 +58,8 @@ class Prepared:
     transformed: Transformed | None = None
     """It takes new rows of the user's table to the kept columns."""
     candidates: Candidates | None = None
+    centred: Ints | None = None
+    """The subjects whose means are removed. The last covariates mark their samples."""
 
     def require_classes(self, labels: Sequence[Any]) -> None:
         """Raise an error if one of these classes has lost all its samples."""
@@ -89,6 +91,7 @@ def prepare(
     # A rare variable must not cost the others their rows. Folds may still choose a complete one.
     table.leave_out(is_rare & ~np.isfinite(table.data.values).all(axis=0), RARE)
     table.drop_rows_with_gaps(steps.missing)
+    table.allow_for_subjects()
     table.require_enough()
     table.leave_out_constants(is_rare[table.columns] | (steps.constant == "isolate"))
     transformation = table.apply_checks(checks, transformation)
@@ -98,10 +101,16 @@ def prepare(
     n = table.data.n
     if table.data.has_gaps:
         (n, fewest), candidates = shared_rows(table.data), None
-        account.notes.append(
-            f"Each pair uses its own samples: n = {n} on average, {fewest} at least."
+        table.data = replace(table.data, completes_gaps=steps.missing == "em")
+        how = (
+            "EM allows for the missing cells. Pairs have"
+            if steps.missing == "em"
+            else "Each pair uses its own samples:"
         )
-    return Prepared(table.data, table.columns, n, account, table.rows, transformed, candidates)
+        account.notes.append(f"{how} n = {n} on average, {fewest} at least.")
+    return Prepared(
+        table.data, table.columns, n, account, table.rows, transformed, candidates, table.centred
+    )
 
 
 def complete_rows(data: Dataset, missing: str | None) -> Mask:
@@ -118,6 +127,7 @@ class _Remaining:
     def __init__(self, data: Dataset, account: Account) -> None:
         self.given, self.data, self.account = data, data, account
         self.rows, self.columns = np.ones(len(data.values), bool), np.arange(data.p)
+        self.centred: Ints | None = None
 
     def require_enough(self) -> None:
         if (n := len(self.data.values)) < 2:
@@ -164,20 +174,45 @@ class _Remaining:
     def drop_rows_with_gaps(self, missing: str | None) -> None:
         if (faults := np.isinf(self.data.values)).any():
             raise ValueError(f"The data has infinity: {self._first_cell(faults)}.")
-        if missing == "pairwise" or not self.data.has_gaps:
+        if missing in ("pairwise", "em") or not self.data.has_gaps:
             return
         incomplete = (gaps := np.isnan(self.data.values)).any(axis=1)
         if missing is None:
             raise MissingCells(
                 f"Missing cells: {gaps.sum()}, in {incomplete.sum()} of {len(gaps)} samples. The "
                 f"first is {self._first_cell(gaps)}. Use {option('missing', 'drop')} to leave "
-                f"those samples out, or {option('missing', 'pairwise')} to use each pair's own "
-                "samples."
+                f"those samples out, {option('missing', 'em')} to estimate from all that is "
+                f"present, or {option('missing', 'pairwise')} to use each pair's own samples."
             )
         self.keep_rows(~incomplete)
         self.account.notes.append(
             f"Dropped {incomplete.sum()} samples with missing cells, so n = {self.data.n}."
         )
+
+    def allow_for_subjects(self) -> None:
+        """Remove each subject's mean within each class, or else keep each one's first sample.
+
+        Of the two, it takes the one that leaves more degrees of freedom.
+        """
+        if (data := self.data).subjects is None or not data.n:
+            return
+        cells = np.asarray(data.series)
+        first, notes = np.unique(cells, return_index=True)[1], self.account.notes
+        if (repeats := len(cells) - len(first)) >= len(first):
+            self.centred = np.unique(data.subjects)
+            members = 1.0 * (data.subjects[:, None] == self.centred)
+            given = [] if data.covariates is None else [data.covariates]
+            self.data = replace(data, covariates=np.hstack([*given, members]))
+            notes.append(
+                f"The means of the {members.shape[1]} subjects were removed, so this is the "
+                "network within subjects."
+            )
+        elif repeats:
+            self.keep_rows(np.isin(np.arange(len(cells)), first))
+            notes.append(
+                f"Most subjects have one sample, so the {repeats} later ones of the others were "
+                "dropped."
+            )
 
     def _first_cell(self, cells: Mask) -> str:
         row, column = np.argwhere(cells)[0]

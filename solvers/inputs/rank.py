@@ -7,6 +7,8 @@ import numpy as np
 
 from covlab.solvers.numerics.arrays import Floats
 
+RANKED_AT_ONCE = 2**21  # Cells. Ranking takes several times the memory of what is ranked.
+
 
 def ranks(X: Floats) -> Floats:
     """The ranks within each column, from 1. Ties share their mean, and NaN stays NaN."""
@@ -18,7 +20,13 @@ def ranks(X: Floats) -> Floats:
 def normal_scores(X: Floats) -> Floats:
     from scipy.special import ndtri
 
-    return ndtri(ranks(X) / (np.sum(~np.isnan(X), axis=0) + 1))
+    scores, width = np.empty(X.shape), max(RANKED_AT_ONCE // max(len(X), 1), 1)
+    for first in range(0, X.shape[1], width):
+        part = X[:, first : first + width]
+        scores[:, first : first + width] = ndtri(
+            ranks(part) / (np.sum(~np.isnan(part), axis=0) + 1)
+        )
+    return scores
 
 
 def scores_among(sorted_rows: Floats, X: Floats) -> Floats:

@@ -71,8 +71,8 @@ class Transformation:
         return np.diff(X, axis=0) if self.lost_rows else X
 
     def within(self, data: Dataset) -> tuple[Floats, Mask]:
-        """Apply `over_time` within each class. Also return the rows that it gives values for."""
-        X, names, classes = data.values, data.names, data.classes
+        """Apply `over_time` within each class and subject. Also return the rows that get values."""
+        X, names, classes = data.values, data.names, data.series
         later = np.arange(len(X)) >= self.lost_rows
         if classes is None or not self.lost_rows:
             return self.over_time(X, names), later

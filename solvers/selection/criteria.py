@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, triu
 from covlab.solvers.core.losses import LOSSES
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
-from covlab.solvers.inference.refit import refit
+from covlab.solvers.families.likelihood.refit import refit
 from covlab.solvers.inputs.preparation import require_samples
 from covlab.solvers.inputs.spelling import option
 from covlab.solvers.numerics import validation

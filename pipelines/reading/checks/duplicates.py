@@ -3,12 +3,11 @@
 import numpy as np
 from scipy.special import stdtr
 
-from covlab.solvers.inference.local_tests import correlated_pairs
-from covlab.solvers.inference.scores import unit_rows
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.findings import Finding, listed
 from covlab.solvers.inputs.rank import ranks
 from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.pairs import large_products, unit_rows
 
 NEAR = 0.995
 # Among thousands of variables some real ones come that near, such as two probes of one gene.
@@ -38,7 +37,7 @@ def near_duplicates(table: Dataset) -> Finding | None:
         return None
     bound = NEAR_IF_WIDE if p > WIDE else NEAR
     Z = _standardised(X)
-    rows, cols = correlated_pairs(Z, 0.9 if np.isnan(X).any() and p <= WIDE else bound)
+    rows, cols = large_products(Z, 0.9 if np.isnan(X).any() and p <= WIDE else bound)
     copies: dict[int, int] = {}
     for i, j in sorted(zip(rows.tolist(), cols.tolist(), strict=True)):
         if i not in copies and j not in copies and _agree(X[:, [i, j]], bound, p):

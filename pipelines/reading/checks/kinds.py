@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from covlab.pipelines.reading.table import Table
-from covlab.solvers.inference.scores import unit_rows
 from covlab.solvers.inputs.dataset import varies
 from covlab.solvers.inputs.findings import Finding
 from covlab.solvers.inputs.rank import ranks
 from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.pairs import unit_rows
 
 SAMPLED = 500  # Columns from which a property of the table is judged.
 FEATURE = re.compile(

@@ -21,7 +21,7 @@ from covlab.solvers.numerics.arrays import Floats
 SMALLEST_NOISE = 0.01
 
 
-def universal_lambda(n: int, p: int) -> float:
+def universal_lambda(n: float, p: int) -> float:
     """The lambda that few chance correlations pass, and that needs no tuning."""
     return float(np.sqrt(2 * np.log(p) / n))
 

@@ -39,7 +39,7 @@ def test_no_options_give_the_network_and_say_what_was_done(first):
         "text: site",
         "constant: same",
         "5 edges passed at a false discovery rate of 0.05",
-        "four cases of five",
+        "80% power",
         "positive definite",
     ):
         assert words in printed

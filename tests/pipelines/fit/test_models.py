@@ -11,7 +11,7 @@ from problems import samples
 from scipy.sparse import load_npz
 
 from covlab.pipelines import peers
-from covlab.solvers.estimators import JointGraphicalLasso, LatentGraphicalLasso
+from covlab.solvers.estimators import EdgeTests, JointGraphicalLasso, LatentGraphicalLasso
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.preparation import Preparation
 
@@ -118,6 +118,9 @@ def test_the_latent_model_writes_both_parts(fit):
     given = fit("table.csv", "--force", "--method", "latent", "--option", "trace_weight=50")
     assert (given["hidden_factors"], given["second_path"]) == (0, [])
     fit("table.csv", "--force")
+    L = pd.read_csv("out/loadings.csv", index_col=0)
+    np.testing.assert_allclose(L, EdgeTests().fit(X).loadings_, atol=1e-6)
+    fit("table.csv", "--force", "--factors", 0)
     assert not Path("out/loadings.csv").exists()
 
 

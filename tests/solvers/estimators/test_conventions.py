@@ -227,7 +227,7 @@ def test_splits_and_groups_number_the_rows_before_any_is_dropped():
     [
         ({"missing": "drop"}, "apply to samples"),
         ({"constant": "isolate"}, "apply to samples"),
-        ({"missing": "mean"}, "drop, pairwise"),
+        ({"missing": "mean"}, "drop, em, pairwise"),
         ({"constant": "drop"}, "error, isolate"),
         ({"cv": KFold(3)}, "no folds"),
         ({"alphas": 1}, "at least 2"),

@@ -11,7 +11,8 @@ from covlab.pipelines.data.graphs import FORMS, shuffled_table, weighted_graph
 from covlab.solvers import Covariance
 from covlab.solvers.analysis.recipe import Recipe
 from covlab.solvers.analysis.tested import find_tested_network
-from covlab.solvers.inference import VERSION, refit
+from covlab.solvers.families.likelihood import refit
+from covlab.solvers.inference import VERSION
 from covlab.solvers.inputs.dataset import Dataset
 
 GRAPHS = ("band", "hubs", "scale_free", "random", "clusters", "geometric", "lattice")
@@ -99,20 +100,23 @@ def test_six_samples_give_no_edges_although_many_rankings_agree():
 
 
 def test_with_many_samples_a_covariance_gets_the_textbook_t_test():
-    X = samples(300, 5, coupling=0.2)
-    tests = network_of(Covariance(np.cov(X.T), 300), fdr=0.999).tests
+    """Every coefficient is far above lambda here, so the regressions are those of least squares."""
+    X = np.random.default_rng(0).multivariate_normal(np.zeros(3), 0.55 * np.eye(3) + 0.45, 1500)
+    tests = network_of(Covariance(np.cov(X.T), 1500), tol=1e-10).tests
     expected = {}
-    for i, j in zip(*np.triu_indices(5, 1), strict=True):
-        others = np.column_stack([np.ones(300), np.delete(X, [i, j], axis=1)])
+    for i, j in zip(*np.triu_indices(3, 1), strict=True):
+        others = np.column_stack([np.ones(1500), np.delete(X, [i, j], axis=1)])
         left = X[:, [i, j]] - others @ np.linalg.lstsq(others, X[:, [i, j]])[0]
         r = np.corrcoef(left.T)[0, 1]
-        expected[i, j] = r, 2 * stats.t.sf(abs(r) * np.sqrt(295 / (1 - r**2)), 295)
-    r, p = np.transpose(
+        expected[i, j] = r, stats.norm.isf(stats.t.sf(abs(r) * np.sqrt(1497 / (1 - r**2)), 1497))
+    r, z = np.transpose(
         [expected[pair] for pair in zip(tests.edges.rows, tests.edges.cols, strict=True)]
     )
-    assert len(r) == 10
-    np.testing.assert_allclose([tests.edges.r, tests.p_values], [r, p], rtol=1e-8)
-    np.testing.assert_allclose(tests.q_values, stats.false_discovery_control(p), rtol=1e-8)
+    assert len(r) == 3
+    np.testing.assert_allclose(tests.edges.r, r, rtol=1e-8)
+    np.testing.assert_allclose(tests.edges.z, z, rtol=1e-6)
+    expected_q = stats.false_discovery_control(tests.p_values)
+    np.testing.assert_allclose(tests.q_values, expected_q, rtol=1e-8)
     assert "Gaussian" in tests.findings["gaussian"]
 
 
@@ -158,7 +162,7 @@ def test_an_edge_of_the_detectable_strength_is_found_in_about_four_cases_of_five
 def test_the_results_are_those_pinned_for_this_version():
     """Stored results are keyed by `VERSION`, so raise it with any change of these."""
     draws = (weighted_graph(np.random.default_rng(0), 120, 50, "band", form) for form in FORMS)
-    assert (VERSION, [len(pairs_of(network_of(each.X))) for each in draws]) == (1, PINNED)
+    assert (VERSION, [len(pairs_of(network_of(each.X))) for each in draws]) == (2, PINNED)
 
 
 @pytest.mark.parametrize(

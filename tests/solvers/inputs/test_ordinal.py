@@ -12,9 +12,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import samples
+from scipy.optimize import minimize_scalar
+from scipy.special import log_ndtr, logsumexp, ndtri
 
 from covlab.pipelines.data.graphs import weighted_graph
 from covlab.solvers.estimators import EdgeTests, GraphicalLasso
+from covlab.solvers.inference.debiased import Debiased
 from covlab.solvers.inference.edges import find_edges
 from covlab.solvers.inference.scores import Scores
 from covlab.solvers.inputs.dataset import Dataset
@@ -99,9 +102,9 @@ def test_the_tests_allow_for_the_larger_variance(missing):
         rng = np.random.default_rng(seed)
         X = 1.0 * (samples(1500, 8, seed) > rng.uniform(-0.7, 0.7, 8))
         X[rng.random(X.shape) < missing] = np.nan
-        tests = find_edges(Scores.of(Dataset(X), "polychoric"), 1 - 1e-9, 0, 1e-4).edges
+        tests = find_edges(Debiased.of(Scores.of(Dataset(X), "polychoric"), 0, 1e-4), 0.05).listed
         null = tests.select(tests.cols - tests.rows > 1)
-        statistics += null.t.tolist()
+        statistics += null.z.tolist()
         widened += null.inflation.tolist()
     assert len(statistics) > 480
     assert 0.85 < np.sqrt(np.mean(np.square(statistics))) < 1.08
@@ -125,3 +128,49 @@ def test_ordered_categories_count_in_their_order():
     }
     models = [EdgeTests(correlation="polychoric").fit(X) for X in (pd.DataFrame(words), codes)]
     np.testing.assert_allclose(models[0].precision_, models[1].precision_)
+
+
+def likeliest(log_likelihood):
+    return minimize_scalar(lambda r: -log_likelihood(r), bounds=(-0.5, 0.99)).x
+
+
+def log_between(low, high):
+    low, high = np.where(low > 0, [-high, -low], [low, high])
+    return log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))
+
+
+def items_and_ends(column):
+    codes = np.digitize(column, [-1.2, -0.4, 0.4, 1.2])
+    return codes, np.array([-np.inf, *ndtri(np.bincount(codes).cumsum()[:-1] / 500), np.inf])
+
+
+def test_answers_in_the_far_corner_count():
+    Z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.95], [0.95, 1]], 500)
+    Z[:2] = [-2, 2]
+    (a, a_ends), (b, b_ends) = map(items_and_ends, Z.T)
+
+    def log_likelihood(r):
+        total, root = 0, np.sqrt(1 - r**2)
+        for (i, j), count in zip(*np.unique(np.c_[a, b], axis=0, return_counts=True), strict=True):
+            x, step = np.linspace(*a_ends[i : i + 2].clip(-9, 9), 40_000, False, retstep=True)
+            x += step / 2
+            given = log_between((b_ends[j] - r * x) / root, (b_ends[j + 1] - r * x) / root)
+            total += count * logsumexp(given - x**2 / 2 + np.log(step))
+        return total
+
+    expected = likeliest(log_likelihood)
+    assert expected < 0.93
+    assert polychoric(1.0 * np.c_[a, b])[0, 1] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("outlier", [6, 15, 60])
+def test_an_outlier_counts_in_a_polyserial_correlation(outlier):
+    Z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 500)
+    Z[0] = [outlier, -2]
+    z, (codes, ends) = (Z[:, 0] - Z[:, 0].mean()) / Z[:, 0].std(), items_and_ends(Z[:, 1])
+    expected = likeliest(
+        lambda r: log_between(
+            *(ends[np.array([codes, codes + 1])] - r * z) / np.sqrt(1 - r**2)
+        ).sum()
+    )
+    assert polychoric(np.c_[z, codes])[0, 1] == pytest.approx(expected, abs=1e-4)

@@ -1,0 +1,58 @@
+"""Name the assumptions of the tests of edges that the data plainly break."""
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from covlab.solvers.inference.debiased import Debiased
+from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS, TestedEdges
+from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.rank import normal_scores
+from covlab.solvers.inputs.spelling import option
+from covlab.solvers.numerics.arrays import Floats
+
+VARIABLES_PER_FACTOR = 8
+FAR = 5  # A far cell lies this many robust standard deviations from its variable's median.
+MOST_ROWS = 20_000  # From which wild cells are judged.
+
+
+def cautions_of(data: Dataset, estimate: Debiased, tested: TestedEdges) -> tuple[str, ...]:
+    found, n, factors = [], estimate.scores.n, len(estimate.factors)
+    if n < FEW_SAMPLES:
+        weak = f"an edge weaker than {tested.detectable:.2f}"
+        found.append(
+            f"With only {n} samples, the error rate is approximate, and "
+            f"{weak if tested.detectable < POWERLESS else 'even the strongest edge'} will mostly "
+            "be missed."
+        )
+    if VARIABLES_PER_FACTOR * factors > data.p:
+        found.append(
+            f"{data.p} variables are too few to tell {factors} common factors well from the "
+            "network, so the share of false edges can be far above the stated rate."
+        )
+    if data.has_samples and (share := _wild_share(data.values, estimate)):
+        found.append(
+            f"{share:.1%} of the cells are wild: they lie far from their variable's other values, "
+            "and its neighbours do not follow them. Such errors make false edges, in ranks too. "
+            f"Mend them, or empty them and use {option('missing', 'em')}."
+        )
+    return tuple(found)
+
+
+def _wild_share(X: Floats, estimate: Debiased) -> float:
+    """Return the share of far cells, if the network predicts those much worse than the others.
+
+    The far cells of a skewed variable are predicted as well as any, and do no harm.
+    """
+    X, median = X[:: -(-len(X) // MOST_ROWS)], np.nanmedian if np.isnan(X).any() else np.median
+    distances = np.abs(X - median(X, axis=0))
+    spreads = 1.4826 * median(distances, axis=0)
+    far = distances > FAR * np.where(spreads > 0, spreads, np.inf)
+    if far.sum() < 10 or far.mean() < 0.004:
+        return 0.0
+    Z = np.nan_to_num(normal_scores(X))
+    products = Z * (Z @ (eye_array(X.shape[1]) - estimate.regressions.B).T)
+    slopes = np.sum(products * ~far, axis=0) / np.maximum(np.sum(Z**2 * ~far, axis=0), 1e-9)
+    expected = (slopes * Z**2)[far]
+    shortfalls = expected / 2 - products[far]
+    is_wild = expected.mean() > 0.1 and shortfalls.mean() > shortfalls.std() / np.sqrt(far.sum())
+    return float(far.mean()) if is_wild else 0.0

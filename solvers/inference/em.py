@@ -1,0 +1,63 @@
+"""The correlation matrix of samples with missing cells, by EM (Dempster, Laird and Rubin, 1977).
+
+The cells are predicted from a sparse model that each step selects anew (Friedman, 1997), so that
+there may be more variables than samples.
+"""
+
+import numpy as np
+
+from covlab.solvers.families.likelihood.refit import refit
+from covlab.solvers.families.neighbourhood.problem import universal_lambda
+from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.inputs.margins import Correlation
+from covlab.solvers.inputs.spelling import option
+from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.pairs import unit_rows
+
+from .factors import factors_and_regressions
+
+STEPS, TOLERANCE = 200, 0.01  # The second is in standard errors of a correlation.
+
+
+def require_scores(kind: type[Correlation]) -> None:
+    if kind.is_pairwise:
+        raise ValueError(
+            f"{option('missing', 'em')} fits a normal distribution, so it needs the pearson or "
+            f"the nonparanormal correlation. Use {option('missing', 'pairwise')}."
+        )
+
+
+def expected_moments(X: Floats) -> tuple[Floats, Floats]:
+    """Return the expected covariance of the complete samples, and their expected deviations."""
+    (n, p), gaps = X.shape, np.isnan(X)
+    validation.memory("EM", p, 8)
+    units = np.nanstd(X, axis=0)
+    X = (X - np.nanmean(X, axis=0)) / units
+    patterns, members = np.unique(gaps, axis=0, return_inverse=True)
+    rows_of = np.split(np.argsort(members, kind="stable"), np.bincount(members).cumsum()[:-1])
+    precision, before, last = np.eye(p), np.zeros((p, p)), np.inf
+    for step in range(STEPS):
+        X, spread = np.where(gaps, 0.0, X), np.zeros((p, p))
+        for pattern, rows in zip(patterns, rows_of, strict=True):
+            missing = np.flatnonzero(pattern)
+            variance = np.linalg.inv(precision[np.ix_(missing, missing)])
+            X[np.ix_(rows, missing)] = -X[rows] @ precision[:, missing] @ variance
+            spread[np.ix_(missing, missing)] += len(rows) * variance
+        X -= X.mean(axis=0)
+        S = (X.T @ X + spread) / n
+        change = np.sqrt(n * np.mean((S - before) ** 2))
+        if change < TOLERANCE or (step > 10 and change >= last):  # A weak edge may come and go.
+            break
+        precision, before, last = _model(Covariance(S, n)), S, change
+    return S * np.outer(units, units), X * units
+
+
+def _model(covariance: Covariance) -> Floats:
+    """Return the precision matrix of common factors plus a sparse network."""
+    Z, n, p = covariance.standardized().factor, covariance.n or 0, covariance.p
+    factors, regressions = factors_and_regressions(Z, n, None, universal_lambda(n, p), 1e-3)
+    network = refit(unit_rows(factors.removed_from(Z)), regressions.graph, 1e-3).matrix.toarray()
+    lengths, L = factors.lengths, factors.loadings
+    whole = np.linalg.inv(np.linalg.inv(network) * np.outer(lengths, lengths) + L @ L.T)
+    return whole / np.sqrt(np.outer(covariance.variances, covariance.variances))
