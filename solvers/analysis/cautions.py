@@ -6,16 +6,20 @@ from scipy.sparse import eye_array
 from covlab.solvers.inference.debiased import Debiased
 from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS, TestedEdges
 from covlab.solvers.inputs.dataset import Dataset
+from covlab.solvers.inputs.margins import Correlation
 from covlab.solvers.inputs.rank import normal_scores
 from covlab.solvers.inputs.spelling import option
 from covlab.solvers.numerics.arrays import Floats
 
 VARIABLES_PER_FACTOR = 8
+FEW_VALUES, COARSE_FROM = 4, 400
 FAR = 5  # A far cell lies this many robust standard deviations from its variable's median.
-MOST_ROWS = 20_000  # From which wild cells are judged.
+MOST_ROWS = 20_000  # From which the cells are judged.
 
 
-def cautions_of(data: Dataset, estimate: Debiased, tested: TestedEdges) -> tuple[str, ...]:
+def cautions_of(
+    data: Dataset, kind: type[Correlation], estimate: Debiased, tested: TestedEdges
+) -> tuple[str, ...]:
     found, n, factors = [], estimate.scores.n, len(estimate.factors)
     if n < FEW_SAMPLES:
         weak = f"an edge weaker than {tested.detectable:.2f}"
@@ -29,6 +33,12 @@ def cautions_of(data: Dataset, estimate: Debiased, tested: TestedEdges) -> tuple
             f"{data.p} variables are too few to tell {factors} common factors well from the "
             "network, so the share of false edges can be far above the stated rate."
         )
+    if len(tested.q_values) and not kind.is_ordinal and n >= COARSE_FROM and _is_coarse(data):
+        found.append(
+            f"Most variables have at most {FEW_VALUES} values. With so many samples, what such "
+            "categories lose shows as false edges, far above the stated rate. If they are ordered, "
+            f"use {option('correlation', 'polychoric')}."
+        )
     if data.has_samples and (share := _wild_share(data.values, estimate)):
         found.append(
             f"{share:.1%} of the cells are wild: they lie far from their variable's other values, "
@@ -36,6 +46,13 @@ def cautions_of(data: Dataset, estimate: Debiased, tested: TestedEdges) -> tuple
             f"Mend them, or empty them and use {option('missing', 'em')}."
         )
     return tuple(found)
+
+
+def _is_coarse(data: Dataset) -> bool:
+    if not data.has_samples:
+        return False
+    steps = np.diff(np.sort(data.values[:MOST_ROWS], axis=0), axis=0) > 0
+    return bool(np.median(1 + steps.sum(axis=0)) <= FEW_VALUES)
 
 
 def _wild_share(X: Floats, estimate: Debiased) -> float:

@@ -61,7 +61,7 @@ def find_tested_network(data: Dataset, request: TestRequest, n_jobs: int = 1) ->
         return edge_weights(_refitted(drawn, found, request)[0].matrix, "precision")
 
     resampled = tuple(map_jobs(resample, range(request.bootstrap), n_jobs))
-    cautions = cautions_of(data, estimate, tested)
+    cautions = cautions_of(data, preparation.kind, estimate, tested)
     estimate.release()  # Its residuals are as large as the data, and so are the margins.
     deviations, margins = (
         preparation.scale(data) if data.has_samples else (data.values.variances**0.5, None)

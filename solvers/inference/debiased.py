@@ -11,13 +11,12 @@ import numpy as np
 from scipy.sparse import diags_array, eye_array, triu
 from scipy.special import ndtri
 
-from covlab.solvers.families.neighbourhood.problem import universal_lambda
 from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.numerics.pairs import large_products, row_products, unit_rows
 
 from .factors import Factors, factors_and_regressions
 from .rare import equivalent_z
-from .regressions import Regressions
+from .regressions import Regressions, penalty_level
 from .scores import Scores
 from .statistics import LARGEST, PairTests
 
@@ -34,7 +33,7 @@ class Debiased:
     @classmethod
     def of(cls, scores: Scores, factors: int | None, tol: float) -> "Debiased":
         """`factors` is their number, or None to find it."""
-        lam = universal_lambda(scores.worth, len(scores.Z))
+        lam = penalty_level(scores.worth, len(scores.Z))
         return cls(scores, *factors_and_regressions(scores.Z, scores.n, factors, lam, tol))
 
     def _residuals_of(self, series: Floats) -> Floats:

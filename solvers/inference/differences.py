@@ -12,14 +12,13 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc
 
-from covlab.solvers.families.neighbourhood.problem import universal_lambda
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.pairs import unit_rows
 
 from .debiased import Debiased
 from .edges import check_rate
 from .factors import factors_and_regressions
-from .regressions import regress, solve_within
+from .regressions import penalty_level, regress, solve_within
 from .scores import Scores
 from .statistics import PairTests, detectable, discover
 
@@ -90,9 +89,8 @@ def _on_shared_neighbours(
 ) -> list[Debiased]:
     n, p = sum(scores.n for scores in classes), len(classes[0].Z)
     Z = np.hstack([scores.Z * np.sqrt(scores.n / n) for scores in classes])
-    lam = universal_lambda(
-        min(sum(each.worth for each in classes), 2 * min(each.worth for each in classes)), p
-    )
+    # The smallest class must be able to bear the neighbours of the pooled samples.
+    lam = penalty_level(2 * min(each.worth for each in classes), p)
     pooled, found = factors_and_regressions(Z, n, count, lam, tol)
     factors = [pooled.within(scores.Z) for scores in classes]
     left = [unit_rows(own.removed_from(each.Z)) for own, each in zip(factors, classes, strict=True)]
@@ -100,7 +98,7 @@ def _on_shared_neighbours(
     # An edge with opposite signs in two classes is absent from the pooled samples. Only plain
     # ones are added, since a class's chance neighbours would bias it against the others.
     for A, scores in zip(left, classes, strict=True):
-        graph = graph + regress(A, universal_lambda(scores.worth / 2, p), tol).graph
+        graph = graph + regress(A, penalty_level(scores.worth / 2, p), tol).graph
     fits = [solve_within(A, 0 * graph, np.zeros(p), tol, found.lassos) for A in left]
     return [Debiased(*each) for each in zip(classes, factors, fits, strict=True)]
 

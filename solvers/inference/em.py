@@ -7,7 +7,6 @@ there may be more variables than samples.
 import numpy as np
 
 from covlab.solvers.families.likelihood.refit import refit
-from covlab.solvers.families.neighbourhood.problem import universal_lambda
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.inputs.margins import Correlation
 from covlab.solvers.inputs.spelling import option
@@ -16,6 +15,7 @@ from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.pairs import unit_rows
 
 from .factors import factors_and_regressions
+from .regressions import penalty_level
 
 STEPS, TOLERANCE = 200, 0.01  # The second is in standard errors of a correlation.
 
@@ -56,7 +56,7 @@ def expected_moments(X: Floats) -> tuple[Floats, Floats]:
 def _model(covariance: Covariance) -> Floats:
     """Return the precision matrix of common factors plus a sparse network."""
     Z, n, p = covariance.standardized().factor, covariance.n or 0, covariance.p
-    factors, regressions = factors_and_regressions(Z, n, None, universal_lambda(n, p), 1e-3)
+    factors, regressions = factors_and_regressions(Z, n, None, penalty_level(n, p), 1e-3)
     network = refit(unit_rows(factors.removed_from(Z)), regressions.graph, 1e-3).matrix.toarray()
     lengths, L = factors.lengths, factors.loadings
     whole = np.linalg.inv(np.linalg.inv(network) * np.outer(lengths, lengths) + L @ L.T)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from covlab.solvers.core.result import Fit
+from covlab.solvers.families.neighbourhood.problem import universal_lambda
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.jit import kernel
@@ -40,6 +41,11 @@ class Regressions:
     def precision(self) -> csr_array:
         """The nodewise estimate M, whose row i is that of B over tau2."""
         return csr_array(diags_array(1 / self.tau2) @ self.B)
+
+
+def penalty_level(n: float, p: int) -> float:
+    """Return the universal lambda, with the margin of Belloni, Chernozhukov and Wang (2011)."""
+    return 1.1 * universal_lambda(n, p)
 
 
 def regress(Z: Floats, lam: float, tol: float) -> Regressions:

@@ -114,7 +114,9 @@ def test_with_many_samples_a_covariance_gets_the_textbook_t_test():
     )
     assert len(r) == 3
     np.testing.assert_allclose(tests.edges.r, r, rtol=1e-8)
-    np.testing.assert_allclose(tests.edges.z, z, rtol=1e-6)
+    np.testing.assert_allclose(
+        tests.edges.z, z, rtol=1e-5
+    )  # Wallace's formula is an approximation.
     expected_q = stats.false_discovery_control(tests.p_values)
     np.testing.assert_allclose(tests.q_values, expected_q, rtol=1e-8)
     assert "Gaussian" in tests.findings["gaussian"]

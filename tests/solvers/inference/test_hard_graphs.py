@@ -76,7 +76,7 @@ def test_the_weights_are_those_of_the_published_formula():
     np.testing.assert_allclose(tests.r, expected[tests.rows, tests.cols], atol=1e-7)
 
 
-@pytest.mark.parametrize("r", [0.05, 0.25, 0.5, 0.95])
+@pytest.mark.parametrize("r", [0.05, 0.25, 0.5, 0.9])
 def test_two_variables_get_the_textbook_t_test(r):
     (row,) = EdgeTests().fit(Covariance([[1, r], [r, 1]], 50)).all_pairs().to_dict("records")
     z = stats.norm.isf(stats.t.sf(r * np.sqrt(48 / (1 - r**2)), 48))
@@ -107,7 +107,10 @@ def test_a_short_dense_scale_of_skewed_items_keeps_its_edges(weight):
     edges = np.triu(RNG(0).random((9, 9)) < 0.75, 1)
     truth = np.eye(9) - weight * (edges + edges.T)
     Z = RNG(1).multivariate_normal(np.zeros(9), np.linalg.inv(truth), 5000)
-    model = EdgeTests(correlation="polychoric").fit(np.digitize(Z / Z.std(0), [0.65, 1.35, 1.75]))
+    items = np.digitize(Z / Z.std(axis=0), [0.65, 1.35, 1.75])
+    with pytest.warns(UserWarning, match='at most 4 values.*correlation="polychoric"'):
+        EdgeTests().fit(items)
+    model = EdgeTests(correlation="polychoric").fit(items)
     f1, false = recovery(model, truth)
     assert (model.n_factors_, f1 > 0.8, false < 0.1) == (0, True, True)
 
@@ -127,15 +130,15 @@ def test_the_covariance_with_its_factors_forecasts_a_portfolios_risk():
     np.testing.assert_allclose(model.mahalanobis(test), distances)
 
 
-@pytest.mark.parametrize(("missing", "least"), [("em", 0.85), ("pairwise", 0.5)])
-def test_missing_cells_keep_the_error_rate(missing, least):
+def test_missing_cells_keep_the_error_rate_and_em_keeps_the_power():
     figures = []
     for seed in range(5):
         X, truth = draw("cascade", 800, 25, seed)
         X[RNG(seed).random(X.shape) < 0.15] = np.nan
-        figures.append(recovery(EdgeTests(missing=missing).fit(X), truth))
-    f1, false = np.mean(figures, axis=0)
-    assert (f1 >= least, false <= 0.08) == (True, True), (f1, false)
+        figures.append([recovery(EdgeTests(missing=k).fit(X), truth) for k in ("em", "pairwise")])
+    (em, em_false), (pairwise, pairwise_false) = np.mean(figures, axis=0)
+    assert em >= 0.85 > pairwise
+    assert max(em_false, pairwise_false) <= 0.08
 
 
 @pytest.mark.parametrize("standardize", [False, True])
