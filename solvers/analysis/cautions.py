@@ -5,6 +5,7 @@ from scipy.sparse import eye_array
 
 from covlab.solvers.inference.debiased import Debiased
 from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS, TestedEdges
+from covlab.solvers.inference.scores import MOST_ROWS
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.margins import Correlation
 from covlab.solvers.inputs.rank import normal_scores
@@ -14,7 +15,6 @@ from covlab.solvers.numerics.arrays import Floats
 VARIABLES_PER_FACTOR = 8
 FEW_VALUES, COARSE_FROM = 4, 400
 FAR = 5  # A far cell lies this many robust standard deviations from its variable's median.
-MOST_ROWS = 20_000  # From which the cells are judged.
 
 
 def cautions_of(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from covlab.solvers.inference.em import expected_moments, require_scores
+from covlab.solvers.inference.em import expected_moments
 from covlab.solvers.inputs.covariance import Covariance, as_covariance
 from covlab.solvers.inputs.covariates import check_left
 from covlab.solvers.inputs.dataset import Dataset
@@ -15,8 +15,7 @@ def describe(data: Dataset, preparation: Preparation) -> Described:
     """Return one class's covariance, with its scale."""
     if not (data.completes_gaps and data.has_gaps):
         return preparation.describe(data)
-    preparation.check(True, data.covariates is not None)
-    require_scores(preparation.kind)
+    preparation.check_data(data)
     n, (deviations, margins) = shared_rows(data)[0], preparation.scale(data)
     check_left(deviations, data.names)
     S, _ = expected_moments(margins.transform(data.values))

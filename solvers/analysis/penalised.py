@@ -37,7 +37,7 @@ def find_networks(
     """
     settings, preparation = Settings.parse(request.method, request.options), request.preparation
     has_rows, estimates = preparation.can_resample(data), settings.method.estimates
-    preparation.check(data.has_samples, data.covariates is not None)
+    preparation.check_data(data)
     _check(request, settings, has_rows, candidates)
     classes = data.map(lambda samples: describe(samples, preparation))
     covariances = [each.covariance for each in classes]

@@ -23,6 +23,7 @@ from covlab.solvers.numerics.threads import map_jobs
 from covlab.solvers.selection.choice import Selection, edge_frequencies, edge_weights
 from covlab.solvers.selection.splits import Resample
 
+from .allowances import allowances
 from .cautions import cautions_of
 from .network import Network
 
@@ -52,6 +53,7 @@ def find_tested_network(data: Dataset, request: TestRequest, n_jobs: int = 1) ->
         Covariance.from_samples(data.values, names=data.names)  # It checks the columns.
     estimate = Debiased.of(Scores.of(data, preparation.correlation), request.factors, request.tol)
     tested = find_edges(estimate, request.fdr)
+    tested = replace(tested, findings=allowances(data, preparation.kind, tested))
     fit, warnings = _refitted(estimate.scores, tested, request)
 
     def resample(index: int) -> csr_array:

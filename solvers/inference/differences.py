@@ -23,7 +23,7 @@ from .scores import Scores
 from .statistics import PairTests, detectable, discover
 
 FEWEST = 10  # Samples in each class.
-MOST_ALIKE = 0.9  # Of the correlation between a pair's estimates in two classes.
+LEAST_EIGENVALUE = 0.1  # Of the correlation matrix of a pair's estimates in the classes.
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,9 @@ def find_differences(
         alike = np.tile(np.eye(len(tests)), (len(keys), 1, 1))
         for a, b in combinations(range(len(tests)), 2):
             alike[:, a, b] = alike[:, b, a] = _alike(estimates[a], estimates[b], tests[a])
+        if classes[0].subjects is not None:
+            lacking = np.maximum(LEAST_EIGENVALUE - np.linalg.eigvalsh(alike)[:, :1, None], 0)
+            alike = (alike + lacking * np.eye(len(tests))) / (1 + lacking)
         return (tests, alike[:, 0, 1]), _wald(tests, alike)
 
     (tests, alike), p_values, q = discover(test, p, fdr)
@@ -110,7 +113,7 @@ def _wald(tests: Sequence[PairTests], alike: Floats) -> Floats:
     variances = contrasts @ (alike * errors[:, :, None] * errors[:, None]) @ contrasts.T
     apart = (fisher @ contrasts.T)[..., None]
     squares = np.sum(apart * np.linalg.solve(variances, apart), axis=(1, 2))
-    return chdtrc(len(contrasts), np.abs(squares))
+    return chdtrc(len(contrasts), squares)
 
 
 def _alike(first: Debiased, second: Debiased, pairs: PairTests) -> Floats:
@@ -126,4 +129,4 @@ def _alike(first: Debiased, second: Debiased, pairs: PairTests) -> Floats:
         )
         alike[part] = np.einsum("ij,ij->i", a, b)
     # An estimate that is too high would understate the error, so it is lowered by its own error.
-    return np.clip(alike - shared**-0.5, -MOST_ALIKE, MOST_ALIKE)
+    return alike - shared**-0.5

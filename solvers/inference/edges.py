@@ -73,22 +73,10 @@ def find_edges(estimate: Debiased, fdr: float) -> TestedEdges:
         tests = estimate.tests(estimate.candidates(level))
         return tests, tests.p_values
 
-    p, factors = len(estimate.scores.Z), estimate.factors
+    p = len(estimate.scores.Z)
     tests, p_values, q = discover(test, p, fdr)
     passed = np.flatnonzero(q <= fdr)
     passed = passed[np.argsort(-np.abs(tests.r[passed]), kind="stable")]
-    findings = dict(estimate.scores.findings)
-    if count := len(factors):
-        which = "One common factor explains" if count == 1 else f"{count} common factors explain"
-        findings["factors"] = (
-            f"{which} {np.sum(factors.loadings**2) / p:.0%} of the variance, and the edges are "
-            "what remains beyond that."
-        )
-    if len(tests.r) >= 10 and (typical := np.median(tests.inflation)) > 1.5:
-        findings["inflation"] = (
-            f"The statistics vary {typical:.1f} times as much as for independent, complete and "
-            "Gaussian rows, so their errors were widened."
-        )
     return TestedEdges(
         edges=tests.select(passed),
         p_values=p_values[passed],
@@ -96,9 +84,9 @@ def find_edges(estimate: Debiased, fdr: float) -> TestedEdges:
         fdr=fdr,
         detectable=detectable(estimate.typical_error, fdr, len(passed), p),
         least_q=float(q.min(initial=1)),
-        factors=factors,
+        factors=estimate.factors,
         lassos=estimate.regressions.lassos,
-        findings=findings,
+        findings=estimate.scores.findings,
         listed=tests,
         estimate=estimate if 2 * len(tests.r) < p * (p - 1) else None,
     )

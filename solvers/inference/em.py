@@ -8,8 +8,6 @@ import numpy as np
 
 from covlab.solvers.families.likelihood.refit import refit
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.inputs.margins import Correlation
-from covlab.solvers.inputs.spelling import option
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.pairs import unit_rows
@@ -18,14 +16,6 @@ from .factors import factors_and_regressions
 from .regressions import penalty_level
 
 STEPS, TOLERANCE = 200, 0.01  # The second is in standard errors of a correlation.
-
-
-def require_scores(kind: type[Correlation]) -> None:
-    if kind.is_pairwise:
-        raise ValueError(
-            f"{option('missing', 'em')} fits a normal distribution, so it needs the pearson or "
-            f"the nonparanormal correlation. Use {option('missing', 'pairwise')}."
-        )
 
 
 def expected_moments(X: Floats) -> tuple[Floats, Floats]:

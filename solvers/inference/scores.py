@@ -6,7 +6,7 @@ from math import exp, lgamma
 import numpy as np
 
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.inputs.covariates import check_left, residuals
+from covlab.solvers.inputs.covariates import check_left, remove_curvature, residuals
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.margins import Correlation, Pearson
 from covlab.solvers.inputs.ordinal import NormalScale, is_ordinal, repairs
@@ -16,11 +16,11 @@ from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.numerics.pairs import unit_rows
 
 from . import rows
-from .em import expected_moments, require_scores
+from .em import expected_moments
 from .noise import Noise
 
 LEAST_EIGENVALUE = 1e-9
-DESCRIBED = 20_000  # Samples from which the variables' distributions are described.
+MOST_ROWS = 20_000  # From which a property of the variables is judged.
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,9 @@ class Scores:
     @classmethod
     def of(cls, data: Dataset, correlation: str) -> "Scores":
         preparation = Preparation(correlation=correlation)
-        preparation.check(data.has_samples, data.covariates is not None)
+        preparation.check_data(data)
         if not data.has_samples:
             return cls.of_covariance(data.values)
-        if data.completes_gaps:
-            require_scores(preparation.kind)
         if (kind := preparation.kind).is_ordinal:
             shared_rows(data)  # It raises if a pair has too few.
             check_left(preparation.scale(data)[0], data.names)
@@ -62,11 +60,10 @@ class Scores:
         if data.has_gaps:
             kind = kind if kind.is_pairwise else Pearson
             return scores._with_gaps(Dataset(scores.Z.T, data.names), kind, data.completes_gaps)
-        X = data.values[:: -(-len(data.values) // DESCRIBED)]
+        X = data.values[:: -(-len(data.values) // MOST_ROWS)]
         sparse = np.mean(np.median(X, axis=0) == X, axis=0) > 0.5
         return replace(
             scores,
-            findings=(_margins(X) if kind.uses_ranks else {}) | scores.findings,
             sparse=sparse & (data.covariates is None),
             least_p=2 * exp(-lgamma(len(data.values) + 1)) if kind.uses_ranks else 0.0,
         )
@@ -103,6 +100,8 @@ class Scores:
         else:
             X, lost = residuals(data.values, data.covariates, kind.uses_ranks)
             check_left(np.nanstd(X, axis=0), data.names)
+            if kind.uses_ranks:
+                remove_curvature(X, data.values, data.covariates)
             Z, n = X.T, n - lost
         if subjects is not None and len(np.unique(subjects)) < len(subjects):
             Z, subjects = rows.orthogonal_deviations(Z, subjects)
@@ -129,11 +128,8 @@ class Scores:
         note = "Each pair's error allows for the cells that it and the variables held fixed lack."
         if by_em:
             S, completed = expected_moments(data.values)
-            R, series = (
-                Covariance(S).standardized().matrix,
-                completed.T / S.diagonal()[:, None] ** 0.5,
-            )
-            noise = replace(noise, series=series, is_completed=True)
+            R, deviations = Covariance(S).standardized().matrix, np.sqrt(S.diagonal())
+            noise = replace(noise, series=(completed / deviations).T, is_completed=True)
         else:
             R = kind.pairwise(data.values)
             note += f" That costs power, much of which {option('missing', 'em')} keeps."
@@ -158,23 +154,3 @@ def _clipped_factor(R: Floats) -> tuple[Floats, float]:
     """Factor R after clipping its eigenvalues, and return the smallest too."""
     values, vectors = np.linalg.eigh(R)
     return unit_rows(vectors * np.sqrt(np.maximum(values, LEAST_EIGENVALUE))), float(values[0])
-
-
-def _margins(X: Floats) -> dict[str, str]:
-    """Say whether the data needed their normal scores."""
-    columns, n, findings = rows.some(X.T), len(X), {}
-    standard = unit_rows(columns - columns.mean(axis=1, keepdims=True)) * np.sqrt(n)
-    skewed = np.abs(np.mean(standard**3, axis=1)) > max(1, 4 * np.sqrt(6 / n))
-    peaked = np.mean(standard**4, axis=1) - 3 > max(2, 6 * np.sqrt(24 / n))
-    ordered, run = np.sort(columns), max(n // 5, 2)
-    tied = (ordered[:, run:] == ordered[:, :-run]).any(axis=1)
-    for name, found, words in (
-        ("skew", skewed, "are skewed"),
-        ("outliers", peaked & ~skewed, "have heavy tails"),
-        ("ties", tied, "have one value in over a fifth of the rows"),
-    ):
-        if found.mean() >= 0.1:
-            findings[name] = (
-                f"{found.mean():.0%} of the variables {words}, which their normal scores allow for."
-            )
-    return findings

@@ -89,6 +89,21 @@ def residuals(X: Floats, covariates: Floats, ranks: bool) -> tuple[Floats, int]:
     return adjustment.apply(X, covariates), adjustment.basis.rank
 
 
+def remove_curvature(left: Floats, X: Floats, covariates: Floats) -> None:
+    """Take Tukey's term for non-additivity out of the residuals of variables with many ties.
+
+    At a floor or a ceiling an effect bends on any scale, and two such bends would make an edge.
+    """
+    tied = np.flatnonzero(np.mean(np.diff(np.sort(X, axis=0), axis=0) == 0, axis=0) > 0.2)
+    if not len(tied):
+        return
+    design, scores = _with_intercept(Basis.fit(covariates)(covariates)), normal_scores(X[:, tied])
+    squares = (design @ _regress(design, scores)) ** 2 + 0 * scores  # With the same gaps.
+    bends = _without_rounding(squares - design @ _regress(design, squares), np.ones(len(tied)))
+    sizes = np.maximum(np.nansum(bends**2, axis=0), EXPLAINED)
+    left[:, tied] -= bends * np.nansum(bends * left[:, tied], axis=0) / sizes
+
+
 def check_left(deviations: Floats, names: Sequence[str] | None) -> None:
     """Refuse a variable whose residuals on the covariates have a standard deviation of 0."""
     if (explained := deviations == 0).any():

@@ -14,6 +14,7 @@ from .covariance import Covariance, CovarianceSet, as_covariance
 from .covariates import Adjustment, check_left, residuals
 from .dataset import Dataset, varies
 from .margins import CORRELATIONS, Correlation, Pearson
+from .spelling import option
 
 
 class NeedsSamples(ValueError):
@@ -68,6 +69,14 @@ class Preparation:
                 "would order the tied values. Use nonparanormal or polychoric."
             )
 
+    def check_data(self, data: Dataset) -> None:
+        self.check(data.has_samples, data.covariates is not None)
+        if data.completes_gaps and self.kind.is_pairwise:
+            raise ValueError(
+                f"{option('missing', 'em')} fits a normal distribution, so it needs the pearson or "
+                f"the nonparanormal correlation. Use {option('missing', 'pairwise')}."
+            )
+
     def whole(self, data: Dataset) -> Any:
         """Return the `Covariance` of all the data, or a `CovarianceSet` of its classes."""
         if data.labels:
@@ -80,7 +89,7 @@ class Preparation:
 
     def describe(self, data: Dataset) -> Described:
         """Return one class's covariance, with its scale. A constant variable is an error."""
-        self.check(data.has_samples, data.covariates is not None)
+        self.check_data(data)
         if not self.can_resample(data):
             return self._of_matrix(data)
         if self.kind is Pearson and data.covariates is None:

@@ -16,7 +16,7 @@ from covlab.solvers.inference import VERSION
 from covlab.solvers.inputs.dataset import Dataset
 
 GRAPHS = ("band", "hubs", "scale_free", "random", "clusters", "geometric", "lattice")
-PINNED = [48, 48, 45, 41, 50, 51, 47]
+PINNED = [55, 55, 54, 47, 49, 46, 34]
 
 
 def network_of(data, **request):
