@@ -49,7 +49,7 @@ class TestedEdges:
         """
         if (listed := self.listed) is None:
             raise ValueError("An earlier release made this fit, and kept only its edges. Fit anew.")
-        validation.memory("A table of all pairs", len(variables), 12)
+        validation.memory("A table of all pairs", len(variables), 12, "Ask for fewer.")
         p, (first, second) = len(self.factors.pattern), np.triu_indices(len(variables), 1)
         keys, known = variables[first] * p + variables[second], listed.rows * p + listed.cols
         places = known.searchsorted(keys)

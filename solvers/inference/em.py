@@ -8,7 +8,6 @@ import numpy as np
 
 from covlab.solvers.families.likelihood.refit import refit
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.pairs import unit_rows
 
@@ -21,7 +20,6 @@ STEPS, TOLERANCE = 200, 0.01  # The second is in standard errors of a correlatio
 def expected_moments(X: Floats) -> tuple[Floats, Floats]:
     """Return the expected covariance of the complete samples, and their expected deviations."""
     (n, p), gaps = X.shape, np.isnan(X)
-    validation.memory("EM", p, 8)
     units = np.nanstd(X, axis=0)
     X = (X - np.nanmean(X, axis=0)) / units
     patterns, members = np.unique(gaps, axis=0, return_inverse=True)

@@ -14,6 +14,7 @@ from .covariates import Adjustment, Basis
 from .dataset import Dataset
 from .ordinal import NormalScale, is_ordinal, repairs
 from .rank import latent_correlation, normal_scores, scores_among
+from .spelling import fewer_variables
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class Spearman(Nonparanormal):
     def factor_and_cautions(self, X: Floats, ddof: int) -> tuple[Floats, tuple[str, ...]]:
         if len(X) < 3:
             raise ValueError("A rank correlation needs 3 samples, in each fold too.")
-        validation.memory(f"{self.statistic}'s correlation", X.shape[1], 6)
+        validation.memory(f"{self.statistic}'s correlation", X.shape[1], 6, fewer_variables())
         return Covariance(self.pairwise(X)).repaired().root * self.deviations[:, None], ()
 
     @classmethod

@@ -19,6 +19,7 @@ from . import _ordinal_kernels as kernels
 from ._ordinal_kernels import FAR
 from .covariates import Basis
 from .rank import latent_correlation
+from .spelling import fewer_variables
 
 MOST_CATEGORIES = 11  # As on a scale from 0 to 10.
 
@@ -148,7 +149,7 @@ class Intervals:
 
     def correlation(self) -> tuple[Floats, int]:
         """The matrix, which may be indefinite, and the number of pairs that needed the prior."""
-        validation.memory("The polychoric correlation", len(self.ordinal), 10)
+        validation.memory("The polychoric correlation", len(self.ordinal), 10, fewer_variables())
         present = ~np.isnan(self.means).all(axis=1, keepdims=True)
         R = latent_correlation(np.where(present, self.means, 0).T, "pearson")
         first, second = np.nonzero(np.triu(self.ordinal[:, None] | self.ordinal, 1))

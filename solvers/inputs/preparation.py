@@ -14,7 +14,7 @@ from .covariance import Covariance, CovarianceSet, as_covariance
 from .covariates import Adjustment, check_left, residuals
 from .dataset import Dataset, varies
 from .margins import CORRELATIONS, Correlation, Pearson
-from .spelling import option
+from .spelling import fewer_variables, option
 
 
 class NeedsSamples(ValueError):
@@ -199,7 +199,9 @@ class Preparation:
 
 def shared_rows(data: Dataset) -> tuple[int, int]:
     """Return the mean and the least number of rows in which both of two variables are present."""
-    validation.memory("Pairwise deletion", data.p, 8)
+    if not data.has_gaps and len(data.values) >= 3:
+        return len(data.values), len(data.values)
+    validation.memory("Allowing for missing cells", data.p, 8, fewer_variables())
     present, (rows, cols) = 1.0 * ~np.isnan(data.values), np.triu_indices(data.p, 1)
     counts = (present.T @ present)[rows, cols]
     fewest = counts.argmin()

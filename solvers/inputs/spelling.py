@@ -44,3 +44,8 @@ def spelled(spelling: Spelling) -> Iterator[None]:
         yield
     finally:
         _spelling.reset(token)
+
+
+def fewer_variables() -> str:
+    """Return the advice for a step whose p x p arrays do not fit in memory."""
+    return f"Keep fewer variables, as with {option('top_variance', 2000)}."

@@ -39,7 +39,9 @@ def factorise(matrix: csr_array) -> tuple[Any, float]:
         # Without pivoting, LU is LDL' in a minimum degree order.
         options = {"SymmetricMode": True}
         lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-    except RuntimeError:  # Exactly singular.
+    except RuntimeError as error:
+        if "singular" not in str(error):  # SuperLU reports a failed allocation in this way too.
+            raise MemoryError(f"The sparse factorisation failed: {error}") from None
         return None, -np.inf
     pivots = lu.U.diagonal()
     definite = np.array_equal(lu.perm_r, lu.perm_c) and (pivots > 0).all()

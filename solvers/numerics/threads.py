@@ -4,13 +4,13 @@ So `threadpoolctl` and `OMP_NUM_THREADS` govern covlab too, and a Dask worker ge
 """
 
 import os
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from threading import Lock
-from typing import Any, TypeVar
+from threading import Lock, get_ident
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -42,28 +42,31 @@ def allowed_threads() -> int:
 class _SerialBlas:
     """Limits BLAS to one thread.
 
-    The limit is process-wide, so the first fit to enter sets it and the last to leave restores it.
+    The limit is process-wide, and only the thread that set it can lift it. So that thread lifts it
+    as it leaves, even while other fits go on.
     """
 
     def __init__(self) -> None:
         self.lock = Lock()
-        self.users = 0
-        self.threads = 1
-        self.limiter: Any = None
+        self.users: Counter[int] = Counter()  # How many times each thread has entered.
+        self.owner: int | None = None
+        self.limit = ExitStack()
 
     def __enter__(self) -> int:
         with self.lock:
-            if self.users == 0:
-                self.threads = allowed_threads()
-                self.limiter = _blas().limit(limits=1)
-            self.users += 1
-            return self.threads if self.users == 1 else 1
+            threads = 1 if self.users.total() else allowed_threads()
+            if self.owner is None:
+                self.limit.enter_context(_blas().limit(limits=1))
+                self.owner = get_ident()
+            self.users[get_ident()] += 1
+            return threads
 
     def __exit__(self, *_: object) -> None:
         with self.lock:
-            self.users -= 1
-            if self.users == 0:
-                self.limiter.restore_original_limits()
+            self.users -= Counter([get_ident()])
+            if self.owner == get_ident() and not self.users[self.owner]:
+                self.owner = None
+                self.limit.close()
 
 
 _serial_blas = _SerialBlas()

@@ -1,6 +1,7 @@
 """Checks of users' input. Each raises a ValueError that names the cause and the place."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from difflib import get_close_matches
@@ -16,6 +17,7 @@ from .arrays import Floats
 
 # Asymmetry up to this, relative to the entry's scale, is rounding: single precision leaves 1e-7.
 ROUNDING = 1e-6
+SPARSE_METHODS = "dtrace, scio and bigquic need none."
 ROOT = "/"  # Where Linux shows its cgroups.
 
 
@@ -100,19 +102,30 @@ def symmetric(name: str, matrix: Floats, scale: Floats | float) -> Floats:
     return np.ascontiguousarray((matrix + matrix.T) / 2)
 
 
-def memory(who: str, order: int, squares: int) -> None:
+def memory(who: str, order: int, squares: int, advice: str = SPARSE_METHODS) -> None:
     """Refuse, before any allocation, dense matrices that this process cannot hold."""
     needed, present = 8 * squares * order**2, memory_limit()
     if needed > present:
         raise ValueError(
             f"{who} needs about {needed / 2**30:.0f} GB for dense matrices of order {order}, and "
-            f"this machine allows {present / 2**30:.1f} GB. dtrace, scio and bigquic need none."
+            f"this machine allows {present / 2**30:.1f} GB. {advice}"
         )
 
 
 def memory_limit() -> int:
-    """Return the bytes that this process may use: the machine's, or its cgroup's if fewer."""
-    return int(min([psutil.virtual_memory().total, *_cgroup_limits(ROOT)]))
+    """Return the bytes that this process may use: the machine's, its cgroup's or its own limit."""
+    return int(min([psutil.virtual_memory().total, *_cgroup_limits(ROOT), *_address_limit()]))
+
+
+def _address_limit() -> list[int]:
+    """Return what `ulimit -v` leaves beside the addresses that are in use, if it is set."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) == resource.RLIM_INFINITY:
+        return []
+    return [max(limit - psutil.Process().memory_info().vms, 0)]
 
 
 @cache

@@ -1,14 +1,19 @@
 """The limits that a machine sets: on memory, and on threads."""
 
 import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
+from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from covlab.solvers import fit_path
-from covlab.solvers.numerics import threads, validation
+from covlab.solvers.estimators import EdgeTests
+from covlab.solvers.numerics import cholesky, threads, validation
+from covlab.solvers.numerics.threads import allowed_threads, thread_pool
 
 GIB = 2**30
 V1, V2 = "memory/{}/memory.limit_in_bytes", "{}/memory.max"
@@ -77,3 +82,54 @@ def test_a_blas_without_threads_does_not_limit_the_kernels():
     threads._blas.cache_clear()
     with threadpool_limits(2):
         assert threads.allowed_threads() == 2
+
+
+def test_fits_on_several_threads_leave_blas_as_they_found_it():
+    first_inside, second_inside, first_left = (threading.Event() for _ in range(3))
+
+    def first():
+        with thread_pool():
+            first_inside.set()
+            second_inside.wait(10)
+        first_left.set()
+
+    def second():
+        first_inside.wait(10)
+        with thread_pool():
+            second_inside.set()
+            first_left.wait(10)
+
+    before = allowed_threads()
+    with ThreadPoolExecutor(2) as pool:
+        for done in [pool.submit(first), pool.submit(second)]:
+            done.result()
+    assert allowed_threads() == before
+    with threadpool_limits(1):
+        assert allowed_threads() == 1
+    assert allowed_threads() == before
+
+
+def test_a_limit_on_addresses_is_seen(monkeypatch):
+    resource = pytest.importorskip("resource")
+    limit = psutil.Process().memory_info().vms + 2**30
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (limit, limit))
+    with pytest.raises(ValueError, match=r"allows 1\.0 GB"):
+        validation.memory("It", 20_000, 1)
+
+
+def test_a_failed_allocation_is_not_taken_for_an_indefinite_matrix(monkeypatch):
+    assert cholesky.factorise(csr_array(np.ones((2, 2))))[1] == -np.inf
+
+    def splu(*arguments, **options):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    monkeypatch.setattr(cholesky, "splu", splu)
+    with pytest.raises(MemoryError, match="SUPERLU_MALLOC"):
+        cholesky.factorise(csr_array(np.eye(2)))
+
+
+def test_too_many_ordinal_variables_name_the_true_cause(monkeypatch):
+    monkeypatch.setattr(validation, "memory_limit", lambda: 10**6)
+    X = np.random.default_rng(0).integers(3, size=(40, 500))
+    with pytest.raises(ValueError, match=r"polychoric correlation needs.*top_variance=2000"):
+        EdgeTests(correlation="polychoric").fit(X)

@@ -108,7 +108,10 @@ class Clime:
 
         Leaves the values and basis in `column`, and returns the duals, or None if infeasible.
         """
-        block = self.S[np.ix_(cols, rows)]
+        # HiGHS drops small entries, so it gets correlations. Its unknowns are in these units.
+        units = np.sqrt(self.S[j, j] / self.S.diagonal())
+        block = self.S[np.ix_(cols, rows)] * np.outer(units[cols], units[rows]) / self.S[j, j]
+        costs, radii = costs * units, radii * units
         entries = np.stack([block, -block], axis=1).ravel()
         closed, width, target = np.isinf(costs[cols]), 2 * len(cols), rows == j
         self.highs.passModel(
@@ -128,8 +131,9 @@ class Clime:
             return None
         solution = self.highs.getSolution()
         parts = np.maximum(solution.col_value, 0)
-        column.values, column.basis = parts[::2] - parts[1::2], self.highs.getBasis()
-        return np.array(solution.row_dual)
+        column.values = (parts[::2] - parts[1::2]) * units[cols] / self.S[j, j]
+        column.basis = self.highs.getBasis()
+        return np.array(solution.row_dual) * units[rows] / self.S[j, j]
 
     def _matrix(self) -> csr_array:
         values = np.concatenate([column.values for column in self.columns]) / self.scale

@@ -65,3 +65,12 @@ def test_a_lambda_without_a_solution_is_reported(method):
     with pytest.warns(ConvergenceWarning, match=cause):
         path = fit_path(samples(10, 30), method, [0.95, 0.05, 0.01], standardize=True)
     assert [fit.status for fit in path] == ["converged", "diverged", "diverged"]
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1e5])
+def test_clime_solves_a_column_in_far_other_units(unit):
+    X = samples(100, 10)
+    X[:, 3] *= unit
+    (fit,) = fit_path(X, "clime", [0.1], symmetrize=False)
+    assert fit.status == "converged"
+    assert np.abs(np.cov(X.T, ddof=0) @ fit.matrix.toarray() - np.eye(10)).max() <= 0.1 + 1e-4

@@ -58,3 +58,10 @@ def test_it_holds_no_square_array():
     tracemalloc.stop()
     assert fit.matrix.nnz > 8000
     assert peak < 8000**2  # An eighth of one.
+
+
+def test_a_tiny_lambda_gives_the_inverse():
+    X = samples(100, 24)
+    (fit,) = fit_path(X, "nodewise", [1e-7], standardize=True, tol=1e-8)
+    assert fit.status == "converged"
+    np.testing.assert_allclose(fit.matrix.toarray(), np.linalg.inv(np.corrcoef(X.T)), atol=1e-4)

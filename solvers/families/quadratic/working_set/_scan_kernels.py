@@ -270,6 +270,8 @@ def scan(
             cut = np.float32(min(ceilings[i], cutoffs[a]) * (1 - SINGLE_EPS))
             for h in range(_above(tile, a, cut, flags, hits)):
                 j, size = first + hits[h], abs(tile[a, hits[h]])
+                if j == diagonal_cols[a]:  # Its 0 passes the cutoff of a lambda below rounding.
+                    continue
                 if not size <= cutoffs[a]:
                     candidates[waiting, 0], candidates[waiting, 1] = i, j
                     waiting += 1
