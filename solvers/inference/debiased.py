@@ -16,7 +16,7 @@ from covlab.solvers.numerics.pairs import large_products, row_products, unit_row
 
 from .factors import Factors, factors_and_regressions
 from .rare import equivalent_z
-from .regressions import Regressions, penalty_level
+from .regressions import LEAST_VARIANCE, Regressions, penalty_level
 from .scores import Scores
 from .statistics import LARGEST, PairTests
 
@@ -91,6 +91,8 @@ class Debiased:
         entries, scales = row_products(self._residuals, rows, cols), np.ones(len(keys))
         # The estimate is not bounded, so the largest must also be borne out by the residuals.
         bounds = np.clip(np.abs(entries), STRONG, LARGEST)
+        is_exact = fitted.variances <= LEAST_VARIANCE  # Such residuals are zero.
+        bounds[is_exact[rows] & is_exact[cols]] = LARGEST
         held_fixed = np.zeros(len(keys))
         for i, j in ((rows, cols), (cols, rows)) if len(keys) else ():
             slopes = -fitted.B[i, j]

@@ -32,6 +32,7 @@ class PairTests:
     def of(cls, rows: Ints, cols: Ints, r: Floats, degrees: Floats, z: Floats) -> "PairTests":
         """Give each pair the standard error at which its estimate has the size `z`."""
         plain = cls(rows, cols, r, degrees, np.ones(len(r)))
+        z = np.maximum(z, 1e-6 * np.abs(plain.z))  # No evidence at all gives a huge error.
         return replace(
             plain, inflation=np.divide(plain.z, z, out=np.ones(len(r)), where=z > 0) ** 2
         )

@@ -1,5 +1,7 @@
 """The same table gives the same edges in an estimator, `covlab fit` and an experiment."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from covlab.solvers.estimators import EdgeTests, GraphicalLasso, JointGraphicalL
 from covlab.solvers.inputs.margins import CORRELATIONS, Correlation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-LAMBDA = 0.15
+LAMBDA, QUICK = 0.15, FORMS[::7]
 
 
 def run_experiment(folder, forms):
@@ -84,12 +86,23 @@ def check_agreement(form, results, folder):
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    return run_experiment(tmp_path_factory.mktemp("forms"), FORMS)
+    """Run the quick forms, or the others, when the first of them is needed."""
+
+    @cache
+    def of(quick):
+        forms = [form for form in FORMS if (form in QUICK) == quick]
+        return run_experiment(tmp_path_factory.mktemp("forms"), forms)
+
+    return of
 
 
-@pytest.mark.parametrize("form", FORMS, ids=str)
+@pytest.mark.parametrize(
+    "form",
+    [pytest.param(form, marks=() if form in QUICK else pytest.mark.slow) for form in FORMS],
+    ids=str,
+)
 def test_all_three_find_the_same_edges(form, results, tmp_path):
-    check_agreement(form, results, tmp_path)
+    check_agreement(form, results(form in QUICK), tmp_path)
 
 
 class CubeRoots(Correlation):

@@ -224,3 +224,15 @@ def test_wild_cells_get_a_warning(graph, shape):
 def test_skew_and_heavy_tails_are_not_called_wild(form):
     for seed, graph in enumerate(PRECISIONS):
         assert EdgeTests().fit(draw(graph, 200, 40, seed, form)[0]).fit_.status == "converged"
+
+
+def test_a_copy_has_the_weight_1():
+    X = samples(200, 6)
+    first = EdgeTests().fit(np.column_stack([X, -2 * X[:, 0]])).tests_.iloc[0]
+    assert first[["source", "target", "weight"]].tolist() == [0, 6, pytest.approx(-1)]
+
+
+@pytest.mark.filterwarnings("ignore:With only")
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_a_handful_of_samples_gives_no_edge(n):
+    assert EdgeTests().fit(samples(n, 6)).tests_.empty
