@@ -13,7 +13,7 @@ cases:
   spoiled_wide: {name: weighted_graph, p: 200, replicates: *large, vary: {n: [100, 500], form: *spoiled, graph: *five}}
   other: {name: weighted_graph, p: 64, n: 300, replicates: *large, vary: {form: &forms [clean, skewed, heavy_tailed, autocorrelated, one_factor], graph: [geometric, lattice]}}
   other_wide: {name: weighted_graph, p: 1000, n: 200, replicates: *large, vary: {form: *forms, graph: [geometric, lattice]}}
-  # Strong correlations. The method was chosen on regulators and scales, and not on the others.
+  # Strong correlations. The statistic was chosen on the regulators and the scales, and not on the rest.
   correlated: {name: correlated_graph, p: 100, n: 200, replicates: *large, vary: {graph: [regulators, strong_regulators, cliques, chain, cascade, causal]}}
   scales: {name: correlated_graph, p: 50, n: 1000, replicates: *large, vary: {graph: [scales]}}
   gaps: {name: correlated_graph, label: 15% of the cells missing, p: 50, n: 500, replicates: *large, params: {missing: 0.15}, vary: {graph: &strong [regulators, scales, chain, cascade, causal]}}
