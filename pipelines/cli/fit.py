@@ -62,6 +62,9 @@ def main(args: Namespace) -> int:
 
 
 def _job(args: Namespace) -> Job:
+    if args.n_jobs == 0:
+        warn(["--workers 0 is taken as 1."])
+        args.n_jobs = 1
     transformation = Transformation(args.transform, args.min_present, args.top_variance)
     steps = Steps(transformation, rule_for_gaps(args.missing, args.correlation))
     recipe = Recipe(

@@ -110,7 +110,7 @@ class Recipe:
             factors=self.factors,
             tol=validation.positive("tol", self.tol),
             bootstrap=validation.integer("bootstrap", self.bootstrap, 0),
-            seed=validation.integer("seed", self.seed, 0),
+            seed=validation.integer("seed", self.seed, 0) if self.bootstrap else self.seed,
             preparation=Preparation(correlation=correlation, repair=self.repair),
         )
 

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
+from math import isqrt
 
 import numpy as np
 from scipy.special import chdtrc
 
+from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.pairs import unit_rows
 
@@ -69,6 +71,8 @@ def find_differences(
     def test(level: float) -> tuple[tuple[list[PairTests], Floats], Floats]:
         # A pair that differs is far from zero in some class.
         keys = reduce(np.union1d, [each.candidates(level) for each in estimates])
+        order = isqrt(len(keys)) * len(classes)
+        validation.memory("Comparing the groups", order, 8, "Compare fewer at once.")
         tests = [each.tests(keys) for each in estimates]
         alike = np.tile(np.eye(len(tests)), (len(keys), 1, 1))
         for a, b in combinations(range(len(tests)), 2):
@@ -124,9 +128,8 @@ def _alike(first: Debiased, second: Debiased, pairs: PairTests) -> Floats:
         return alike
     count = max(mine.max(), theirs.max()) + 1
     for part in np.array_split(np.arange(len(alike)), 1 + len(alike) * len(mine) // 2**21):
-        a, b = (
-            each.influences(pairs.rows[part], pairs.cols[part], count) for each in (first, second)
-        )
+        chunk = pairs.rows[part], pairs.cols[part], count
+        a, b = first.influences(*chunk), second.influences(*chunk)
         alike[part] = np.einsum("ij,ij->i", a, b)
     # An estimate that is too high would understate the error, so it is lowered by its own error.
     return alike - shared**-0.5

@@ -30,10 +30,8 @@ class Factors:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "V" in state:  # Earlier releases kept the eigenvectors and their scores.
-            roots = np.linalg.norm(state["F"], axis=1)
-            state = vars(
-                Factors(state["V"] / roots, state["V"] * roots, state["noise"] ** 0.5 / roots)
-            )
+            V, roots = state["V"], np.linalg.norm(state["F"], axis=1)
+            state = vars(Factors(V / roots, V * roots, np.sqrt(state["noise"]) / roots))
         vars(self).update(state)
 
     def __len__(self) -> int:
@@ -119,9 +117,8 @@ def _refined(factors: Factors, Z: Floats, regressions: Regressions) -> Factors:
     scores = (W / lengths).T @ Z
     values, turn = eigh(scores @ scores.T, L.T @ W)
     turn, roots = turn[:, ::-1], np.sqrt(values[::-1])
-    return Factors(
-        W / lengths @ turn / roots, Z @ scores.T @ turn / roots, np.minimum(1 / roots, 1)
-    )
+    weights, pattern = W / lengths @ turn / roots, Z @ scores.T @ turn / roots
+    return Factors(weights, pattern, np.minimum(1 / roots, 1))
 
 
 def _distance(first: Factors, second: Factors, regressions: Regressions) -> float:

@@ -83,3 +83,8 @@ def test_an_option_without_effect_gets_a_warning(fit, words, idle):
 def test_a_numpy_integer_is_the_same_seed():
     first, second = (GraphicalLasso(random_state=k).fit(samples(60, 5)) for k in (0, np.int64(0)))
     np.testing.assert_array_equal(first.scores_, second.scores_)
+
+
+@pytest.mark.parametrize("words", [["--seed", -1], ["--select", "cv", "--workers", 0]])
+def test_a_mistake_that_a_release_accepted_still_runs(fit, words):
+    assert fit(table_of(samples(60, 5)), *words)["edges"]

@@ -10,6 +10,7 @@ from problems import samples
 
 from covlab.pipelines import load
 from covlab.solvers.estimators import EdgeTests, GraphicalLasso
+from covlab.solvers.numerics import validation
 
 TABLE = pd.DataFrame(samples(400, 8, coupling=0.8)).add_prefix("x")
 WHOSE = np.arange(400) % 20
@@ -79,3 +80,9 @@ def test_all_three_agree_on_em_and_subjects(fit, tmp_path, given):
         partial = 2 * np.eye(8) - matrix / np.outer(roots, roots)
         np.testing.assert_allclose(partial, model.partial_correlation_, atol=1e-4)
     np.testing.assert_allclose(pd.read_csv("out/edge_tests.csv")["p"], model.tests_["p"], rtol=1e-4)
+
+
+def test_groups_that_are_too_many_to_compare_keep_their_networks(fit, monkeypatch):
+    monkeypatch.setattr(validation, "memory_limit", lambda: 20_000)
+    summary = fit(TABLE.assign(arm=WHOSE % 8), "--group-by", "arm")
+    assert (list(summary), len(list(Path("out").glob("*/edges.csv")))) == (["groups"], 8)
