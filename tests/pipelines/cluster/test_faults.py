@@ -97,7 +97,12 @@ def test_ctrl_c_stops_everything_and_marks_the_run(tmp_path):
 
 def test_the_scheduler_gone(tmp_path):
     env = fault("hang", tmp_path)
-    with scheduler() as (address, process), worker(address, "--nthreads", 2, env=env):
+    # One process runs one user's call at a time, so a second must store a fit beside the hang.
+    with (
+        scheduler() as (address, process),
+        worker(address, env=env),
+        worker(address, name="second", env=env),
+    ):
         remote = ("cluster=remote", f"cluster.address={address}")
         with stuck(tmp_path, "none", *remote) as (driver, _):
             process.kill()
@@ -110,7 +115,7 @@ def test_the_scheduler_gone(tmp_path):
 def test_a_full_disk(tmp_path):
     """The disk is a small one of the test's own, in a private mount namespace."""
     (tmp_path / "disk").mkdir()
-    mount = "mount -t tmpfs -o size=28k none disk"
+    mount = "mount -t tmpfs -o size=24k none disk"  # The factor, and two fits at most.
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     try:
         subprocess.run([*private, mount], cwd=tmp_path, check=True, capture_output=True)
