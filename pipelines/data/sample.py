@@ -21,12 +21,8 @@ from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.sparse import diagonal_blocks
 
 BY_ROW = ("X", "groups", "classes", "design", "subjects")  # The fields with an entry for each row.
-PREPARED = (
-    "candidates",
-    "cautions",
-    "with_gaps",
-    "subjects",
-)  # The fields that only `of_prepared` sets.
+# The fields that only covlab sets, and a user's function may not.
+PREPARED = ("candidates", "cautions", "with_gaps", "subjects")
 
 
 @dataclass(frozen=True)
@@ -192,7 +188,10 @@ class Sample:
 
     @classmethod
     def of_prepared(cls, prepared: Prepared, keeps_gaps: bool = False) -> "Sample":
-        """With `keeps_gaps`, X has the missing cells, and not the covariance of what is present."""
+        """Make a sample of prepared data.
+
+        Data with missing cells get their pairwise covariance as X, unless `keeps_gaps` is set.
+        """
         data = prepared.data
         if data.has_gaps and not keeps_gaps:
             if data.labels:

@@ -62,7 +62,7 @@ class Job:
         """Fit one group, or all the table's groups together."""
         try:
             prepared = clean(table, self.steps, self.skipped_checks)
-            prepared.require_classes(table.dataset.labels)
+            prepared.require_classes([] if table.groups is None else list(table.groups))
             data, recipe, steps = prepared.data, self.recipe, count(1)
             if self.all_pairs:
                 validation.memory("--all-pairs", data.p, 24, fewer_variables())

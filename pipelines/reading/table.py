@@ -354,7 +354,7 @@ def _as_samples(body: ParsedCells, cells: Cells, options: ReadOptions) -> Table:
 def _labels(
     flag: str, column: str | None, body: ParsedCells, cells: Cells, options: ReadOptions
 ) -> np.ndarray | None:
-    """With None for a sample that has no label, which `labelled` drops."""
+    """Return each sample's label in this column, or None for a sample that has no label."""
     if column is None:
         return None
     names = distinct(body.header)

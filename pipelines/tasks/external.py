@@ -136,7 +136,7 @@ class ExternalSolver(SolverSpec):
 
     @property
     def versions(self) -> dict[str, int]:
-        """Those of the methods that it may run. The tests of edges, in any estimator, run one."""
+        """The version of each covlab method that the target may run, `nodewise` included."""
         if not self.call.target.startswith(OWN_TARGETS):
             return {}
         target = function_named(self.call.target)

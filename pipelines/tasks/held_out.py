@@ -94,7 +94,8 @@ class TestRowsTask(HeldOutTask):
         training, testing = sample.of_rows(train), sample.of_rows(test)
         how = self.factor.preparation
         how = replace(how, standardize=False) if self.rescale else how
-        design, (deviations, margins) = training.pooled().design, how.scale(training.pooled().data)
+        pooled = training.pooled()
+        design, (deviations, margins) = pooled.design, how.scale(pooled.data)
 
         def prepared(part: Sample) -> Floats:
             if design is None:

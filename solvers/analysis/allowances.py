@@ -14,7 +14,7 @@ from covlab.solvers.numerics.pairs import unit_rows
 def allowances(data: Dataset, kind: type[Correlation], tested: TestedEdges) -> dict[str, str]:
     findings = {}
     if kind.uses_ranks and not data.has_gaps:
-        findings = _margins(data.values[:: -(-len(data.values) // MOST_ROWS)])
+        findings = _margins(rows.some(data.values, MOST_ROWS))
     findings |= tested.findings
     if count := len(tested.factors):
         which = "One common factor explains" if count == 1 else f"{count} common factors explain"

@@ -62,6 +62,6 @@ def analyse(
 
 
 def _checked_jobs(n_jobs: int) -> int:
-    """As in joblib, -1 stands for all the processors, and -2 for all but one."""
+    """Check a number of threads. As in joblib, -1 means all processors, and -2 all but one."""
     is_negative = isinstance(n_jobs, int) and n_jobs < 0
     return n_jobs if is_negative else validation.integer(option("n_jobs"), n_jobs, 1)

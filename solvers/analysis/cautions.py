@@ -5,9 +5,11 @@ from scipy.sparse import eye_array
 
 from covlab.solvers.inference.debiased import Debiased
 from covlab.solvers.inference.edges import FEW_SAMPLES, POWERLESS, TestedEdges
+from covlab.solvers.inference.rows import some
 from covlab.solvers.inference.scores import MOST_ROWS
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.margins import Correlation
+from covlab.solvers.inputs.ordinal import distinct_counts
 from covlab.solvers.inputs.rank import normal_scores
 from covlab.solvers.inputs.spelling import option
 from covlab.solvers.numerics.arrays import Floats
@@ -51,8 +53,7 @@ def cautions_of(
 def _is_coarse(data: Dataset) -> bool:
     if not data.has_samples:
         return False
-    steps = np.diff(np.sort(data.values[:MOST_ROWS], axis=0), axis=0) > 0
-    return bool(np.median(1 + steps.sum(axis=0)) <= FEW_VALUES)
+    return bool(np.median(distinct_counts(data.values[:MOST_ROWS])) <= FEW_VALUES)
 
 
 def _wild_share(X: Floats, estimate: Debiased) -> float:
@@ -60,7 +61,7 @@ def _wild_share(X: Floats, estimate: Debiased) -> float:
 
     The far cells of a skewed variable are predicted as well as any, and do no harm.
     """
-    X, median = X[:: -(-len(X) // MOST_ROWS)], np.nanmedian if np.isnan(X).any() else np.median
+    X, median = some(X, MOST_ROWS), np.nanmedian if np.isnan(X).any() else np.median
     distances = np.abs(X - median(X, axis=0))
     spreads = 1.4826 * median(distances, axis=0)
     far = distances > FAR * np.where(spreads > 0, spreads, np.inf)

@@ -36,7 +36,7 @@ class TestedEdges:
     listed: PairTests | None = None
     """All the pairs that were tested. Pickles of earlier releases have none."""
     estimate: Debiased | None = None
-    """It can test the other pairs, and is kept only if there are any."""
+    """The debiased estimate, which is kept only if there are unlisted pairs for it to test."""
 
     @property
     def expected_false(self) -> float:

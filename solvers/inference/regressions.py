@@ -33,7 +33,7 @@ class Regressions:
 
     @property
     def graph(self) -> csr_array:
-        """It links two variables if either is among the other's regressors."""
+        """The graph that links two variables if either is among the other's regressors."""
         links = abs(self.B - eye_array(len(self.tau2)))
         return csr_array(links + links.T)
 

@@ -14,8 +14,9 @@ LONGEST_FILTER = 5
 SAMPLED = 2000  # Variables from which a property of the samples is estimated.
 
 
-def some(Z: Floats) -> Floats:
-    return Z[:: -(-len(Z) // SAMPLED)]
+def some(Z: Floats, most: int = SAMPLED) -> Floats:
+    """Return at most so many rows, evenly spaced."""
+    return Z[:: -(-len(Z) // most)]
 
 
 def _filled(Z: Floats) -> Floats:

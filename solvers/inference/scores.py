@@ -60,7 +60,7 @@ class Scores:
         if data.has_gaps:
             kind = kind if kind.is_pairwise else Pearson
             return scores._with_gaps(Dataset(scores.Z.T, data.names), kind, data.completes_gaps)
-        X = data.values[:: -(-len(data.values) // MOST_ROWS)]
+        X = rows.some(data.values, MOST_ROWS)
         sparse = np.mean(np.median(X, axis=0) == X, axis=0) > 0.5
         return replace(
             scores,

@@ -14,7 +14,7 @@ class Finding:
     option: str
     """What helps, or what undoes the step that was taken."""
     action: str = "warned"
-    """Or "mended", where the right step was clear and was taken."""
+    """What was done: "warned", or "mended" where the right step was clear and was taken."""
     leave_out: tuple[str, ...] = ()
     transform: str | None = None
     """The step itself: variables to leave out, or the kind of transformation to apply."""

@@ -19,7 +19,7 @@ from .spelling import fewer_variables
 
 @dataclass(frozen=True)
 class Correlation:
-    """By default, a kind is Pearson's correlation of each variable's `scores`."""
+    """A kind of correlation. By default it is Pearson's, of each variable's `scores`."""
 
     centre: Floats
     units: Floats

@@ -24,9 +24,14 @@ from .spelling import fewer_variables
 MOST_CATEGORIES = 11  # As on a scale from 0 to 10.
 
 
+def distinct_counts(X: Floats) -> Ints:
+    """Return the number of different values in each column, not counting NaN."""
+    return 1 + np.sum(np.diff(np.sort(X, axis=0), axis=0) > 0, axis=0)
+
+
 def is_ordinal(X: Floats) -> Mask:
     """The columns with few different values, which on average occur at least twice."""
-    distinct = 1 + np.sum(np.diff(np.sort(X, axis=0), axis=0) > 0, axis=0)
+    distinct = distinct_counts(X)
     return np.asarray(distinct <= np.minimum(MOST_CATEGORIES, np.sum(~np.isnan(X), axis=0) / 2))
 
 

@@ -56,7 +56,7 @@ class Prepared:
     rows: Mask | None = None
     """Which of the user's rows were kept. A covariance has none."""
     transformed: Transformed | None = None
-    """It takes new rows of the user's table to the kept columns."""
+    """The fitted transformation, which turns new rows of the table into the kept columns."""
     candidates: Candidates | None = None
     centred: Ints | None = None
     """The subjects whose means are removed. The last covariates mark their samples."""
