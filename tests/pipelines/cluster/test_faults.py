@@ -37,11 +37,11 @@ def run_statuses(folder):
 @contextmanager
 def stuck(folder, name, *words):
     """A driver whose culprit has begun to hang, with another fit stored; and its processes."""
+    # MLflow is written beside the work, and may lag behind it. The config follows the run's start.
+    signs = ("marker", "store/entries/fits/*.zip", "artifacts/**/config.yaml")
     options = {"env": fault(name, folder), "cwd": folder, "output": subprocess.PIPE}
     with started("covlab.pipelines", *RUN, *words, **options) as driver:
-        wait_until(
-            lambda: (folder / "marker").exists() and any(folder.glob("store/entries/fits/*.zip"))
-        )
+        wait_until(lambda: all(any(folder.glob(sign)) for sign in signs))
         yield driver, psutil.Process(driver.pid).children(recursive=True)
 
 

@@ -10,6 +10,8 @@ from command import COVLAB
 from hosts import network, require
 from services import FAULTS, wait_until
 
+from covlab.pipelines.cluster.slurm import ATTEMPTS
+
 pytestmark = pytest.mark.slow
 CONFIG = """
 ClusterName=test
@@ -100,7 +102,8 @@ def test_jobs_that_give_no_worker_are_not_submitted_for_ever(node, tmp_path):
     said = run(node, tmp_path, *words, status=2).stderr
     assert "ended before its worker joined" in said
     assert (tmp_path / said.split()[-1].rstrip(".")).is_file()  # It names the job's log.
-    assert jobs(node, "bad") == ["FAILED"] * 3
+    # If a poll finds only one or two of the three ended, it replaces those before it gives up.
+    assert jobs(node, "bad") in [["FAILED"] * (3 + replaced) for replaced in range(ATTEMPTS)]
 
 
 @pytest.mark.parametrize("name", ["any_class", "adaptive"])
