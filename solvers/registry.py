@@ -89,18 +89,18 @@ class Method:
 
 # fmt: off
 METHODS = {
-    "dtrace": Method("dtrace", "quadratic.coordinate_descent:SievedDescent", "sieving, coordinate descent and Newton steps", 20_000, search_tol=1e-9),
-    "mars": Method("dtrace", "quadratic.mars:Mars", "sieving and a semismooth Newton augmented Lagrangian", 1000),
+    "dtrace": Method("dtrace", "quadratic.coordinate_descent:SievedDescent", "sieving, coordinate descent and Newton steps", 20_000, search_tol=1e-9, kernels_from=(1000,)),
+    "mars": Method("dtrace", "quadratic.mars:Mars", "sieving and a semismooth Newton augmented Lagrangian", 1000, kernels_from=(1000,)),
     "ssnal": Method("dtrace", "quadratic.ssnal:Ssnal", "a semismooth Newton augmented Lagrangian", 1000, 14, version=2),
     "iadmm": Method("dtrace", "quadratic.dual_admm:InexactAdmm", "ADMM on the dual, with conjugate gradients", 50_000, 8, version=2),
     "eadmm": Method("dtrace", "quadratic.dual_admm:ExactAdmm", "ADMM on the dual, with exact steps", 50_000, 8, spectrum=True, version=2),
     "equals": Method("dtrace", "quadratic.equal:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True, version=2),
     "dtrace_admm": Method("dtrace", "quadratic.zhang_zou:ZhangZou", "the original ADMM, at O(p^3) a step", 50_000, 12),
-    "scio": Method("column", "quadratic.coordinate_descent:SievedDescent", "coordinate descent on working sets", 20_000, paper_rule=False, search_tol=1e-9),
+    "scio": Method("column", "quadratic.coordinate_descent:SievedDescent", "coordinate descent on working sets", 20_000, paper_rule=False, search_tol=1e-9, kernels_from=(1000,)),
     "scio_cd": Method("column", "quadratic.scio:ColumnDescent", "Liu and Luo's coordinate descent over all entries", 50_000, 6),
     "equal": Method("column", "quadratic.equal:Equal", "ADMM at O(np^2) a step", 50_000, 7, spectrum=True, version=2),
     "clime": Method("clime", "clime.clime:Clime", "a linear program per column", 10_000, 3, paper_rule=False),
-    "nodewise": Method("neighbourhood", "neighbourhood.nodewise:Nodewise", "a scaled lasso per variable, on working sets", 1000, paper_rule=False, search_tol=1e-9),
+    "nodewise": Method("neighbourhood", "neighbourhood.nodewise:Nodewise", "a scaled lasso per variable, on working sets", 1000, paper_rule=False, search_tol=1e-9, kernels_from=(1000,)),
     "glasso": Method("likelihood", "likelihood.glasso:Glasso", "components, then block coordinate descent", 10_000, paper_rule=False, version=3, search_tol=1e-9, cubic=True, kernels_from=(201, 1000)),
     "glasso_textbook": Method("likelihood", "likelihood.glasso_textbook:Textbook", "the original glasso, without safeguards", 10_000, 9),
     "sglasso": Method("likelihood", "likelihood.primal_bcd:SGlasso", "primal block coordinate descent", 10_000, 10, version=2),

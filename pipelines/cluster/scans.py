@@ -16,16 +16,16 @@ from covlab.solvers.families.quadratic.working_set.scan_tiles import (
     Tile,
 )
 from covlab.solvers.inputs.covariance import single_factor
-from covlab.solvers.numerics.arrays import Singles
+from covlab.solvers.numerics.scan.scanner import Scanner
 
 QUEUED = 3  # Tiles in flight per worker.
 _loading = Lock()
 
 
 @lru_cache(maxsize=1)
-def _factor(store: Store, address: str, fit: str) -> Singles:
-    """A worker reads it once for each fit."""
-    return single_factor(load_covariance(store, address))[0]
+def _factor(store: Store, address: str, fit: str) -> Scanner:
+    """A worker reads the factor, and packs it, once for each fit."""
+    return Scanner(single_factor(load_covariance(store, address))[0])
 
 
 def _scan(store: Store, address: str, fit: str, tile: Tile) -> Candidates:

@@ -6,20 +6,30 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers.core.certificate import relative_gap
+from covlab.solvers.core.certificate import NO_BOUNDS, Certificate
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.likelihood.problem import LikelihoodProblem
 from covlab.solvers.inputs.covariance import Covariance
+from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats, Ints, row_blocks, tiles
-from covlab.solvers.numerics.cholesky import LARGEST_DENSE, batches, factorise, logdet, logdet_gain
+from covlab.solvers.numerics.cholesky import (
+    LARGEST_DENSE,
+    batches,
+    cholesky,
+    factorise,
+    logdet_gains,
+    logdet_terms,
+)
+from covlab.solvers.numerics.dense import inverse
+
+FILLS_IN = 16  # With more entries than this in a row, a sparse factor is likely to be dense.
 
 
 class ComponentTerms(NamedTuple):
     """Holds one component's contribution to the objectives and the residuals."""
 
-    primal: float
-    dual: float = -np.inf
+    certificate: Certificate
     kkt: float = np.inf
     step_squares: float = np.inf
     gradient_squares: float = np.inf
@@ -40,15 +50,19 @@ def evaluate_likelihood(problem: LikelihoodProblem, penalty: L1, matrix: csr_arr
             labels = connected_components(links, directed=False)[1][labels]
     terms = []
     for index in batches(labels):
-        evaluate = _dense if len(index) <= LARGEST_DENSE else _by_columns
-        terms.append(evaluate(covariance, penalty, index, matrix[index][:, index]))
-        if np.isinf(terms[-1].primal):
+        block = matrix[index][:, index]
+        if len(index) <= LARGEST_DENSE:
+            terms.append(_dense(covariance, penalty, index, block, labels[index]))
+        else:
+            terms.append(_by_columns(covariance, penalty, index, block))
+        if np.isinf(terms[-1].certificate.primal):
             return INFEASIBLE
-    total = ComponentTerms(*np.sum(terms, axis=0).tolist())
-    scale = 1 + max(gradient_squares + total.gradient_squares, 0) ** 0.5
-    eta = total.step_squares**0.5 / (scale + np.linalg.norm(matrix.data))
-    gap = relative_gap(total.primal, total.dual)
-    return Evaluation(total.primal, gap, max(each.kkt for each in terms), float(eta), gap)
+    certificates, kkts, steps, gradients = zip(*terms, strict=True)
+    total = Certificate.total(certificates)
+    scale = 1 + max(gradient_squares + sum(gradients), 0) ** 0.5
+    eta = sum(steps) ** 0.5 / (scale + np.linalg.norm(matrix.data))
+    residual = max(total.gap, total.worst_component)
+    return Evaluation(total.primal, residual, max(kkts), float(eta), total.gap)
 
 
 def _terms(
@@ -64,40 +78,57 @@ def _terms(
     )
 
 
-def _dense(covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array) -> ComponentTerms:
-    """Evaluate one component with dense arrays."""
+def _dense(
+    covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array, labels: Ints
+) -> ComponentTerms:
+    """Evaluate one component, or a batch of small ones, with dense arrays."""
     S, thresholds = covariance.block(index, index), penalty.dense_thresholds(index, index)
     M = matrix.toarray()
-    if np.isinf(determinant := logdet(M)):
-        return ComponentTerms(np.inf)
-    W = np.linalg.inv(M)
+    if np.isinf(logdets := logdet_terms(*cholesky(M))).any():
+        return ComponentTerms(NO_BOUNDS)
+    W, labels = np.linalg.inv(M), np.unique(labels, return_inverse=True)[1]
+    primal = np.sum(S * M + np.where(M != 0, thresholds, 0) * np.abs(M), axis=1) - logdets
     # Any Z with |Z - S| <= thresholds bounds the optimum. The second is tighter near a solution.
     moves = (W - S, W - S + M / np.outer(M.diagonal(), M.diagonal()))
-    dual = max(logdet(S + np.clip(move, -thresholds, thresholds)) for move in moves) + len(index)
-    linear, *rest = _terms(S, thresholds, M, W)
-    return ComponentTerms(linear - determinant, dual, *rest)
+    duals = (logdet_terms(*cholesky(S + np.clip(move, -thresholds, thresholds))) for move in moves)
+    bounds = (Certificate.of_variables(primal, dual + 1, labels) for dual in duals)
+    return ComponentTerms(max(bounds, key=lambda each: each.dual), *_terms(S, thresholds, M, W)[1:])
 
 
 def _by_columns(
     covariance: Covariance, penalty: L1, index: Ints, matrix: csr_array
 ) -> ComponentTerms:
-    """Evaluate one component with no p x p array, using a lower bound on the dual objective."""
-    lu, determinant = factorise(matrix)
+    """Evaluate one large component, a few columns at a time.
+
+    If its factor would fill in, one p x p array holds the inverse and then the dual point.
+    Otherwise there is no such array, and the dual objective is bounded from below.
+    """
+    p = len(index)
+    is_dense = matrix.nnz > FILLS_IN * p and 16 * p**2 < validation.memory_limit()
+    factor, determinant = cholesky(matrix.toarray(), True) if is_dense else factorise(matrix)
     if np.isinf(determinant):
-        return ComponentTerms(np.inf)
+        return ComponentTerms(NO_BOUNDS)
+    room = inverse(factor) if is_dense else np.empty((0, p))
     diagonal, terms, moves = matrix.diagonal(), [], []
-    for rows in row_blocks(len(index)):
+    for rows in row_blocks(p):
         S, thresholds = (
             covariance.block(index[rows], index),
             penalty.dense_thresholds(index[rows], index),
         )
         M = matrix[rows].toarray()
-        W = lu.solve(np.eye(len(M), len(index), rows.start).T).T
+        W = room[rows] if is_dense else factor.solve(np.eye(len(M), p, rows.start).T).T
+        terms.append(_terms(S, thresholds, M, W))
         best = W - S + M / np.outer(diagonal[rows], diagonal)
         inside = np.clip(best, -thresholds, thresholds)
-        moves.append(csr_array(np.where((M != 0) | (inside != best), S + inside - W, 0)))
-        terms.append(_terms(S, thresholds, M, W))
-    E = vstack(moves, "csr")
-    dual = len(index) - determinant + logdet_gain(matrix, (E + E.T) / 2)
+        if is_dense:
+            room[rows] = S + inside
+        else:
+            moves.append(csr_array(np.where((M != 0) | (inside != best), S + inside - W, 0)))
+    if is_dense:
+        dual = p + cholesky(room, overwrite=True)[1]
+    else:
+        E = vstack(moves, "csr")
+        dual = p - determinant + logdet_gains(matrix, (E + E.T) / 2).sum()
     linear, _, *squares = np.sum(terms, axis=0).tolist()
-    return ComponentTerms(linear - determinant, dual, max(each[1] for each in terms), *squares)
+    certificate = Certificate(linear - determinant, dual).as_component(p)
+    return ComponentTerms(certificate, max(each[1] for each in terms), *squares)

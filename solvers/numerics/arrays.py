@@ -1,7 +1,7 @@
 """Array types, and iterators over the blocks of a p x p matrix."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,39 @@ Ints = NDArray[np.int64]
 Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 SINGLE_EPS = 2.0**-23
+
+
+class Rows(NamedTuple):
+    """Holds a sparse matrix in CSR form, as kernels take it."""
+
+    starts: Ints
+    cols: Indices
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Rows":
+        cols = matrix.indices.astype(np.int32, copy=False)
+        return cls(matrix.indptr.astype(np.int64), cols, matrix.data)
+
+    @classmethod
+    def empty(cls, p: int) -> "Rows":
+        return cls(np.zeros(p + 1, np.int64), np.empty(0, np.int32), np.empty(0))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Sequence[Any]]) -> "Rows":
+        """Join blocks of rows, each of which starts with its lengths, columns and values."""
+        lengths, cols, values = (np.concatenate([part[k] for part in parts]) for k in range(3))
+        return cls(np.append(0, np.cumsum(lengths)), cols, values)
+
+    @property
+    def row_of_entries(self) -> Ints:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def dense(self) -> Floats:
+        """Return this square matrix as an array."""
+        matrix = np.zeros((len(self.starts) - 1,) * 2)
+        matrix[self.row_of_entries, self.cols] = self.values
+        return matrix
 
 
 def row_blocks(p: int) -> Iterator[slice]:

@@ -33,6 +33,16 @@ def cholesky(matrix: Floats, overwrite: bool = False) -> tuple[Floats, float]:
     return factor, -np.inf if np.isnan(value) else value
 
 
+def logdet_terms(factor: Floats, logdet: float) -> Floats:
+    """Split what `cholesky` returns into a term for each variable.
+
+    Over a diagonal block of a block-diagonal matrix, they add up to that block's log-determinant.
+    """
+    if np.isinf(logdet):
+        return np.full(factor.shape[:-1], -np.inf)
+    return 2 * np.log(factor.diagonal(0, -2, -1))
+
+
 def factorise(matrix: csr_array) -> tuple[Any, float]:
     """Return SuperLU's factors and logdet, which is -inf unless the matrix is positive definite."""
     try:
@@ -67,19 +77,21 @@ def logdet(matrix: Floats | csr_array) -> float:
     return total
 
 
-def logdet_gain(M: csr_array, E: csr_array) -> float:
-    """Return a lower bound on logdet(inv(M) + E) - logdet(inv(M)), from sparse products alone.
+def logdet_gains(M: csr_array, E: csr_array) -> Floats:
+    """Bound logdet(inv(M) + E) - logdet(inv(M)) from below, by sparse products alone.
 
     The gain is the sum of log(1 + x) over the eigenvalues x of ME, which are real. Where none is
-    larger than r < 1 in size, log(1 + x) >= x - x^2 / (2 (1 - r)).
+    larger than r < 1 in size, log(1 + x) >= x - x^2 / (2 (1 - r)). The bound is returned as a term
+    for each variable, like `logdet_terms`.
     """
-    squares = row_sum = 0.0
+    squares, row_sum = np.empty(M.shape[0]), 0.0
     for rows in row_blocks(M.shape[0]):
         product = M[rows] @ E
-        squares += product.multiply(E[rows] @ M).sum()
+        squares[rows] = product.multiply(E[rows] @ M).sum(axis=1)
         row_sum = max(row_sum, abs(product).sum(axis=1).max())
-    radius = min(row_sum, abs(squares) ** 0.5)
-    return float(M.multiply(E).sum() - squares / (2 * (1 - radius))) if radius < 1 else -np.inf
+    if not (radius := min(row_sum, abs(squares.sum()) ** 0.5)) < 1:
+        return np.full(len(squares), -np.inf)
+    return np.asarray(M.multiply(E).sum(axis=1) - squares / (2 * (1 - radius)))
 
 
 def batches(labels: Ints, size: int = 64) -> list[Ints]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotri, spotri
 from scipy.sparse import csr_array
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, Rows
 from .jit import kernel
 
 TILE = 32
@@ -19,6 +19,21 @@ def symmetrise(matrix: Floats, lower: float = 0.5, upper: float = 0.5) -> Floats
             for i in range(top, min(top + TILE, p)):
                 for j in range(left, min(left + TILE, i)):
                     matrix[i, j] = matrix[j, i] = lower * matrix[i, j] + upper * matrix[j, i]
+    return matrix
+
+
+@kernel
+def mirror(matrix: Floats, from_upper: bool) -> Floats:
+    """Copy one triangle onto the other, which may hold anything, in place."""
+    p = len(matrix)
+    for top in range(0, p, TILE):
+        for left in range(0, top + 1, TILE):
+            for i in range(top, min(top + TILE, p)):
+                for j in range(left, min(left + TILE, i)):
+                    if from_upper:
+                        matrix[i, j] = matrix[j, i]
+                    else:
+                        matrix[j, i] = matrix[i, j]
     return matrix
 
 
@@ -67,6 +82,11 @@ def sparse(matrix: Floats) -> csr_array:
     return csr_array(_compress(matrix), shape=matrix.shape)
 
 
+def sparse_rows(matrix: Floats) -> Rows:
+    values, cols, starts = _compress(matrix)
+    return Rows(starts.astype(np.int64), cols.astype(np.int32, copy=False), values)
+
+
 @kernel
 def _compress(matrix: Floats) -> tuple[Floats, Ints, Ints]:
     size = 0
@@ -87,7 +107,7 @@ def _compress(matrix: Floats) -> tuple[Floats, Ints, Ints]:
 def inverse(factor: Floats) -> Floats:
     """Return a matrix's inverse from its Cholesky factor, which is overwritten."""
     potri = spotri if factor.dtype == np.float32 else dpotri
-    return symmetrise(potri(factor, lower=True, overwrite_c=True)[0].T, 0.0, 1.0)
+    return mirror(potri(factor, lower=True, overwrite_c=True)[0].T, True)
 
 
 def positive_root(values: Floats, step: float) -> Floats:

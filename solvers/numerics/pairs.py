@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints, tiles
+from .arrays import Floats, Ints
+from .scan.scanner import BLOCK, Scanner
 from .threads import thread_pool
 
 CHUNK = 2**20  # The most numbers that are gathered at once.
+FORMED = 500  # Up to this order, all the products are formed, which needs no compiled kernel.
 
 
 def unit_rows(A: Floats) -> Floats:
@@ -26,16 +28,15 @@ def row_products(A: Floats, rows: Ints, cols: Ints) -> Floats:
 
 
 def large_products(A: Floats, threshold: float) -> tuple[Ints, Ints]:
-    """Find the entries of A A' above its diagonal that pass a threshold, by one float32 scan."""
-    single = A.astype(np.float32)
+    """Find the entries of A A' above its diagonal that pass a threshold, by one scan."""
+    if len(A) <= FORMED:
+        rows, cols = np.nonzero(np.triu(np.abs(A @ A.T) > threshold, 1))
+        return rows, cols
+    scanner = Scanner(A.astype(np.float32, order="C"))
 
-    def scan(spans: tuple[slice, slice]) -> Ints:
-        rows, cols = spans
-        tile = single[rows] @ single[cols].T
-        i, j = np.divmod(np.flatnonzero(np.abs(tile, out=tile) > threshold), tile.shape[1])
-        i, j = i + rows.start, j + cols.start
-        return np.array([i[i < j], j[i < j]])
+    def scan(first: int) -> list[Ints]:
+        return list(scanner.upper_keys(first, first + BLOCK, threshold))
 
     with thread_pool() as threads:
-        first, second = np.concatenate(threads.map(scan, list(tiles(len(A)))), axis=1)
-    return first, second
+        found = threads.map(scan, range(0, len(A), BLOCK))
+    return np.divmod(np.concatenate([keys for block in found for keys in block]), len(A))

@@ -102,7 +102,7 @@ def symmetric(name: str, matrix: Floats, scale: Floats | float) -> Floats:
     return np.ascontiguousarray((matrix + matrix.T) / 2)
 
 
-def memory(who: str, order: int, squares: int, advice: str = SPARSE_METHODS) -> None:
+def memory(who: str, order: int, squares: float, advice: str = SPARSE_METHODS) -> None:
     """Refuse, before any allocation, dense matrices that this process cannot hold."""
     needed, present = 8 * squares * order**2, memory_limit()
     if needed > present:

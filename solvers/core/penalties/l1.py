@@ -63,6 +63,11 @@ class L1:
             matrix = validation.symmetric("weights", matrix, np.minimum(matrix, matrix.T))
         return cls(matrix.diagonal().copy(), np.array(matrix, order="C"))
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all pairs have the same threshold, lambda."""
+        return self.weights is None and self.reweighting is None
+
     def at(self, lam: float) -> "L1":
         return replace(self, lam=lam)
 

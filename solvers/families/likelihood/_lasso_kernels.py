@@ -1,12 +1,32 @@
 """Kernels of the methods that solve a lasso for one row and column at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Indices, Ints, Rows
 from covlab.solvers.numerics.jit import inline, kernel
 
 PASSES = 1000  # The most passes of coordinate descent in one column's problem.
 BATCH = 16  # Columns are written together, since one by itself misses the cache at every row.
+
+
+class Box(NamedTuple):
+    """The dual feasible set, |W - S| <= thresholds.
+
+    Row j of the thresholds is `scales[j]` times that row of `widths`, or its only row.
+    """
+
+    S: Floats
+    widths: Floats
+    scales: Floats
+
+
+@inline
+def _thresholds(box: Box, j: int, out: Floats) -> None:
+    widths, scale = box.widths[j % len(box.widths)], box.scales[j]
+    for k in range(len(out)):
+        out[k] = scale * widths[k]
 
 
 @inline
@@ -117,12 +137,12 @@ def _regress(
     w: Floats,
     tol: float,
     slack: float,
-) -> float:
+) -> tuple[float, Ints]:
     """Solve column j's lasso, min b'Wb/2 - s'b + thresholds'|b| with b_j = 0, on a working set.
 
     `w` comes in as a guess at W beta, which picks the first set, and leaves as W beta itself.
     Violations up to `slack` are tolerated. W's columns from `stale` up to j lag behind its rows.
-    Returns beta' W beta.
+    Returns beta' W beta, and the working set.
     """
     p = len(s)
     members, flags = np.empty(p, np.int64), np.zeros(-(-p // 8) * 8, np.uint8)
@@ -171,46 +191,64 @@ def _regress(
     total = 0.0
     for k in members[:size]:
         total += beta[k] * w[k]
-    return total
+    return total, members[:size]
 
 
 @kernel
 def dual_sweep(
-    S: Floats,
-    thresholds: Floats,
+    box: Box,
     W: Floats,
-    B: Floats,
+    B: Rows,
     schur: Floats,
+    gains: Floats,
     tol: float,
     slack: float,
     stride: float,
     first: int,
     last: int,
-) -> tuple[float, float, float]:
+) -> tuple[Ints, Indices, Floats, float, float]:
     """Take one glasso sweep over these columns of W, in W's own precision.
 
-    Row j of B holds column j's regression coefficients, and `schur[j]` its residual variance.
+    Row j of B holds column j's last regression coefficients. `schur[j]` gets the new residual
+    variance, and `gains[j]` an estimate of the gain in log det. A column moves `stride` times the
+    way to its optimum.
 
-    A column moves `stride` times the way to its optimum. Returns W's largest change, the sum of
-    its changes' sizes, and an estimate of the gain in log det. The largest change is NaN if W has
-    stopped being positive definite.
+    Returns the new rows of B as their lengths, columns and values, then W's largest change, and the
+    sum of its changes' sizes. The largest is NaN if W has stopped being positive definite.
     """
-    p, real = len(S), W.dtype.type
+    S, p, real = box.S, len(W), W.dtype.type
     w, weights, beyond = np.empty(p, W.dtype), (1 / schur).astype(W.dtype), real(stride - 1)
-    largest, total, gain = real(0), 0.0, 0.0
+    beta, thresholds = np.zeros(p, W.dtype), np.empty(p, W.dtype)
+    room, used = B.starts[last] - B.starts[first] + 2 * p, 0
+    lengths, cols, values = (
+        np.zeros(last - first, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room),
+    )
+    largest, total = real(0), 0.0
     for j in range(first, last):
         stale = j - (j - first) % BATCH
         _mirror(W, j, stale, j)
+        _thresholds(box, j, thresholds)
         for k in range(p):
             w[k] = W[j, k]
-        schur[j] = W[j, j] - _regress(W, stale, j, S[j], thresholds[j], B[j], w, tol, slack)
+        for e in range(B.starts[j], B.starts[j + 1]):
+            beta[B.cols[e]] = B.values[e]
+        explained, members = _regress(W, stale, j, S[j], thresholds, beta, w, tol, slack)
+        schur[j] = W[j, j] - explained
         if not schur[j] > 0:
-            return np.nan, np.nan, np.nan
+            return lengths, cols[:used], values[:used], np.nan, np.nan
+        if used + len(members) > len(cols):
+            cols, values = np.concatenate((cols, cols)), np.concatenate((values, values))
+        for k in members:
+            cols[used], values[used], beta[k] = k, beta[k], 0
+            lengths[j - first] += values[used] != 0
+            used += values[used] != 0
         w[j], weights[j] = W[j, j], 1 / schur[j]
         sizes, squares, records = real(0), real(0), np.int32(0)
         for k in range(p):
             value = w[k] + beyond * (w[k] - W[j, k])
-            value = min(max(value, S[j, k] - thresholds[j, k]), S[j, k] + thresholds[j, k])
+            value = min(max(value, S[j, k] - thresholds[k]), S[j, k] + thresholds[k])
             change = abs(value - W[j, k])
             sizes += change
             squares += change * change * weights[k]
@@ -222,8 +260,8 @@ def dual_sweep(
         if j + 1 in (stale + BATCH, last):
             _write_columns(W, stale, j + 1)
         total += sizes
-        gain += squares / schur[j]
-    return float(largest), total, gain
+        gains[j] = squares / schur[j]
+    return lengths, cols[:used], values[:used], float(largest), total
 
 
 @kernel
@@ -235,10 +273,18 @@ def _write_columns(W: Floats, first: int, last: int) -> None:
 
 @kernel
 def take_in(
-    S: Floats, thresholds: Floats, W: Floats, B: Floats, rows: Floats, first: int, own: Ints
+    box: Box,
+    W: Floats,
+    rows: Floats,
+    first: int,
+    own: int,
+    lengths: Ints,
+    cols: Indices,
+    values: Floats,
 ) -> None:
-    """Put into W the `rows` that another lane swept, from `first` on, while this one swept `own`.
+    """Put into W the `rows` that another lane swept, from `first` on.
 
+    Meanwhile this lane swept from `own` on, and `dual_sweep` returned the last three arguments.
     Each missed the other's change. So where they cross, this lane's regressions are applied anew,
     as if it had come second.
     """
@@ -251,32 +297,45 @@ def take_in(
             if not first <= i < last:
                 _mirror(W, i, start, min(start + BATCH, last))
     w = np.empty(len(rows), W.dtype)
-    for j in own:
+    count, end = len(lengths), 0
+    for j in range(own, own + count):
         w[:] = 0
-        for i in _support(B[j]):
-            row, weight = W[i, first:last], B[j, i]
+        end += lengths[j - own]
+        for e in range(end - lengths[j - own], end):
+            row, weight = W[cols[e], first:last], W.dtype.type(values[e])
             for k in range(len(w)):
                 w[k] += weight * row[k]
-        s, bounds, row = S[j, first:last], thresholds[j, first:last], W[j, first:last]
+        s, row, scale = box.S[j, first:last], W[j, first:last], box.scales[j]
+        widths = box.widths[j % len(box.widths), first:last]
         for k in range(len(w)):
-            row[k] = min(max(w[k], s[k] - bounds[k]), s[k] + bounds[k])
+            row[k] = min(max(w[k], s[k] - scale * widths[k]), s[k] + scale * widths[k])
     for i in range(first, last):
-        for j in own:
+        for j in range(own, own + count):
             W[i, j] = W[j, i]
 
 
 @kernel
-def _support(x: Floats) -> Ints:
-    """As `np.flatnonzero`, but quick for a long vector that is mostly zero."""
-    flags = np.zeros(-(-len(x) // 8) * 8, np.uint8)
-    for k in range(len(x)):
-        flags[k] = x[k] != 0
-    found, size = np.empty(len(flags), np.int64), 0
-    for word, any_set in enumerate(flags.view(np.uint64)):
-        for k in range(8 * word, 8 * word + 8 if any_set else 0):
-            found[size] = k
-            size += flags[k]
-    return found[:size]
+def feasible_share(box: Box, W: Floats) -> float:
+    """Return the largest t <= 1 for which S + t (W - S) is dual feasible."""
+    share, rounding = 1.0, 1e-14 if W.itemsize == 8 else 1e-6
+    S, thresholds = box.S, np.empty(len(W), W.dtype)
+    for i in range(len(S)):
+        _thresholds(box, i, thresholds[: i + 1])
+        for j in range(i + 1):
+            if share * abs(W[i, j] - S[i, j]) > thresholds[j] + rounding:
+                share = thresholds[j] / abs(W[i, j] - S[i, j])
+    return share
+
+
+@kernel
+def move_into(box: Box, W: Floats, share: float) -> None:
+    """Set W to S + share (W - S), clipped into the box."""
+    S, thresholds, part = box.S, np.empty(len(W), W.dtype), W.dtype.type(share)
+    for i in range(len(S)):
+        _thresholds(box, i, thresholds)
+        for j in range(len(S)):
+            move = part * (W[i, j] - S[i, j])
+            W[i, j] = S[i, j] + min(max(move, -thresholds[j]), thresholds[j])
 
 
 @kernel
@@ -295,7 +354,7 @@ def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float)
         for k in range(p):
             beta[k] = -w22 * M[j, k]
         beta[j] = 0.0
-        quadratic = _regress(W, j, j, S[j], thresholds[j], beta, w, tol, tol)
+        quadratic = _regress(W, j, j, S[j], thresholds[j], beta, w, tol, tol)[0]
         for k in range(p):
             M[j, k] = M[k, j] = -beta[k] / w22 if beta[k] != 0 else 0.0
         M[j, j] = (1 + quadratic / w22) / w22
@@ -307,12 +366,36 @@ def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float)
 
 
 @kernel
-def precision(B: Floats, schur: Floats, M: Floats) -> Floats:
-    """Write the M that glasso's regressions imply. An edge needs the same sign in both of them."""
-    M[:] = 0.0
-    for i in range(len(B)):
-        M[i, i] = 1 / schur[i]
-        for j in _support(B[i, :i]):
-            if np.sign(B[i, j]) == np.sign(B[j, i]):
-                M[i, j] = M[j, i] = -(B[i, j] / schur[i] + B[j, i] / schur[j]) / 2
-    return M
+def precision(B: Rows, schur: Floats) -> Rows:
+    """Return the M that glasso's regressions imply. An edge needs the same sign in both of them."""
+    p, size = len(schur), len(B.cols)
+    # The transpose of B, by a counting sort.
+    ends, rows, mirrored = np.zeros(p + 2, np.int64), np.empty(size, np.int32), np.empty(size)
+    for j in B.cols:
+        ends[j + 2] += 1
+    for j in range(p):
+        ends[j + 2] += ends[j + 1]
+    for i in range(p):
+        for e in range(B.starts[i], B.starts[i + 1]):
+            place = ends[B.cols[e] + 1]
+            rows[place], mirrored[place] = i, -B.values[e] / schur[i]
+            ends[B.cols[e] + 1] += 1
+    starts, cols, values = (
+        np.zeros(p + 1, np.int64),
+        np.empty(size + p, np.int32),
+        np.empty(size + p),
+    )
+    own, used = np.zeros(p), 0
+    for i in range(p):
+        for e in range(B.starts[i], B.starts[i + 1]):
+            own[B.cols[e]] = -B.values[e] / schur[i]
+        cols[used], values[used] = i, 1 / schur[i]
+        used += 1
+        for e in range(ends[i], ends[i + 1]):
+            if np.sign(own[rows[e]]) == np.sign(mirrored[e]):
+                cols[used], values[used] = rows[e], (own[rows[e]] + mirrored[e]) / 2
+                used += 1
+        for e in range(B.starts[i], B.starts[i + 1]):
+            own[B.cols[e]] = 0.0
+        starts[i + 1] = used
+    return Rows(starts, cols[:used], values[:used])

@@ -12,7 +12,7 @@ from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.cholesky import logdet
-from covlab.solvers.numerics.dense import sparse
+from covlab.solvers.numerics.dense import sparse, sparse_rows
 
 from .problem import LikelihoodProblem
 from .subproblem import Subproblem
@@ -37,7 +37,8 @@ class LikelihoodIteration(ABC):
         """Update `M`, and return the quantity that the paper's stopping rule tests."""
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
-        sub = Subproblem(self.problem, penalty, np.arange(self.problem.covariance.p))
+        labels = self.problem.components(penalty)
+        sub = Subproblem(self.problem, penalty, np.arange(len(labels)), labels)
         self.start(sub)
         traces: dict[str, list[float]] = {"objective_trace": [], "min_eigenvalue_trace": []}
         change, steps = np.inf, 0
@@ -61,4 +62,4 @@ class LikelihoodIteration(ABC):
             steps += 1
 
     def certify(self, sub: Subproblem) -> Certificate:
-        return sub.certify(self.M)
+        return sub.certify(sparse_rows(self.M))

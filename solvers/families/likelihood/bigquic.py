@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, triu
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value
@@ -20,7 +20,7 @@ from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats, Ints
-from covlab.solvers.numerics.cholesky import factorise, logdet_gain
+from covlab.solvers.numerics.cholesky import factorise, logdet_gains
 from covlab.solvers.numerics.jit import kernel
 from covlab.solvers.numerics.sparse_factor import SparseFactor
 
@@ -68,8 +68,7 @@ class BigQuic:
         self.M: csr_array | None = None
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
-        p, offset = self.covariance.p, float(np.log(self.covariance.variances).sum())
-        M, steps = self._start(penalty), 0
+        p, M, steps = self.covariance.p, self._start(penalty), 0
         lu, logdet = factorise(M)
         while True:
             self.M, factor = M, SparseFactor.of(lu)
@@ -77,8 +76,7 @@ class BigQuic:
             linear = free.linear_part(free.M)
             if linear <= 0 or not free.M.max() <= RUNAWAY:
                 raise NoSolution(UNBOUNDED)
-            dual = p - logdet + logdet_gain(M, _move_into_box(free, M.diagonal()))
-            certificate = Certificate(linear - logdet + offset, dual + offset)
+            certificate = self._certify(M, free, factor)
             residual = _subgradient(free) if stopping.paper else certificate.residual(p)
             # As in `LikelihoodIteration`, a new lambda gets at least one step.
             if (steps or stopping.limit) and (status := stopping.status(residual)):
@@ -97,6 +95,16 @@ class BigQuic:
                 if change <= SIGMA * length * slope + 1e-14 * p:
                     M, lu, logdet = trial, trial_lu, trial_logdet
                     break
+
+    def _certify(self, M: csr_array, free: FreeSet, factor: SparseFactor) -> Certificate:
+        """Bound the optimum. No free entry lies between two components of the solution's graph."""
+        common = np.log(self.covariance.variances)
+        common[factor.order] -= np.log(factor.pivots)
+        terms = free.S * free.M + np.where(free.M != 0, free.thresholds, 0) * np.abs(free.M)
+        primal = common + np.bincount(free.rows, free.multiplicity * terms)
+        dual = common + 1 + logdet_gains(M, _move_into_box(free, M.diagonal()))
+        labels = connected_components(free.matrix(np.ones(len(free.M))), directed=False)[1]
+        return Certificate.of_variables(primal, dual, labels)
 
     def _start(self, penalty: L1) -> csr_array:
         if self.M is not None:
@@ -179,7 +187,7 @@ def _curvature(factor: SparseFactor, D: csr_array, variables: Ints) -> tuple[Flo
 def _move_into_box(free: FreeSet, diagonal: Floats) -> csr_array:
     """Return an E for which W + E is dual feasible.
 
-    This is `subproblem.dual_point`, which moves only the free entries.
+    This is `subproblem._dual_point`, which moves only the free entries.
     """
     best = free.W - free.S + free.M / (diagonal[free.rows] * diagonal[free.cols])
     return free.matrix(free.S + np.clip(best, -free.thresholds, free.thresholds) - free.W)

@@ -15,20 +15,20 @@ from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics import validation
-from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints, Rows
 from covlab.solvers.numerics.cholesky import batches
 from covlab.solvers.numerics.jit import kernel
 
-from .ascent import Component
+from .ascent import Component, arrays_needed
 from .problem import LikelihoodProblem
 from .sparse.component import NotSparse, SparseComponent
 from .sparse.screening import Executor, near_pairs
 from .subproblem import Subproblem
-from .sweeps import LARGE
+from .sweeps import LARGE, Sweeps
 
-DENSE_ARRAYS = 8  # A component needs this many square arrays of its own order.
 SPARSE_FROM = 1000  # From this order, a component is first tried in sparse form.
 EXTRAPOLATED = 5000  # Beyond this order, a path keeps no second W, to save memory.
+SAFETY = 1.5  # The evaluator's dual point differs a little, and must pass too.
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class Solved:
     """A component's state, on the correlation scale."""
 
     index: Ints
-    S: Floats
+    S: Floats | None
     W: Floats
-    B: Floats
+    B: Rows
     """Row j is the regression of variable j on the others."""
     start: Floats | None
     """W at the lambda before."""
@@ -50,6 +50,8 @@ class Glasso:
     def __init__(self, problem: LikelihoodProblem, *, executor: Executor | None = None) -> None:
         self.problem, self.executor = problem, executor
         self.solved: list[Solved] = []
+        self.labels = np.zeros(0, np.int64)
+        """Each variable's connected component at the present lambda."""
         self.lambdas, self.gap_ratio = (np.nan, np.nan), 0.0
         self.connected_from = -np.inf
         self.starts: dict[int, Floats] = {}
@@ -61,32 +63,30 @@ class Glasso:
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         p, near = self.problem.covariance.p, self._near_pairs(penalty)
-        labels = self._components(penalty, near)
+        labels = self.labels = self._components(penalty, near)
         sizes = np.bincount(labels)
         alone, joined = np.flatnonzero(sizes[labels] == 1), np.flatnonzero(sizes[labels] > 1)
         diagonal = self.problem.covariance.variances[alone] + penalty.thresholds(alone, alone)
         exact = float(np.log(diagonal).sum() + len(alone))
         components = [self._start(penalty, joined[each], near) for each in batches(labels[joined])]
-        # Each component gets its share of the gap. How much there is to share depends on the
-        # objective, which is known well enough only once it has been solved for.
-        primal = exact + sum(each.objective_of_diagonal() for each in components)
+        self.solved, tol = [], stopping.tol / SAFETY
         while True:
-            allowed = stopping.tol * min(1 + 2 * abs(primal), 1 + 4 * p) / 1.5
             spent = most = stopping.iterations
             for place, component in enumerate(components):
                 stopping.iterations = spent  # The count is the most that any component takes.
-                share = allowed * len(component.index) / len(joined)
-                components[place] = self._solved(component, penalty, share, stopping)
+                components[place] = self._solved(component, penalty, tol, stopping)
                 most = max(most, stopping.iterations)
             stopping.iterations = most
-            primal = exact + sum(each.certificate.primal for each in components)
-            total = Certificate(primal, exact + sum(each.certificate.dual for each in components))
+            parts = (each.certificate for each in components)
+            total = Certificate.total([Certificate(exact, exact), *parts])
             if status := stopping.status(total.residual(p)):
                 break
+            # Each component passes, but their objectives cancel in the whole problem's.
+            tol = total.worst_component * stopping.tol / total.residual(p) / SAFETY
             stopping.iterations = max(most, spent + 1)
         dense = [each for each in components if isinstance(each, Component)]
         self.solved = [
-            Solved(c.index, c.sub.S, c.sweeps.W, c.sweeps.B, self.starts.get(c.index[0]))
+            Solved(c.index, c.sweeps.S, c.sweeps.W, c.sweeps.B, self.starts.get(c.index[0]))
             for c in dense
         ]
         self.gap_ratio = max((c.measured_ratio for c in dense if c.sub.p > LARGE), default=0.0)
@@ -97,7 +97,7 @@ class Glasso:
         details = {"components": len(sizes), "largest_component": int(sizes.max())}
         if len(dense) < len(components):
             details["sparse_components"] = len(components) - len(dense)
-        return Solution(status, matrix, primal, total.residual(p), details)
+        return Solution(status, matrix, total.primal, total.residual(p), details)
 
     def _components(self, penalty: L1, near: csr_array | None) -> Ints:
         if near is not None:
@@ -111,8 +111,7 @@ class Glasso:
 
     def _near_pairs(self, penalty: L1) -> csr_array | None:
         covariance = self.problem.covariance
-        plain = penalty.weights is None and penalty.reweighting is None
-        if covariance.p < SPARSE_FROM or not (plain and covariance.is_wide):
+        if covariance.p < SPARSE_FROM or not (penalty.is_uniform and covariance.is_wide):
             return None
         if (near := near_pairs(covariance, penalty.lam, self.executor)) is None:
             self.not_sparse = penalty.lam, "too many covariances come near lambda"
@@ -134,56 +133,64 @@ class Glasso:
             if why
             else "glasso, at this lambda,"
         )
-        validation.memory(who, len(index), DENSE_ARRAYS)
-        return self._dense(penalty, self._ordered(index))
+        sub = self._subproblem(penalty, index)
+        rounded = sub.p > LARGE and sub.suits_rounding
+        validation.memory(who, sub.p, arrays_needed(sub, rounded))
+        return self._dense(self._ordered(sub), np.float32 if rounded else np.float64)
+
+    def _subproblem(self, penalty: L1, index: Ints) -> Subproblem:
+        labels = np.unique(self.labels[index], return_inverse=True)[1]
+        return Subproblem(self.problem, penalty, index, labels)
 
     def _solved(
         self,
         component: Component | SparseComponent,
         penalty: L1,
-        allowed: float,
+        tol: float,
         stopping: Stopping,
     ) -> Component | SparseComponent:
         try:
-            component.solve(allowed, stopping)
+            component.solve(tol, stopping)
         except NotSparse as cause:
             self.not_sparse = penalty.lam, str(cause)
-            return self._solved(
-                self._start(penalty, component.index, None), penalty, allowed, stopping
-            )
+            return self._solved(self._start(penalty, component.index, None), penalty, tol, stopping)
         return component
 
-    def _ordered(self, index: Ints) -> Ints:
+    def _ordered(self, sub: Subproblem) -> Subproblem:
         """Put correlated variables side by side, so that the rows of W they share stay in cache."""
-        if len(index) > LARGE and np.isinf(self.places[index]).mean() > 0.5:
-            covariance = self.problem.covariance
-            chain = _chain(covariance.block(index, index), covariance.variances[index] ** -0.5)
-            self.places[index[chain]] = np.arange(len(index))
-        return index[np.argsort(self.places[index], kind="stable")]
+        index = sub.index
+        if sub.p > LARGE and np.isinf(self.places[index]).mean() > 0.5:
+            self.places[index[_chain(sub.correlations(np.float32))]] = np.arange(sub.p)
+        ordered = index[np.argsort(self.places[index], kind="stable")]
+        return sub if np.array_equal(ordered, index) else self._subproblem(sub.penalty, ordered)
 
-    def _dense(self, penalty: L1, index: Ints) -> Component:
+    def _dense(self, sub: Subproblem, kind: type) -> Component:
         """Start from the last lambda's components that lie within this one."""
-        same = next((old for old in self.solved if np.array_equal(old.index, index)), None)
-        sub = Subproblem(self.problem, penalty, index, same.S if same else None)
-        W, B = (same.W, same.B) if same else self._assembled(sub)
+        same = next((old for old in self.solved if np.array_equal(old.index, sub.index)), None)
+        W, B = (same.W, same.B) if same else self._assembled(sub, kind)
         guess = None
         if LARGE < sub.p <= EXTRAPOLATED and self.solved:
-            self.starts[index[0]] = W.copy()
-            guess = self._extrapolated(sub, W, penalty.lam)
-        return Component(sub, W, B, guess, self.gap_ratio)
+            self.starts[sub.index[0]] = W.copy()
+            guess = self._extrapolated(sub, W, sub.penalty.lam)
+        sweeps = Sweeps(sub, W.astype(kind, copy=False), B, same.S if same else None)
+        return Component(sweeps, guess, self.gap_ratio)
 
     def _places_in(self, sub: Subproblem) -> Iterator[tuple[Solved, Ints]]:
         places = np.full(self.problem.covariance.p, -1)
         places[sub.index] = np.arange(sub.p)
         return ((old, places[old.index]) for old in self.solved if places[old.index].max() >= 0)
 
-    def _assembled(self, sub: Subproblem) -> tuple[Floats, Floats]:
-        kind = np.float32 if sub.p > LARGE and sub.suits_rounding else np.float64
-        W, B = np.diag(sub.diagonal.astype(kind)), np.zeros((sub.p, sub.p), kind)
+    def _assembled(self, sub: Subproblem, kind: type) -> tuple[Floats, Rows]:
+        W: Floats = np.diag(sub.diagonal.astype(kind))
+        entries = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         for old, places in self._places_in(sub):
             _scatter(old.W.astype(kind, copy=False), places, W)
-            _scatter(old.B.astype(kind, copy=False), places, B)
-        return W, B
+            entries.append((places[old.B.row_of_entries], places[old.B.cols], old.B.values))
+        rows, cols, values = map(np.concatenate, zip(*entries, strict=True))
+        kept = np.flatnonzero((rows >= 0) & (cols >= 0))
+        kept = kept[np.argsort(rows[kept], kind="stable")]
+        starts = np.searchsorted(rows[kept], np.arange(sub.p + 1))
+        return W, Rows(starts, cols[kept].astype(np.int32), values[kept])
 
     def _extrapolated(self, sub: Subproblem, W: Floats, lam: float) -> Floats | None:
         """Go on in the direction of the last step, which is exact on the edges that stay."""
@@ -201,13 +208,13 @@ class Glasso:
 
 
 @kernel
-def _chain(S: Floats, scales: Floats) -> Ints:
+def _chain(S: Floats) -> Ints:
     """Order the variables greedily: each is followed by the most correlated one that is left."""
     order = np.arange(len(S))
     for place in range(1, len(S)):
         last, best, largest = order[place - 1], place, 0.0
         for other in range(place, len(S)):
-            size = abs(S[last, order[other]]) * scales[order[other]]
+            size = abs(S[last, order[other]])
             if size > largest:
                 best, largest = other, size
         order[place], order[best] = order[best], order[place]

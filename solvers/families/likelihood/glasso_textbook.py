@@ -3,6 +3,7 @@
 import numpy as np
 
 from covlab.solvers.core.result import NoSolution
+from covlab.solvers.numerics.arrays import Rows
 
 from ._lasso_kernels import dual_sweep, precision
 from .base import LikelihoodIteration
@@ -17,7 +18,7 @@ class Textbook(LikelihoodIteration):
 
     def start(self, sub: Subproblem) -> None:
         if not self.M.size:
-            self.working, self.B, self.schur = sub.S.copy(), np.zeros_like(sub.S), np.ones(sub.p)
+            self.working, self.B, self.schur = sub.S.copy(), Rows.empty(sub.p), np.ones(sub.p)
         super().start(sub)
         np.fill_diagonal(self.working, sub.diagonal)
         self.change = 1.0
@@ -25,13 +26,13 @@ class Textbook(LikelihoodIteration):
     def step(self, sub: Subproblem) -> float:
         """Take a sweep, and return W's mean absolute change over the mean off-diagonal |S|."""
         tol = max(1e-3 * self.change, 1e-13)
-        self.change, total, _ = dual_sweep(
-            sub.S, sub.thresholds, self.working, self.B, self.schur, tol, tol, 1.0, 0, sub.p
-        )
+        state = self.working, self.B, self.schur, np.empty(sub.p)
+        *rows, self.change, total = dual_sweep(sub.box(sub.S), *state, tol, tol, 1.0, 0, sub.p)
         if np.isnan(self.change):
             raise NoSolution(
                 "the textbook iteration's covariance stopped being positive definite; "
                 "the method glasso has safeguards against that"
             )
-        self.M = precision(self.B, self.schur, np.empty_like(self.B))
+        self.B = Rows.stacked([rows])
+        self.M = precision(self.B, self.schur).dense()
         return float(total / max(np.abs(sub.S).sum() - sub.p, 1e-300))

@@ -38,7 +38,7 @@ class PrimalDescent(LikelihoodIteration):
         before = self.M.copy()
         # The columns' errors, squared, must stay far below the descent that a sweep makes.
         self.sweep(sub, float(np.clip(1e-3 * self.change, 1e-13, 1e-5)))
-        sub.check_size(self.M)
+        sub.check_size(self.M.diagonal())
         self.change = float(np.linalg.norm(self.M - before) / np.linalg.norm(before))
         return self.change
 

@@ -32,10 +32,11 @@ class LikelihoodProblem(L1Problem):
     def components(self, penalty: L1) -> Ints:
         """Label the connected components of |S| > lambda W, which are those of the solution."""
         parents = np.arange(self.covariance.p)
-        plain = penalty.weights is None and penalty.reweighting is None
         for rows, cols in tiles(self.covariance.p):
             thresholds = (
-                np.full((1, 1), penalty.lam) if plain else penalty.dense_thresholds(rows, cols)
+                np.full((1, 1), penalty.lam)
+                if penalty.is_uniform
+                else penalty.dense_thresholds(rows, cols)
             )
             _join(parents, rows.start, cols.start, self.covariance.block(rows, cols), thresholds)
         return _labels(parents)

@@ -6,8 +6,8 @@ import numpy as np
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import kkt_violation, l1_value
 from covlab.solvers.numerics.arrays import Floats, Ints
-from covlab.solvers.numerics.cholesky import cholesky
-from covlab.solvers.numerics.dense import inverse
+from covlab.solvers.numerics.cholesky import cholesky, logdet_terms
+from covlab.solvers.numerics.dense import inverse, sparse_rows
 from covlab.solvers.numerics.jit import kernel
 
 from .base import LikelihoodIteration
@@ -65,6 +65,7 @@ class Newton:
     def __init__(self, sub: Subproblem, M: Floats) -> None:
         self.sub, self.M, self.steps = sub, M, 0
         factor, logdet = cholesky(M)
+        self.logdets = logdet_terms(factor, logdet)
         self.objective, self.W = sub.objective(M, logdet), inverse(factor)
 
     def step(self) -> None:
@@ -87,11 +88,13 @@ class Newton:
             factor, logdet = cholesky(trial)
             objective = sub.objective(trial, logdet)
             if objective <= self.objective + SIGMA * length * slope + 1e-15 * sub.p:
+                self.logdets = logdet_terms(factor, logdet)
                 self.M, self.objective, self.W = trial, objective, inverse(factor)
                 return
 
     def certify(self) -> Certificate:
-        return Certificate(self.objective, self.sub.dual(self.M, self.W))
+        M = self.M
+        return self.sub.bounds(sparse_rows(M), M.diagonal(), self.logdets, self.W, np.empty_like(M))
 
 
 class Quic(LikelihoodIteration):

@@ -1,19 +1,23 @@
-"""The likelihood on a subset of the variables, held in dense arrays, and its duality gap."""
+"""The likelihood on a subset of the variables, and its duality gap."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dpotri, spotri
 
-from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.certificate import NO_BOUNDS, Certificate
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import NoSolution
-from covlab.solvers.numerics.arrays import Floats, Ints, Mask
-from covlab.solvers.numerics.cholesky import cholesky
-from covlab.solvers.numerics.dense import inverse
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask, Rows
+from covlab.solvers.numerics.cholesky import cholesky, logdet_terms
+from covlab.solvers.numerics.dense import mirror
 from covlab.solvers.numerics.jit import kernel
 
+from ._lasso_kernels import Box
 from .problem import LikelihoodProblem
 
+SLAB = 2**18  # The entries of S that are formed at once, where S is not held whole.
 RUNAWAY = 1e11  # A diagonal entry beyond this, on the correlation scale, is rounding error.
 UNBOUNDED = (
     "the likelihood is unbounded, since no positive definite matrix lies within lambda of S; "
@@ -42,29 +46,69 @@ def has_singular_clique(S: Floats, unpenalised: Mask) -> bool:
 
 
 class Subproblem:
-    """Holds the problem on the variables `index`.
+    """Holds the problem on the variables `index`, whose connected components `labels` numbers.
 
-    It uses the correlation scale, so that the solvers' tolerances have no units.
+    It uses the correlation scale, so that the solvers' tolerances have no units. `S` and
+    `thresholds` are formed only for the methods that ask for them.
     """
 
-    def __init__(
-        self, problem: LikelihoodProblem, penalty: L1, index: Ints, S: Floats | None = None
-    ) -> None:
-        """`S` is that of an earlier subproblem on the same variables."""
-        self.index, self.p = index, len(index)
-        variances = problem.covariance.variances[index]
-        self.scales = 1 / np.sqrt(variances)
-        self.offset = float(np.log(variances).sum())
-        self.S = self.rescale(problem.covariance.block(index, index)) if S is None else S
-        self.thresholds = self.rescale(penalty.dense_thresholds(index, index))
-        self.diagonal = self.S.diagonal() + self.thresholds.diagonal()
+    def __init__(self, problem: LikelihoodProblem, penalty: L1, index: Ints, labels: Ints) -> None:
+        self.covariance, self.penalty = problem.covariance, penalty
+        self.index, self.labels, self.p = index, labels, len(index)
+        variances = self.covariance.variances[index]
+        self.scales, self.offsets = 1 / np.sqrt(variances), np.log(variances)
+        self.offset = float(self.offsets.sum())
+        self.diagonal = 1 + penalty.thresholds(index, index) / variances
         """The solution's inverse has this diagonal."""
-        if has_singular_clique(self.S, self.thresholds == 0):
+        self.is_uniform = penalty.is_uniform and penalty.lam > 0
+        if not self.is_uniform and has_singular_clique(self.S, self.thresholds == 0):
             raise NoSolution(UNBOUNDED)
 
     @cached_property
+    def S(self) -> Floats:
+        return self.rescale(self.covariance.block(self.index, self.index))
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        return self.rescale(self.penalty.dense_thresholds(self.index, self.index))
+
+    def correlations(self, kind: type) -> Floats:
+        """Return S in this precision, without a float64 copy on the way."""
+        if "S" in vars(self) or self.p**2 <= SLAB:
+            return self.S.astype(kind, copy=False)
+        S = np.empty((self.p, self.p), kind)
+        for first, slab in self._slabs():
+            S[first : first + len(slab), first:] = slab
+        return mirror(S, True)
+
+    def box(self, S: Floats) -> Box:
+        """Return the dual feasible set around `correlations`, in their precision."""
+        return Box(S, *(each.astype(S.dtype, copy=False) for each in self._widths))
+
+    @cached_property
+    def _widths(self) -> tuple[Floats, Floats]:
+        """The thresholds, as the last two fields of a `Box`."""
+        if not self.is_uniform:
+            return self.thresholds, np.ones(self.p)
+        roots = np.sqrt(self.penalty.lam) * self.scales
+        return roots[None], roots
+
+    def _slabs(self) -> Iterator[tuple[int, Floats]]:
+        """Yield blocks of S's rows from their diagonal on, the last first, with their first row."""
+        if "S" in vars(self) or self.p**2 <= SLAB:
+            yield 0, self.S
+            return
+        height = max(SLAB // self.p, 64)
+        for first in reversed(range(0, self.p, height)):
+            slab = self.covariance.block(self.index[first : first + height], self.index[first:])
+            _rescale(slab, self.scales[first:])
+            yield first, slab
+
+    @cached_property
     def typical_threshold(self) -> float:
-        return float(np.median(self.thresholds[:: max(self.p // 8, 1)]))
+        widths, scales = self._widths
+        rows = np.arange(0, self.p, max(self.p // 8, 1))
+        return float(np.median(widths[rows % len(widths)] * scales[rows, None]))
 
     @property
     def suits_rounding(self) -> bool:
@@ -80,34 +124,61 @@ class Subproblem:
         linear = _linear_part(self.S, self.thresholds, M)
         if np.isfinite(logdet):
             # The objective is unbounded below along a positive definite ray with no linear growth.
-            self.check_size(M, linear <= 0)
+            self.check_size(M.diagonal(), linear <= 0)
         return linear - logdet + self.offset
 
     def objective_of_diagonal(self) -> float:
         return float(np.log(self.diagonal).sum() + self.p + self.offset)
 
-    def check_size(self, M: Floats, unbounded: bool = False) -> None:
-        if unbounded or not M.diagonal().max() <= RUNAWAY:
+    def check_size(self, diagonal: Floats, unbounded: bool = False) -> None:
+        if unbounded or not diagonal.max() <= RUNAWAY:
             raise NoSolution(UNBOUNDED)
 
-    def certify(self, M: Floats, rounded: bool = False) -> Certificate:
-        """The inverse only suggests the dual point, so the bounds hold though it is `rounded`."""
-        factor, logdet = cholesky(M)
-        if np.isinf(logdet):
-            return Certificate(np.inf, -np.inf)
-        W = inverse(factor.astype(np.float32) if rounded else factor)
-        return Certificate(self.objective(M, logdet), self.dual(M, W, factor.T))
+    def certify(self, M: Rows, rounded: bool = False) -> Certificate:
+        """Bound the optimum by M, and by a dual point near M's inverse, in one p x p array.
 
-    def dual(self, M: Floats, W: Floats, room: Floats | None = None) -> float:
-        point = np.empty_like(M) if room is None else room
-        dual_point(self.S, self.thresholds, M, W, point)
-        return cholesky(point, True)[1] + self.p + self.offset
+        M's factor, its inverse, the dual point and its factor replace each other there. The
+        inverse only suggests the dual point, so the bounds hold though it is `rounded`.
+        """
+        room = M.dense()
+        diagonal = room.diagonal().copy()
+        factor, logdet = cholesky(room, overwrite=True)
+        if np.isinf(logdet):
+            return NO_BOUNDS
+        logdets = logdet_terms(factor, logdet)
+        W = _narrowed(room) if rounded else room
+        (spotri if rounded else dpotri)(W.T, lower=True, overwrite_c=True)
+        return self.bounds(M, diagonal, logdets, W, room)
+
+    def bounds(
+        self, M: Rows, diagonal: Floats, logdets: Floats, W: Floats, room: Floats
+    ) -> Certificate:
+        """Certify M, given its diagonal, its `logdet_terms` and the upper triangle of its inverse.
+
+        The inverse may lie at the start of `room`, which is overwritten from its end.
+        """
+        linear = np.empty(self.p)
+        for first, slab in self._slabs():
+            box = Box(slab, *self._widths)
+            _dual_point(box, first, self.diagonal, M, 1 / diagonal, W, room, linear)
+        self.check_size(diagonal, linear.sum() <= 0)
+        dual = logdet_terms(*cholesky(room, overwrite=True)) + 1
+        offsets = self.offsets
+        return Certificate.of_variables(linear - logdets + offsets, dual + offsets, self.labels)
+
+
+def _narrowed(room: Floats) -> Floats:
+    """Round a square array to float32, in the first half of its own memory."""
+    single = room.reshape(-1).view(np.float32)[: room.size].reshape(room.shape)
+    for first in range(0, len(room), 64):
+        single[first : first + 64, first:] = room[first : first + 64, first:]
+    return single
 
 
 @kernel
 def _rescale(matrix: Floats, scales: Floats) -> None:
     for i in range(len(matrix)):
-        for j in range(len(matrix)):
+        for j in range(matrix.shape[1]):
             # abs bars a reordering that breaks symmetry.
             matrix[i, j] *= abs(scales[i] * scales[j])
 
@@ -122,19 +193,37 @@ def _linear_part(S: Floats, thresholds: Floats, M: Floats) -> float:
 
 
 @kernel
-def dual_point(S: Floats, thresholds: Floats, M: Floats, W: Floats, point: Floats) -> None:
-    """Write the upper triangle of a point of the box |Z - S| <= thresholds, near M's inverse W.
+def _dual_point(
+    box: Box,
+    first: int,
+    diagonal: Floats,
+    M: Rows,
+    scales: Floats,
+    W: Floats,
+    point: Floats,
+    linear: Floats,
+) -> None:
+    """Write a slab of a point of the box |Z - S| <= thresholds, near M's inverse W.
 
-    It moves W toward the face of the box that M's sign selects, and clips it into the box.
+    It moves W toward the face of the box that M's sign selects, and clips it into the box. `scales`
+    holds 1 / M_ii. `linear` gets each row's terms of tr(SM) and of the penalty.
 
     An entry's share of the gap is about (threshold |M| - M z) + M_ii M_jj (z - w)^2 / 2, for z and
     w measured from S. Its minimiser leaves a gap of second order in M's error, as the objective's
     own error is. Clipping alone leaves one of first order.
     """
-    scales = 1 / np.diag(M)
-    for i in range(len(S)):
-        s, w, m, bounds, z = S[i, i:], W[i, i:], M[i, i:], thresholds[i, i:], point[i, i:]
-        later = scales[i:]
+    row = np.empty(len(W))
+    for i in range(first + len(box.S) - 1, first - 1, -1):
+        s, w, z = box.S[i - first, i - first :], W[i, i:], point[i, i:]
+        widths, scale = box.widths[i % len(box.widths), i:], box.scales[i]
         for j in range(len(s)):
-            best = w[j] - s[j] + m[j] * scales[i] * later[j]
-            z[j] = s[j] + min(max(best, -bounds[j]), bounds[j])
+            row[j] = w[j] - s[j]
+        linear[i] = diagonal[i] / scales[i]
+        for e in range(M.starts[i], M.starts[i + 1]):
+            j, value = M.cols[e] - i, M.values[e]
+            if j > 0:
+                row[j] += value * scales[i] * scales[i + j]
+                linear[i] += 2 * (s[j] * value + scale * widths[j] * abs(value))
+        for j in range(len(s)):
+            z[j] = s[j] + min(max(row[j], -scale * widths[j]), scale * widths[j])
+        z[0] = diagonal[i]

@@ -6,16 +6,18 @@ threads, and so neither does the result.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from covlab.solvers.numerics.arrays import Floats
+from covlab.solvers.numerics.arrays import Floats, Rows
 from covlab.solvers.numerics.threads import thread_pool
 
-from ._lasso_kernels import dual_sweep, take_in
+from ._lasso_kernels import Box, dual_sweep, take_in
 from .subproblem import Subproblem
 
 LARGE = 200  # Above this order, the quicker ways pay.
+FRUGAL = 2000  # Above this order, memory counts for more than the time to form S again.
 LANES = 2
 COLUMNS = 120  # About so many are swept by each lane before they exchange them.
 How = tuple[float, float, float]
@@ -23,49 +25,72 @@ How = tuple[float, float, float]
 
 
 class Sweeps:
-    def __init__(self, sub: Subproblem, W: Floats, B: Floats, rounded: bool) -> None:
-        kind = np.float32 if rounded else np.float64
-        self.S, self.thresholds, self.W, self.B = (
-            each.astype(kind, copy=False) for each in (sub.S, sub.thresholds, W, B)
-        )
-        self.schur, self.rounded = sub.diagonal.copy(), rounded
+    """Holds W, the regressions B and their residual variances. It works in W's precision."""
+
+    def __init__(self, sub: Subproblem, W: Floats, B: Rows, S: Floats | None = None) -> None:
+        """`S` is that of earlier sweeps on the same variables."""
+        self.sub, self.W, self.B = sub, W, B
+        self.S = S if S is not None and S.dtype == W.dtype else None
+        self.schur, self.gains = sub.diagonal.copy(), np.zeros(sub.p)
+        """`gains` estimates how much each column raised log det W in the last sweep."""
         self.copies: list[Floats] = []
 
-    def in_turn(self, how: How) -> tuple[float, float]:
-        """Returns W's largest change, and the estimated gain."""
-        self.copies = []
-        arrays = self.S, self.thresholds, self.W, self.B, self.schur
-        change, _, gain = dual_sweep(*arrays, *how, 0, len(self.W))
-        return change, gain
+    @property
+    def rounded(self) -> bool:
+        return bool(self.W.dtype == np.float32)
 
-    def in_lanes(self, how: How) -> tuple[float, float]:
+    @property
+    def box(self) -> Box:
+        if self.S is None:
+            self.S = self.sub.correlations(self.W.dtype.type)
+        return self.sub.box(self.S)
+
+    def make_room(self) -> None:
+        """Let go of the large arrays that the next sweep can form again."""
+        if self.sub.p > FRUGAL:
+            self.S, self.copies = None, []
+
+    def in_turn(self, how: How) -> float:
+        """Sweep the columns one after the other, and return W's largest change."""
+        self.copies, box = [], self.box
+        state = self.W, self.B, self.schur, self.gains
+        swept = dual_sweep(box, *state, *how, 0, self.sub.p)
+        self.B = Rows.stacked([swept])
+        return swept[3]
+
+    def in_lanes(self, how: How) -> float:
         """Each lane has its own part of the variables, whose neighbours are mostly in that part."""
-        p = len(self.W)
+        p, box = self.sub.p, self.box
         rounds = max(2, round(p / LANES / COLUMNS))
         # A column costs about the square of its neighbours, plus a few passes over its length.
-        costs = np.cumsum(p + (np.count_nonzero(self.B[::8], axis=1) + p / 30) ** 2)
+        costs = np.cumsum(p + (np.diff(self.B.starts)[::8] + p / 30) ** 2)
         shares = np.arange(LANES * rounds) / (LANES * rounds)
         cuts = np.append(8 * np.searchsorted(costs, shares * costs[-1]), p)
         spans = np.column_stack([cuts[:-1], cuts[1:]]).reshape(LANES, rounds, 2).tolist()
         self.copies = self.copies or [self.W, *(self.W.copy() for _ in range(LANES - 1))]
         schurs = [self.schur.copy() for _ in range(LANES)]
-        swept: list[tuple[int, Floats]] = []
-        results = []
+        results: list[list[Any]] = [[] for _ in range(LANES)]
+        swept: list[Floats] = []
 
-        def run(turn: int, lane: int) -> tuple[int, Floats]:
-            arrays = self.S, self.thresholds, self.copies[lane], self.B
-            for other, (first, rows) in enumerate(swept):
+        def run(turn: int, lane: int) -> Floats:
+            W = self.copies[lane]
+            for other, rows in enumerate(swept):
                 if other != lane:
-                    take_in(*arrays, rows, first, np.arange(*spans[lane][turn - 1]))
-            first, last = spans[lane][turn] if turn < rounds else (0, 0)
-            results.append(dual_sweep(*arrays, schurs[lane], *how, first, last))
+                    own = spans[lane][turn - 1][0], *results[lane][-1][:3]
+                    take_in(box, W, rows, spans[other][turn - 1][0], *own)
+            if turn == rounds:
+                return W[:0]
+            first, last = spans[lane][turn]
+            state = W, self.B, schurs[lane], self.gains
+            results[lane].append(dual_sweep(box, *state, *how, first, last))
             self.schur[first:last] = schurs[lane][first:last]
-            return first, self.copies[lane][first:last].copy()
+            return W[first:last].copy()
 
         with thread_pool() as threads:
             for turn in range(rounds + 1):
                 swept = threads.map(partial(run, turn), range(LANES))
-                if np.isnan(results).any():
-                    return np.nan, np.nan
-        changes, _, gains = np.sort(results, axis=0).T  # The order of a sum must not vary.
-        return float(changes[-1]), float(gains.sum())
+                if np.isnan([each[-1][3] for each in results]).any():
+                    return np.nan
+        parts = [part for each in results for part in each]
+        self.B = Rows.stacked(parts)
+        return float(max(part[3] for part in parts))

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, eye_array, random_array
 from covlab.solvers import Covariance, evaluate, fit_path
 from covlab.solvers.evaluation import likelihood
 from covlab.solvers.inputs.covariance import single_factor
-from covlab.solvers.numerics.cholesky import factorise, logdet, logdet_gain
+from covlab.solvers.numerics.cholesky import factorise, logdet, logdet_gains
 from covlab.solvers.numerics.sparse_factor import SparseFactor
 
 
@@ -84,8 +84,9 @@ def test_a_sparse_factor_inverts_and_knows_definiteness(seed, p):
 def test_the_gain_in_logdet_is_bounded_from_below_and_closely(seed, size):
     M, E = shifted(symmetric(30, seed), 0.5), size * symmetric(30, seed + 1) / 30
     exact = np.linalg.slogdet(np.eye(30) + (M @ E).toarray())[1]
-    assert 0 <= exact - logdet_gain(M, E) + 1e-13 <= np.linalg.norm((M @ E).data) ** 3 * 3 + 2e-13
-    assert logdet_gain(M, E * 1e7) == -np.inf
+    bound = logdet_gains(M, E).sum()
+    assert 0 <= exact - bound + 1e-13 <= np.linalg.norm((M @ E).data) ** 3 * 3 + 2e-13
+    assert logdet_gains(M, E * 1e7).sum() == -np.inf
 
 
 def test_a_large_component_is_judged_and_scored_without_a_square(monkeypatch):

@@ -76,7 +76,7 @@ def test_dense_dependence_falls_back_or_is_refused_with_the_cause(X, monkeypatch
     (fit,) = fit_path(X, "glasso", [0.35], standardize=True)
     assert "sparse_components" not in fit.details
     assert judged(X, fit, standardize=True) <= 1e-4
-    monkeypatch.setattr(validation, "memory_limit", lambda: 40 * 2**20)
+    monkeypatch.setattr(validation, "memory_limit", lambda: 10 * 2**20)
     with pytest.raises(ValueError, match="glasso cannot go sparse at this lambda, since"):
         fit_path(X, "glasso", [0.35], standardize=True)
 

@@ -1,19 +1,11 @@
 """Kernels on sparse symmetric matrices, each for a range of rows. A matrix is its three arrays."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from covlab.solvers.numerics.arrays import Floats, Indices, Ints
+from covlab.solvers.numerics.arrays import Floats, Indices, Ints, Rows
 from covlab.solvers.numerics.jit import inline, kernel
 
 PASSES = 200
-
-
-class Rows(NamedTuple):
-    starts: Ints
-    cols: Indices
-    values: Floats
 
 
 @inline

@@ -19,16 +19,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.certificate import NO_BOUNDS, Certificate, gap_unit
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.numerics import validation
-from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints, Rows
 from covlab.solvers.numerics.threads import thread_pool
 
 from . import _kernels as kernels
-from ._kernels import Rows
 from .screening import MARGIN, products
 
 DENSEST = 0.08  # With this share of W's entries, the dense ascent is quicker.
@@ -53,13 +52,13 @@ class SparseComponent:
         variances = covariance.variances[index]
         self.scales, self.offset = variances**-0.5, float(np.log(variances).sum())
         self.diagonal = 1 + penalty.thresholds(index, index) / variances
-        self.certificate, self.schur = Certificate(np.inf, -np.inf), self.diagonal.copy()
+        self.certificate, self.schur = NO_BOUNDS, self.diagonal.copy()
         self.M = csr_array(diags_array(1 / self.diagonal))
         self.keys, self.values, self.B = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
         pairs = near.tocoo()
         self._list(pairs.row.astype(np.int64), pairs.col.astype(np.int64), pairs.data)
         shrunk = self.values - np.clip(self.values, -self.thresholds, self.thresholds)
-        self.W = _rows(self._with_diagonal(shrunk, self.diagonal))
+        self.W = Rows.of(self._with_diagonal(shrunk, self.diagonal))
         self.most = int(
             min(DENSEST * self.p**2, validation.memory_limit() / BYTES_PER_ENTRY, 2**30)
         )
@@ -68,11 +67,13 @@ class SparseComponent:
     def objective_of_diagonal(self) -> float:
         return float(np.log(self.diagonal).sum() + self.p + self.offset)
 
-    def solve(self, allowed: float, stopping: Stopping) -> None:
-        """Bring the duality gap down to `allowed`."""
-        self.drop = min(self.drop, np.sqrt(allowed / self.p) / 100)
+    def solve(self, tol: float, stopping: Stopping) -> None:
+        """Bring the certificate's residual down to `tol`."""
         changes: list[float] = [0.1]
-        while self.certificate.primal - self.certificate.dual > allowed:
+        while self.certificate.residual(self.p) > tol:
+            primal = min(self.certificate.primal, self.objective_of_diagonal())
+            allowed = tol * gap_unit(primal, self.p)
+            self.drop = min(self.drop, np.sqrt(allowed / self.p) / 100)
             if stopping.limit:
                 self._certify(np.inf)
                 return
@@ -133,7 +134,7 @@ class SparseComponent:
             raise NotSparse("its fitted covariance is dense")
 
         parts = self._by_rows(regress)
-        change, V = max(part[3] for part in parts), _joined(parts)
+        change, V = max(part[3] for part in parts), Rows.stacked(parts)
         del parts
         if not (self.schur.min() > 0 and change < 2):
             raise NotSparse("its steps diverge")
@@ -143,7 +144,7 @@ class SparseComponent:
         del self.W
         parts = self._symmetrised(V)
         del V
-        self.W, unlisted = _joined(parts), np.concatenate([part[3] for part in parts])
+        self.W, unlisted = Rows.stacked(parts), np.concatenate([part[3] for part in parts])
         if len(unlisted):
             rows, cols = np.divmod(unlisted, self.p)
             self._list(rows, cols, products(self.factor, self.index[rows], self.index[cols]))
@@ -152,7 +153,7 @@ class SparseComponent:
 
     def _symmetrised(self, V: Rows) -> list[Any]:
         matrix = csr_array((V.values, V.cols, V.starts.astype(np.int32)), (self.p, self.p))
-        T = _rows(matrix.tocsc())
+        T = Rows.of(matrix.tocsc())
         return self._by_rows(lambda first, last: kernels.average(first, last, V, T, MARGIN, self.S))
 
     def _certify(self, allowed: float) -> bool:
@@ -164,7 +165,7 @@ class SparseComponent:
         linear = (
             edges @ self.values + np.abs(edges) @ self.thresholds + self.diagonal @ (1 / self.schur)
         )
-        rows, W = _rows(M), self.W
+        rows, W = Rows.of(M), self.W
         parts = np.array(self._by_rows(lambda first, last: kernels.misfit(first, last, rows, W)))
         (trace, squares, _), radius = parts.sum(axis=0), parts[:, 2].max()
         radius = min(radius, np.sqrt(squares))
@@ -173,7 +174,8 @@ class SparseComponent:
             return False
         if np.isfinite(logdet := self._logdet(M)):
             primal = float(linear - logdet + self.offset)
-            self.M, self.certificate = M, Certificate(primal, primal - max(gap, 0))
+            self.M = M
+            self.certificate = Certificate(primal, primal - max(gap, 0)).as_component(self.p)
         elif np.isfinite(allowed):
             raise NotSparse("its estimate could not be proved positive definite")
         else:
@@ -183,7 +185,7 @@ class SparseComponent:
 
     def _logdet(self, M: csr_array) -> float:
         """NaN unless M is proved positive definite."""
-        rows, room = _rows(M), 8 * len(self.W.values) + self.p
+        rows, room = Rows.of(M), 8 * len(self.W.values) + self.p
         proofs = (
             kernels.incomplete_logdet(rows, self.W, drop, True, room) for drop in (1e-2, 1e-3, 1e-4)
         )
@@ -193,14 +195,3 @@ class SparseComponent:
         drops = self.drop / 10, self.drop
         values = (kernels.incomplete_logdet(rows, self.W, drop, False, room) for drop in drops)
         return next(filter(np.isfinite, values), np.nan)
-
-
-def _rows(matrix: Any) -> Rows:
-    return Rows(
-        matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
-    )
-
-
-def _joined(parts: list[Any]) -> Rows:
-    lengths, cols, values = (np.concatenate([part[k] for part in parts]) for k in range(3))
-    return Rows(np.append(0, np.cumsum(lengths)), cols, values)

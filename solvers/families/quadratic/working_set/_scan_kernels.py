@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from covlab.solvers.numerics.arrays import SINGLE_EPS, Floats, Ints, Singles
 from covlab.solvers.numerics.jit import inline, kernel
+from covlab.solvers.numerics.scan.scanner import Hits
 
-TILE = 512  # Columns of a tile: with 256 rows of float32 it fits the second-level cache.
 BATCH = 1024  # Candidate violations are gathered in batches of this size for the float64 check.
 
 
@@ -31,9 +31,8 @@ class Point(NamedTuple):
 class ScanCache(NamedTuple):
     """Holds the largest values of |Y_i . A_j - Q_ij| / W_ij from the last scan of each row."""
 
-    A: Singles
-    """The factor, divided by `scale`."""
     scale: float
+    """The scanned factor was divided by this, so that none of its rows is longer than 1."""
     inverse_weight: Floats
     """1 / the row's smallest positive weight."""
     Y: Singles
@@ -146,7 +145,7 @@ def recall(
     changed.
     """
     Y, lam, admit = point.Y, point.lam, point.admit
-    _, scale, inverse_weight, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
+    scale, inverse_weight, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
     candidates = np.empty((BATCH + cols.shape[1], 2), np.int64)
     stale = np.empty(len(rows), np.int64)
     waiting = stale_count = 0
@@ -194,96 +193,51 @@ def _forget_smaller_half(cache: ScanCache, i: int) -> None:
 
 
 @kernel
-def _weigh(point: Point, rows: Ints, first: int, tile: Singles) -> None:
-    """Turn the tile's products into (product - Q) / W, in place."""
-    weights, linear = point.weights, point.linear
+def start_scan(point: Point, cache: ScanCache, rows: Ints) -> tuple[Singles, Floats]:
+    """Empty the cache of these rows. Return them in float32, and each one's cutoff.
+
+    A scanned entry that is at most the cutoff cannot be a violation.
+    """
+    Y, seen = point.Y, cache.Y
+    block, cutoffs = np.empty((len(rows), Y.shape[1]), np.float32), np.empty(len(rows))
     for a, i in enumerate(rows):
-        for k in range(tile.shape[1]):
-            shift = linear[i, first + k] if len(linear) else 0.0
-            weight = weights[i, first + k] if len(weights) else 1.0
-            tile[a, k] = (tile[a, k] - shift) / weight if weight > 0 else np.inf
-
-
-@inline
-def _above(tile: Singles, a: int, cut: np.float32, flags: NDArray[np.uint8], hits: Ints) -> int:
-    """List in `hits` where row a of the tile passes `cut`. `flags` is scratch space."""
-    width, count = tile.shape[1], 0
-    for k in range(width):
-        flags[k] = not abs(tile[a, k]) <= cut
-    for k in range(width, TILE):
-        flags[k] = 0
-    # Nearly all flags are clear, so read them eight at a time.
-    words = flags.view(np.uint64)
-    for w in range(TILE // 8):
-        hits[np.uint64(TILE + count)] = w
-        count += words[w] != 0
-    size = 0
-    for c in range(count):
-        for k in range(8 * hits[TILE + c], 8 * hits[TILE + c] + 8):
-            hits[np.uint64(size)] = k
-            size += flags[np.uint64(k)]
-    return size
+        for k in range(Y.shape[1]):
+            block[a, k] = seen[i, k] = Y[i, k] * cache.scale
+        cache.error_bound[i] = _error_bound(Y, seen, cache.scale, i) * cache.inverse_weight[i]
+        cutoffs[a] = point.admit - cache.error_bound[i] - 4 * SINGLE_EPS * point.lam
+        cache.counts[i] = cache.largest[i] = 0
+    return block, cutoffs
 
 
 @kernel
-def scan(
+def take_hits(
     point: Point,
     cache: ScanCache,
     found: RowViolations,
     rows: Ints,
     diagonal_cols: Ints,
-    sigmas: float,
+    cutoffs: Floats,
+    hits: Hits,
 ) -> None:
-    """Compute every entry of these rows, cache the largest, and examine possible violations.
+    """Cache the largest of a scan's entries, and examine the possible violations.
 
     `diagonal_cols` holds the column of each row's diagonal entry.
     """
-    Y, lam = point.Y, point.lam
-    A, scale, inverse_weight, seen, counts, cols, sizes, ceilings, largest, error_bounds = cache
-    (p, rank), height = A.shape, len(rows)
-    block, cutoffs = np.empty((height, rank), np.float32), np.empty(height)
-    for a, i in enumerate(rows):
-        for k in range(rank):
-            block[a, k] = seen[i, k] = Y[i, k] * scale
-        error_bounds[i] = _error_bound(Y, seen, scale, i) * inverse_weight[i]
-        cutoffs[a] = point.admit - error_bounds[i] - 4 * SINGLE_EPS * lam
-        counts[i] = largest[i] = 0
-    buffer = np.empty(height * TILE, np.float32)
-    flags, hits = np.empty(TILE, np.uint8), np.empty(2 * TILE, np.int64)
-    candidates, waiting = np.empty((BATCH + TILE, 2), np.int64), 0
-    for first in range(0, p, TILE):
-        width = min(TILE, p - first)
-        tile = buffer[: height * width].reshape(height, width)
-        np.dot(block, A[first : first + width].T, tile)
-        if len(point.weights) or len(point.linear):
-            _weigh(point, rows, first, tile)
-        for a, i in enumerate(rows):
-            if first <= diagonal_cols[a] < first + width:
-                tile[a, diagonal_cols[a] - first] = 0
-            if first == 0:
-                # Aim to fill half of the row's slots, judging its spread by the first tile.
-                squares = np.float32(0)
-                for k in range(width):
-                    squares += tile[a, k] * tile[a, k]
-                guess = sigmas * np.sqrt(squares / width)
-                ceilings[i] = guess if guess < 0.85 * lam else 0.85 * lam
-            cut = np.float32(min(ceilings[i], cutoffs[a]) * (1 - SINGLE_EPS))
-            for h in range(_above(tile, a, cut, flags, hits)):
-                j, size = first + hits[h], abs(tile[a, hits[h]])
-                if j == diagonal_cols[a]:  # Its 0 passes the cutoff of a lambda below rounding.
-                    continue
-                if not size <= cutoffs[a]:
-                    candidates[waiting, 0], candidates[waiting, 1] = i, j
-                    waiting += 1
-                if size > ceilings[i]:
-                    cols[i, counts[i]], sizes[i, counts[i]] = j, size
-                    counts[i] += 1
-                    largest[i] = max(largest[i], size)
-                    if counts[i] == cols.shape[1]:
-                        _forget_smaller_half(cache, i)
-            if waiting >= BATCH:
-                _examine(point, found, candidates[:waiting])
-                waiting = 0
+    _, _, _, counts, cols, sizes, ceilings, largest, _ = cache
+    candidates, waiting = np.empty((len(hits.rows), 2), np.int64), 0
+    for h, a in enumerate(hits.rows):
+        i, j, size = rows[a], hits.cols[h], abs(hits.products[h])
+        if j == diagonal_cols[a]:
+            continue
+        if not size <= cutoffs[a]:
+            candidates[waiting, 0], candidates[waiting, 1] = i, j
+            waiting += 1
+        if size > ceilings[i]:
+            cols[i, counts[i]], sizes[i, counts[i]] = j, size
+            counts[i] += 1
+            largest[i] = max(largest[i], size)
+            if counts[i] == cols.shape[1]:
+                _forget_smaller_half(cache, i)
     _examine(point, found, candidates[:waiting])
 
 

@@ -3,8 +3,8 @@
 The gradient at (i, j) is H_ij = Y_i . A_j - Q_ij, or the mean of H_ij and H_ji for a symmetric
 problem. So it exceeds its threshold only where some H does, and row i of H depends on Y_i alone.
 
-A scan of a row computes H in float32 by GEMM, and caches the row's few largest entries and an upper
-bound, the ceiling, on the rest. After the scan no entry moves by more than |dY_i| max|A_j|, so the
+A scan of a row finds its few largest entries of H in float32, and caches them with an upper bound,
+the ceiling, on the rest. After the scan no entry moves by more than |dY_i| max|A_j|, so the
 row needs another scan only when that, with the rounding error, could lift the ceiling past lambda.
 Every entry that this bound cannot rule out is computed in float64.
 """
@@ -18,11 +18,12 @@ from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
 from covlab.solvers.inputs.covariance import single_factor
 from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.scan.scanner import BLOCK, Scanner
 from covlab.solvers.numerics.threads import ThreadPool
 
 from . import _scan_kernels as kernels
 from .entries import ByRows
-from .scan_tiles import ABSENT, BLOCK, Executor, Tile, empty_cache, scan_rows
+from .scan_tiles import ABSENT, Executor, Tile, empty_cache, scan_rows
 
 MAX_ADDED = 4  # A row may admit this many entries, and one more for each that it has.
 TILE_ROWS = 2048  # The most rows in one of an executor's tasks.
@@ -49,7 +50,8 @@ class KktScan:
         if executor is not None and not (weights is None and problem.linear is None):
             raise ValueError("A shared scan takes no weights or linear_term, which are p x p.")
         self.problem, self.executor = problem, executor
-        self.cache = empty_cache(*single_factor(problem.covariance), problem.covariance.p)
+        A, scale = single_factor(problem.covariance)
+        self.scanner, self.cache = Scanner(A), empty_cache(scale, *A.shape)
         if weights is not None:
             self.cache.inverse_weight[:] = 1 / np.min(
                 weights, axis=1, where=weights > 0, initial=np.inf
@@ -109,7 +111,7 @@ class KktScan:
                 self._scan_remotely(self.executor, Y, stale, point.lam)
                 # The remaining rows are hubs, with more large entries than the cache holds.
                 stale = recall(stale, True, point.admit, True)
-            scan_rows(point, cache, found, stale, stale, threads)
+            scan_rows(self.scanner, point, cache, found, stale, stale, threads)
         keys = np.sort(kernels.reported_keys(found, problem.symmetric))
         keys = np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
         return Violations(keys, float(found.worst.max()), float(found.squares.sum()), complete)
