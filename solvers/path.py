@@ -178,10 +178,10 @@ def solve_path(
             failed = value
             fit = Fit(value, Status.DIVERGED, message=str(cause))
         else:
-            message = f"the residual is {found.residual:.2g}, above tol={stopping.tol:g}"
-            fit = Fit(
-                value, **vars(found), message="" if found.status == Status.CONVERGED else message
-            )
+            fit = Fit(value, **vars(found))
+            if not (fit.status == Status.CONVERGED or fit.message):
+                message = f"the residual is {fit.residual:.2g}, above tol={stopping.tol:g}"
+                fit = replace(fit, message=message)
             fit = replace(fit, matrix=problem.to_solver_form(found.matrix))
         seconds -= stopping.seconds
         yield replace(fit, iterations=stopping.iterations, seconds=stopping.seconds)

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from covlab.solvers.numerics.arrays import Floats, Ints
+
+GROUP = 64  # Within one component, so many variables always share their allowance of the gap.
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,15 @@ def relative_gap(primal: float, dual: float) -> float:
 def gap_unit(objective: float, p: int) -> float:
     """Return about the gap at which p variables with this objective have a residual of 1."""
     return min(1 + 2 * abs(objective), 1 + 4 * p)
+
+
+def coupled_size(matrix: csr_array) -> int:
+    """Return the p for the residual of a problem that does not split into components.
+
+    It is the size of the estimate's largest component, so unrelated variables allow no larger gap.
+    """
+    largest = np.bincount(connected_components(matrix, directed=False)[1]).max()
+    return int(min(max(largest, GROUP), matrix.shape[0]))
 
 
 def _residual(primal: Any, dual: Any, p: Any) -> Any:

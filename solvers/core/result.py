@@ -68,7 +68,8 @@ class Fit:
     seconds : float
         The time that this fit took.
     message : str
-        Why the fit did not converge. It is empty if it did.
+        Why the fit did not converge. If it did, this is empty unless the method had to depart from
+        its paper's algorithm.
     details : mapping
         Counts and traces that only this method has.
     components : mapping
@@ -107,6 +108,8 @@ class Solution:
     objective: float
     residual: float
     details: Mapping[str, Any] = field(default_factory=dict)
+    message: str = ""
+    """What the user should know beyond the status and the residual."""
 
 
 class NoSolution(Exception):

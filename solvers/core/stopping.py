@@ -1,6 +1,7 @@
 """The rule that decides when a solver stops."""
 
 from dataclasses import dataclass, field
+from math import inf
 from time import perf_counter
 
 from .result import Status
@@ -36,3 +37,19 @@ class Stopping:
     def status(self, residual: float) -> Status | None:
         """Return the status with which the fit ends at this residual, or None if it goes on."""
         return Status.CONVERGED if residual <= self.tol else self.limit
+
+
+@dataclass
+class Progress:
+    """Tells when a solver has gone `patience` steps without halving its residual."""
+
+    patience: float
+    mark: float = inf
+    idle: int = 0
+
+    def has_stalled(self, residual: float) -> bool:
+        """Count one more step, which ended with this residual."""
+        self.idle += 1
+        if residual <= self.mark / 2:
+            self.mark, self.idle = residual, 0
+        return self.idle >= self.patience

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.joint.newton import Model, Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
@@ -15,6 +14,5 @@ def evaluate_joint(problem: ClassesProblem, penalty: ClassPenalty, matrix: csr_a
     M = np.array([block.toarray() for block in diagonal_blocks(matrix, len(problem.S))])
     if np.count_nonzero(M) < matrix.count_nonzero() or (point := Point.at(M)) is None:
         return INFEASIBLE
-    model = Model(problem.S, problem.weights, penalty, point)
-    gap = relative_gap(model.primal, model.dual())
-    return Evaluation(model.primal, gap, gap=gap)
+    bounds = Model(problem.S, problem.weights, penalty, point).certificate()
+    return Evaluation(bounds.primal, max(bounds.gap, bounds.worst_component), gap=bounds.gap)

@@ -2,16 +2,39 @@
 
 from scipy.sparse import csr_array
 
+from covlab.solvers.core.certificate import relative_gap
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.joint.newton import Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
+from covlab.solvers.families.latent.admm import INTERVAL, LatentAdmm
 from covlab.solvers.families.latent.low_rank import Split
 from covlab.solvers.families.latent.problem import LatentProblem
+from covlab.solvers.numerics.threads import thread_pool
+
+MOST_STEPS = 2000
+# A gap below POOR is searched on only for as many steps as CHEAP / p^3.
+POOR, CHEAP = 1e-4, 10**8
 
 
 def evaluate_latent(problem: LatentProblem, penalty: ClassPenalty, matrix: csr_array) -> Evaluation:
     """`matrix` is the sparse part. It is judged with the low-rank part that is best for it."""
     if (point := Point.at(matrix.toarray()[None])) is None:
         return INFEASIBLE
-    certificate = Split(problem.covariance.matrix, problem.mu, penalty, point).certificate()
-    return Evaluation(certificate.primal, certificate.gap, gap=certificate.gap)
+    split = Split(problem.covariance.matrix, problem.mu, penalty, point)
+    with thread_pool():
+        gap = relative_gap(split.primal, _dual_bound(split))
+    return Evaluation(split.primal, gap, gap=gap)
+
+
+def _dual_bound(split: Split) -> float:
+    """Where the two parts are hard to tell apart, the nearest dual point is poor. So search on."""
+    best = split.certificate(split.dual_guess())
+    steps = MOST_STEPS if best.gap > POOR else min(MOST_STEPS, CHEAP // len(split.S) ** 3)
+    admm, dual = LatentAdmm(split), best.dual
+    for _ in range(steps // INTERVAL if best.gap > 1e-12 else 0):
+        found = admm.advance().certificate(admm.Y)
+        dual = max(dual, found.dual)
+        # The optimum lies below the search's own primal, so this bound is nearly the best.
+        if found.primal - dual <= 0.3 * (split.primal - dual):
+            break
+    return dual

@@ -53,6 +53,12 @@ def row_blocks(p: int) -> Iterator[slice]:
     return (slice(first, min(first + height, p)) for first in range(0, p, height))
 
 
+def short_spans(p: int) -> Iterator[tuple[int, int]]:
+    """Split a sweep over p columns into calls of a kernel, between which Ctrl-C is answered."""
+    width = max(1, 2**22 // p**2)
+    return ((first, min(first + width, p)) for first in range(0, p, width))
+
+
 def tiles(p: int, upper: bool = True) -> Iterator[tuple[slice, slice]]:
     """Yield square tiles of a p x p matrix, or of its upper triangle. They are small for any p."""
     size = min(512, -(-p // 4))

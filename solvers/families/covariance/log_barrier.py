@@ -4,13 +4,14 @@ A lasso per column updates C and its inverse W together. It is block ascent on t
 """
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers.core.certificate import Certificate
-from covlab.solvers.core.penalties.l1 import L1, l1_value, soft_threshold
+from covlab.solvers.core.certificate import relative_gap
+from covlab.solvers.core.penalties.l1 import L1, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics.arrays import Floats
-from covlab.solvers.numerics.cholesky import logdet
+from covlab.solvers.numerics.cholesky import cholesky, logdet, logdet_terms
 from covlab.solvers.numerics.dense import sparse
 from covlab.solvers.numerics.jit import kernel
 
@@ -27,19 +28,22 @@ class LogBarrier:
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         thresholds, change = penalty.dense_thresholds(), 1e-3
-        # The gap is also divided by the objective's natural size, so no choice of units hides it.
-        size = np.sum(self.S.diagonal() ** 2) + self.tau * len(self.S)
+        labels = connected_components(sparse(1.0 * (np.abs(self.S) > thresholds)), directed=False)[
+            1
+        ]
+        # Each component's gap is also divided by its objective's natural size, so that neither the
+        # units nor other variables can hide it.
+        sizes = np.bincount(labels, self.S.diagonal() ** 2 + self.tau)
         while True:
             stopping.iterations += 1
             change = _sweep(self.S, thresholds, self.tau, self.C, self.W, max(change / 30, 1e-14))
             C = self._definite() if stopping.limit else self.C
-            certificate = Certificate(self._primal(C, thresholds), self._dual(thresholds))
-            residual = max(
-                certificate.gap, min(1.0, (certificate.primal - certificate.dual) / size)
-            )
+            primal, dual = self._primal(C, thresholds), self._dual(thresholds)
+            worst = min(1.0, (np.bincount(labels, primal - dual) / sizes).max())
+            residual = float(max(relative_gap(primal.sum(), dual.sum()), worst))
             if status := stopping.status(residual):
                 details = {"dual": self.tau * self.W.ravel()}
-                return Solution(status, sparse(C), certificate.primal, residual, details)
+                return Solution(status, sparse(C), float(primal.sum()), residual, details)
 
     def _definite(self) -> Floats:
         C = self.C
@@ -47,14 +51,18 @@ class LogBarrier:
             C = 0.99 * C + 0.01 * np.diag(C.diagonal())
         return C
 
-    def _primal(self, C: Floats, thresholds: Floats) -> float:
-        return float(np.sum((C - self.S) ** 2) / 2 - self.tau * logdet(C) + l1_value(C, thresholds))
+    def _primal(self, C: Floats, thresholds: Floats) -> Floats:
+        """Return each variable's terms of the objective."""
+        return self._fit(C, thresholds) - self.tau * logdet_terms(*cholesky(C))
 
-    def _dual(self, thresholds: Floats) -> float:
+    def _dual(self, thresholds: Floats) -> Floats:
         Z = self.tau * self.W
         C = soft_threshold(self.S + Z, thresholds)
-        inner = np.sum((C - self.S) ** 2 / 2 - Z * C) + l1_value(C, thresholds)
-        return float(inner + self.tau * (len(Z) + logdet(self.W)))
+        inner = self._fit(C, thresholds) - np.sum(Z * C, axis=1)
+        return inner + self.tau * (1 + logdet_terms(*cholesky(self.W)))
+
+    def _fit(self, C: Floats, thresholds: Floats) -> Floats:
+        return np.sum((C - self.S) ** 2 / 2 + np.where(C != 0, thresholds, 0) * np.abs(C), axis=1)
 
 
 @kernel

@@ -14,9 +14,18 @@ from covlab.solvers.numerics.dense import sparse, symmetrise
 
 from .loss import Loss
 from .problem import EdgeLimitProblem, shortfall
-from .support_newton import polish
+from .support_newton import polish, stationarity
 
 GROWTH = 1.2  # Each step multiplies rho by this.
+PAPERS_RULE = "the authors' rule is rho=0.3, stop='paper', tol=1e-6, ridge=0.01"
+COLLAPSING = (
+    "the estimate is collapsing onto the singular S, so it was left as the search found it; use a "
+    f"larger ridge or fewer pairs, or do not polish: {PAPERS_RULE}"
+)
+CUT_SHORT = (
+    "the search for the support was cut short by the large rho that a singular S gets, so the "
+    f"pairs are simply the largest correlations; {PAPERS_RULE}"
+)
 SUPPORT_TOL = 0.002  # The fraction of the support that may still be changing when the search stops.
 
 
@@ -72,6 +81,7 @@ class ProximalDistance:
         self.S = problem.S / np.outer(self.scales, self.scales)
         # The fewer the samples, the harder a small rho lets the iterate collapse onto S.
         self.rho, self.units = shortfall(problem.covariance), np.ones_like(self.S)
+        self.singular, self.is_hurried = problem.covariance.singular, rho is None and self.rho > 1
         if rho is not None:
             self.rho, self.units = (
                 validation.positive("rho", rho),
@@ -80,20 +90,28 @@ class ProximalDistance:
 
     def solve(self, pairs: int, stopping: Stopping) -> Solution:
         iterate, change = self._anneal(pairs, stopping)
-        cut_short = stopping.limit
+        limit = stopping.limit
         details = {"distance_steps": stopping.iterations}
         loss, p = self._definite(iterate.projection / self.units), len(self.S)
+        is_cut = self.is_hurried and pairs and stopping.iterations <= 3
+        is_cut = is_cut and np.array_equal(iterate.support, _largest(self.S, pairs))
+        message = ""
         if stopping.paper:
             residual, status = change, stopping.status(change) or Status.MAX_ITER
         else:
             diagonal = np.arange(0 if self.unit else p) * (p + 1)
             rows, cols = np.divmod(np.union1d(iterate.support, diagonal), p)
-            loss, residual, status = polish(loss, rows, cols, stopping)
-            if cut_short:  # Stationarity proves nothing if the support's search was cut short.
-                residual, status = np.inf, cut_short
+            polished, residual, ended = polish(loss, rows, cols, self.singular, stopping)
+            if ended is None:
+                residual, message = stationarity(loss, rows, cols), COLLAPSING
+            loss, status = (polished, ended) if ended else (loss, Status.MAX_ITER)
+            if limit:  # Stationarity proves nothing if a limit stopped the support's search.
+                residual, status = np.inf, limit
+        if is_cut and status == Status.CONVERGED:
+            message = CUT_SHORT
         matrix = sparse(loss.C * np.outer(self.scales, self.scales))
         objective = loss.value + 2 * float(np.log(self.scales).sum())
-        return Solution(status, matrix, objective, residual, details)
+        return Solution(status, matrix, objective, residual, details, message)
 
     def _anneal(self, pairs: int, stopping: Stopping) -> tuple[Iterate, float]:
         """Iterate as rho grows. Return the last iterate and the objective's relative change."""

@@ -3,12 +3,17 @@
 import numpy as np
 
 from covlab.solvers.core.result import Status
-from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.core.stopping import Progress, Stopping
 from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.cg import conjugate_gradients
+from covlab.solvers.numerics.cholesky import logdet
 from covlab.solvers.numerics.jit import kernel
 
 from .loss import Loss
+
+# The residual of a nearly singular estimate must halve within so many steps, or AFFORDABLE / p^3.
+PATIENCE, AFFORDABLE = 8, 1e9
+FLAT = 0.01  # With a smaller eigenvalue on the correlation scale, an estimate is nearly singular.
 
 
 def stationarity(loss: Loss, rows: Ints, cols: Ints) -> float:
@@ -18,10 +23,19 @@ def stationarity(loss: Loss, rows: Ints, cols: Ints) -> float:
     return float(np.abs(gradient * deviations[rows] * deviations[cols]).max(initial=0))
 
 
-def polish(loss: Loss, rows: Ints, cols: Ints, stopping: Stopping) -> tuple[Loss, float, Status]:
-    """Optimise the upper triangle's entries (rows, cols), which must be sorted by row."""
-    damping = 1.0
+def polish(
+    loss: Loss, rows: Ints, cols: Ints, singular: bool, stopping: Stopping
+) -> tuple[Loss, float, Status | None]:
+    """Optimise the upper triangle's entries (rows, cols), which must be sorted by row.
+
+    The status is None if the estimate is collapsing: S is singular, the estimate is nearly so too,
+    and it comes no nearer to a stationary point. Each further step would only overfit more.
+    """
+    patience = max(PATIENCE, AFFORDABLE / len(loss.C) ** 3) if singular else np.inf
+    damping, progress = 1.0, Progress(patience)
     while not (status := stopping.status(residual := stationarity(loss, rows, cols))):
+        if progress.has_stalled(residual) and np.isinf(logdet(loss.C - FLAT * np.eye(len(loss.C)))):
+            break
         stopping.iterations += 1
         step, slope = newton_step(loss, rows, cols, damping, min(0.1, np.sqrt(residual)))
         for length in 0.5 ** np.arange(50):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers.core.certificate import Certificate, relative_gap
+from covlab.solvers.core.certificate import Certificate, coupled_size, relative_gap
 from covlab.solvers.core.penalties.group import GroupPenalty
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
@@ -17,6 +17,7 @@ from covlab.solvers.numerics.cholesky import logdet
 
 from .problem import GroupProblem
 
+JUMP = 1e3  # A path starts afresh where its scale has changed by this factor.
 RUNAWAY = 1e5  # Past this size on the correlation scale, an iterate is tested for unboundedness.
 
 
@@ -69,7 +70,7 @@ class GroupIteration(ABC):
             ):
                 continue
             M, certificate = self._certify(bool(stopping.limit), stopping.tol)
-            residual = certificate.residual(self.problem.covariance.p)
+            residual = certificate.residual(coupled_size(stack.joined(M)))
             residual = max(residual, self.problem.constraints.violation(M))
             residual_ratio = min(residual / max(res, 1e-300), 3 * residual_ratio, 1.0)
             if stopping.paper and np.isfinite(certificate.primal):
@@ -85,8 +86,10 @@ class GroupIteration(ABC):
         pairs = zip(problem.S, unpenalised & unpenalised.mT, strict=True)
         if not len(problem.constraints) and any(has_singular_clique(*each) for each in pairs):
             raise NoSolution(UNBOUNDED)
-        if not self.scale:
-            self.scale = _scale(problem.S, penalty.lam)
+        # The last estimate is no start for one that is of another size altogether.
+        scale = _scale(problem.S, penalty.lam, unpenalised.diagonal(axis1=1, axis2=2))
+        if not scale / JUMP < self.scale < scale * JUMP:
+            self.scale = scale
             self.state = self.first_state(penalty.lam)
         self.S, self.penalty = problem.S / self.scale, penalty.at(penalty.lam / self.scale)
         self.constraints = replace(
@@ -181,10 +184,14 @@ class GroupIteration(ABC):
         return {**self.counts, **self.residuals, "history": self.history, "dual": witness}
 
 
-def _scale(S: Floats, lam: float) -> float:
-    """Return the typical residual variance, with lambda used as a ridge."""
+def _scale(S: Floats, lam: float, is_free: Mask) -> float:
+    """Return the typical residual variance, with lambda used as a ridge.
+
+    Where the diagonal `is_free` of the penalty, no lambda can raise that beyond the variance.
+    """
     variances = S.diagonal(axis1=1, axis2=2)
-    ridged = S + (lam + 1e-3 * variances[:, None, :]) * np.eye(S.shape[-1])
+    ridges = np.where(is_free, np.minimum(lam, variances), lam)
+    ridged = S + (ridges + 1e-3 * variances)[:, None, :] * np.eye(S.shape[-1])
     if np.isinf(logdet(ridged)):
-        return float(np.median(variances) + lam)
+        return float(np.median(variances + ridges))
     return float(1 / np.median(stack.invert(ridged).diagonal(axis1=1, axis2=2)))

@@ -7,8 +7,10 @@ between classes if `fused`, and otherwise the Euclidean norm over them.
 
 import numpy as np
 
-from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.numerics.jit import inline, kernel
+
+PASSES = 1000  # The most passes of coordinate descent in one column's problem.
 
 
 @inline
@@ -92,21 +94,25 @@ def _prox(a: Floats, b: Floats, l1: float, l2: float, fused: bool, x: Floats, wo
         _group_prox(a, b, l1, l2, x)
 
 
+@inline
+def _penalty(x: Floats, l1: float, l2: float, fused: bool) -> float:
+    sizes = squares = differences = 0.0
+    for k in range(len(x)):
+        sizes += abs(x[k])
+        squares += x[k] ** 2
+        for other in range(k):
+            differences += abs(x[k] - x[other])
+    return l1 * sizes + l2 * (differences if fused else np.sqrt(squares))
+
+
 @kernel
-def penalty_value(values: Floats, rows: Ints, cols: Ints, levels: Floats, fused: bool) -> float:
+def penalty_terms(values: Floats, rows: Ints, cols: Ints, levels: Floats, fused: bool) -> Floats:
     """`values` has a row for each listed entry on or above the diagonal."""
-    total = 0.0
+    terms = np.empty(len(values))
     for entry in range(len(values)):
-        sizes = squares = differences = 0.0
-        for k in range(values.shape[1]):
-            sizes += abs(values[entry, k])
-            squares += values[entry, k] ** 2
-            for other in range(k):
-                differences += abs(values[entry, k] - values[entry, other])
         kind = int(rows[entry] == cols[entry])
-        coupling = differences if fused else np.sqrt(squares)
-        total += (2 - kind) * (levels[kind, 0] * sizes + levels[kind, 1] * coupling)
-    return total
+        terms[entry] = (2 - kind) * _penalty(values[entry], levels[kind, 0], levels[kind, 1], fused)
+    return terms
 
 
 @kernel
@@ -216,3 +222,220 @@ def rounded(W: Floats) -> Floats:
             for j in range(W.shape[1]):
                 single[k, i, j] = W[k, i, j] if abs(W[k, i, j]) > least else 0.0
     return single
+
+
+@kernel
+def _solve_column(
+    V: Floats,
+    s: Floats,
+    variances: Floats,
+    weights: Floats,
+    levels: Floats,
+    fused: bool,
+    x: Floats,
+    t: Floats,
+    tol: float,
+) -> bool:
+    """Solve the problem of `ascent.py` for the entries x and the diagonal entries t, in place.
+
+    V, s and `variances` are the working set's block of W, its covariances with the column's
+    variable, and that variable's own. Returns False if the problem turns out unbounded.
+    """
+    (size, count), l1, l2 = x.shape, levels[0, 0], levels[0, 1]
+    a, b, new, work = (
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty((2, count), np.int64),
+    )
+    pulls, rates, explained = np.zeros((count, size)), np.empty(count), np.empty(count)
+    for k in range(count):
+        for u in range(size):
+            for v in range(size if x[u, k] != 0 else 0):
+                pulls[k, v] += x[u, k] * V[k, u, v]
+    order, state = np.arange(size), 1
+    for _ in range(PASSES):
+        # Variables that share a factor take hundreds of passes in any fixed order, and few in a
+        # random one (Lee and Wright, 2019).
+        for place in range(1, size):
+            state = (state * 1103515245 + 12345) & 0x7FFFFFFF
+            other = state * (place + 1) >> 31
+            order[place], order[other] = order[other], order[place]
+        largest = 0.0  # The largest squared change of W, on the correlation scale.
+        for k in range(count):
+            rates[k] = weights[k] / t[k]
+        for u in order:
+            for k in range(count):
+                a[k] = rates[k] * V[k, u, u]
+                b[k] = a[k] * x[u, k] - rates[k] * pulls[k, u] - weights[k] * s[k, u]
+            _prox(a, b, l1, l2, fused, new, work)
+            for k in range(count):
+                step, x[u, k] = new[k] - x[u, k], new[k]
+                if step != 0:
+                    largest = max(largest, step**2 * V[k, u, u] / (variances[k] * t[k] ** 2))
+                    for v in range(size):
+                        pulls[k, v] += step * V[k, u, v]
+        # Then scale x and t together, by the factor at which the objective is least.
+        linear = _penalty(t, levels[1, 0], levels[1, 1], fused)
+        for u in range(size):
+            linear += 2 * _penalty(x[u], l1, l2, fused)
+        for k in range(count):
+            quadratic = cross = 0.0
+            for u in range(size):
+                quadratic += x[u, k] * pulls[k, u]
+                cross += x[u, k] * s[k, u]
+            explained[k] = quadratic / t[k] ** 2
+            linear += weights[k] * (t[k] * (explained[k] + variances[k]) + 2 * cross)
+        if not linear > 0:
+            return False
+        factor = weights.sum() / linear
+        for k in range(count):
+            t[k] *= factor
+            for u in range(size):
+                x[u, k] *= factor
+                pulls[k, u] *= factor
+        # Last, take a Newton step in t, which is cut short where it would halve an entry.
+        for k in range(count):
+            a[k] = weights[k] * (2 * explained[k] + 1 / t[k]) / t[k]
+            b[k] = a[k] * t[k] - weights[k] * (variances[k] - explained[k] - 1 / t[k])
+        _prox(a, b, levels[1, 0], levels[1, 1], fused, new, work)
+        fall = 0.0
+        for k in range(count):
+            fall = max(fall, 1 - new[k] / t[k])
+            largest = max(largest, (new[k] / t[k] - 1) ** 2)
+        for k in range(count):
+            t[k] = new[k] if fall <= 0.5 else t[k] + 0.5 / fall * (new[k] - t[k])
+        if not largest > tol**2:
+            break
+    return True
+
+
+@kernel
+def _violators(
+    S: Floats,
+    weights: Floats,
+    levels: Floats,
+    fused: bool,
+    j: int,
+    w: Floats,
+    is_member: Mask,
+    slack: float,
+) -> Ints:
+    """List the other variables at which column j of W leaves the dual ball, the worst first."""
+    count, p = w.shape
+    a, b, x, work = np.ones(count), np.empty(count), np.empty(count), np.empty((2, count), np.int64)
+    suspects, found, excess, size = np.zeros(p, np.bool_), np.empty(p, np.int64), np.empty(p), 0
+    for k in range(count):
+        for i in range(p):
+            suspects[i] |= weights[k] * abs(w[k, i] - S[k, j, i]) > levels[0, 0]
+    for i in range(p):
+        if suspects[i] and not is_member[i]:
+            for k in range(count):
+                b[k] = weights[k] * (w[k, i] - S[k, j, i])
+            _prox(a, b, levels[0, 0], levels[0, 1], fused, x, work)
+            worst = 0.0
+            for k in range(count):
+                if x[k] != 0:
+                    worst = max(worst, (x[k] / weights[k]) ** 2 / (S[k, i, i] * S[k, j, j]))
+            found[size], excess[size] = i, -worst
+            size += worst > slack**2
+    return found[:size][np.argsort(excess[:size])]
+
+
+@kernel
+def dual_sweep(
+    S: Floats,
+    weights: Floats,
+    levels: Floats,
+    fused: bool,
+    W: Floats,
+    X: Floats,
+    tol: float,
+    slack: float,
+    first: int,
+    last: int,
+) -> tuple[float, float]:
+    """Solve for these columns of W in turn. Row j of X holds what column j finds for M.
+
+    Returns W's largest change on the correlation scale, and an estimate of the dual's gain. The
+    first is NaN if a column has no solution.
+    """
+    count, p = S.shape[:2]
+    w, members, is_member = np.empty((count, p)), np.empty(p, np.int64), np.empty(p, np.bool_)
+    t, variances, largest, gain = np.empty(count), np.empty(count), 0.0, 0.0
+    inverse_variances, precisions = np.empty((count, p)), np.empty((count, p))
+    for k in range(count):
+        for i in range(p):
+            inverse_variances[k, i], precisions[k, i] = 1 / S[k, i, i], X[k, i, i]
+    for j in range(first, last):
+        is_member[:] = False
+        for k in range(count):
+            t[k], variances[k] = X[k, j, j], S[k, j, j]
+            for i in range(p):
+                is_member[i] |= X[k, j, i] != 0
+                w[k, i] = W[k, j, i]
+        size, solved = 0, False
+        for i in range(p):
+            members[size] = i
+            size += is_member[i] and i != j
+        while True:
+            violators = _violators(S, weights, levels, fused, j, w, is_member, slack)
+            if solved and not len(violators):
+                break
+            for i in violators[: 16 + size]:  # Admit the worst, and keep the block small.
+                members[size], is_member[i] = i, True
+                size += 1
+            V, s, x = (
+                np.empty((count, size, size)),
+                np.empty((count, size)),
+                np.empty((size, count)),
+            )
+            for k in range(count):
+                for u, i in enumerate(members[:size]):
+                    x[u, k], s[k, u] = X[k, j, i], S[k, j, i]
+                    for v in range(u + 1):
+                        V[k, u, v] = V[k, v, u] = W[k, i, np.uint64(members[v])]
+            solved = _solve_column(V, s, variances, weights, levels, fused, x, t, tol)
+            if not solved:
+                return np.nan, np.nan
+            w[:] = 0.0
+            for k in range(count):
+                for u, i in enumerate(members[:size]):
+                    X[k, j, i] = x[u, k]
+                    if x[u, k] != 0:
+                        _add(w[k], -x[u, k] / t[k], W[k, i])
+        for k in range(count):
+            X[k, j, j] = precisions[k, j] = t[k]
+            w[k, j] = 1 / t[k]
+            for i in members[:size]:
+                w[k, j] -= X[k, j, i] / t[k] * w[k, i]
+            squares = worst = 0.0
+            for i in range(p):
+                change = (w[k, i] - W[k, j, i]) ** 2
+                squares += change * precisions[k, i]
+                worst = max(worst, change * inverse_variances[k, i])
+                W[k, j, i] = W[k, i, j] = w[k, i]
+            gain += weights[k] * squares * t[k]
+            largest = max(largest, worst / variances[k])
+    return np.sqrt(largest), gain
+
+
+@kernel
+def reconciled(X: Floats, fused: bool) -> Floats:
+    """Return the symmetric M for X, which has each pair's values from both of its columns.
+
+    It takes their mean, or those with more exact zeros and ties if the two differ in that.
+    """
+    count, p = X.shape[:2]
+    M = np.zeros_like(X)
+    for i in range(p):
+        for j in range(i + 1):
+            surplus = 0  # How many more zeros and ties the values from column i have.
+            for k in range(count):
+                surplus += int(X[k, i, j] == 0) - int(X[k, j, i] == 0)
+                for other in range(k if fused else 0):
+                    surplus += int(X[k, i, j] == X[other, i, j]) - int(X[k, j, i] == X[other, j, i])
+            share = 0.5 + 0.5 * np.sign(surplus)
+            for k in range(count):
+                M[k, i, j] = M[k, j, i] = share * X[k, i, j] + (1 - share) * X[k, j, i]
+    return M

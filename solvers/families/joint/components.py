@@ -1,10 +1,12 @@
-"""The solver of both joint graphical lassos: connected components, then Newton steps on each."""
+"""The solver of both joint graphical lassos: connected components, then an ascent on each."""
+
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.components import solve_components
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.likelihood.subproblem import UNBOUNDED
@@ -13,19 +15,20 @@ from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.cholesky import batches
 from covlab.solvers.numerics.threads import thread_pool
 
-from .newton import Model, Point
+from .ascent import Component
 from .penalty import ClassPenalty
 from .problem import ClassesProblem
 
 
-class JointNewton:
+class JointAscent:
     """The components are those of Danaher, Wang and Witten's Theorems 1 and 2."""
 
     def __init__(self, problem: ClassesProblem) -> None:
         self.problem = problem
         self.M = np.array([np.diag(1 / task.variances) for task in problem.covariance.tasks])
-        self.points: dict[bytes, Point] = {}
-        """The last lambda's components by their variables, with their factors and inverses."""
+        self.W = problem.S * np.eye(self.M.shape[1])
+        self.feasible_from = np.inf
+        """W is dual feasible at this lambda and above."""
 
     def solve(self, penalty: ClassPenalty, stopping: Stopping) -> Solution:
         problem, p = self.problem, self.problem.covariance.p
@@ -33,43 +36,28 @@ class JointNewton:
             raise NoSolution(UNBOUNDED)
         with thread_pool():  # BLAS's own threads only slow down factorisations of this size.
             linked = csr_array(problem.entering_lambdas > penalty.lam)
-            members = batches(connected_components(linked, directed=False)[1])
-            parts = [_Component(problem, penalty, index, self._start(index)) for index in members]
-            unfinished = parts  # The last lambda's estimate may pass, but has that lambda's graph.
-            while True:
-                stopping.iterations += 1
-                for part in unfinished:
-                    part.step(stopping.iterations)
-                total = Certificate(*np.sum([part.bounds for part in parts], axis=0).tolist())
-                if status := stopping.status(total.residual(p)):
-                    break
-                gaps = np.array([np.subtract(*part.bounds) / len(part.index) for part in parts])
-                unfinished = [parts[i] for i in np.flatnonzero(gaps >= gaps.max() / 10)]
-        self.M[:], self.points = 0, {part.index.tobytes(): part.model.point for part in parts}
-        for part in parts:
-            model = part.model  # Its free entries hold all that are not zero.
-            rows, cols = part.index[model.rows], part.index[model.cols]
-            self.M[:, rows, cols] = self.M[:, cols, rows] = model.values.T
+            labels = connected_components(linked, directed=False)[1]
+            members = batches(labels)
+            parts = [self._start(penalty, index, labels[index]) for index in members]
+            solvers = [partial(part.solve, stopping=stopping) for part in parts]
+            status, total = solve_components(solvers, 0.0, p, stopping)
+        self.M[:], self.W[:], self.feasible_from = 0, 0, penalty.lam
+        for index, part in zip(members, parts, strict=True):
+            assert part.model is not None
+            point = part.model.point
+            self.M[:, index[:, None], index] = point.M
+            self.W[:, index[:, None], index] = point.W if part.uses_newton else part.W
         return Solution(status, stack.joined(self.M), total.primal, total.residual(p))
 
-    def _start(self, index: Ints) -> Point:
-        """A principal submatrix of the last estimate is positive definite, but for rounding."""
-        same = self.points.get(index.tobytes()) or Point.at(_within(self.M, index).copy())
-        return same or Point.diagonal(_within(self.problem.S, index))
-
-
-class _Component:
-    def __init__(
-        self, problem: ClassesProblem, penalty: ClassPenalty, index: Ints, start: Point
-    ) -> None:
-        self.index, self.S = index, _within(problem.S, index)
-        self.model = Model(self.S, problem.weights, penalty, start)
-
-    def step(self, number: int) -> None:
-        model = self.model
-        self.model = model = Model(self.S, model.weights, model.penalty, model.step(number))
-        model.check_bounded()
-        self.bounds = model.primal, model.dual()
+    def _start(self, penalty: ClassPenalty, index: Ints, labels: Ints) -> Component:
+        """Move the last W toward S until it is feasible. A mix of the two is positive definite."""
+        problem, together = self.problem, labels[:, None] == labels
+        S, W, M = (_within(each, index) for each in (problem.S, self.W, self.M))
+        # Above the largest entering lambda, W stays diagonal.
+        last = min(self.feasible_from, _within(problem.entering_lambdas[None], index).max())
+        share = penalty.lam / last if penalty.lam < last else 1.0
+        W = (S + share * (W - S)) * together
+        return Component(S, problem.weights, penalty, W, M * together)
 
 
 def _within(matrices: Floats, index: Ints) -> Floats:

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
+from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.result import NoSolution
 from covlab.solvers.families.likelihood.subproblem import RUNAWAY, UNBOUNDED
 from covlab.solvers.numerics.arrays import Floats, Ints
-from covlab.solvers.numerics.cholesky import cholesky
+from covlab.solvers.numerics.cholesky import cholesky, logdet_terms
 from covlab.solvers.numerics.dense import inverse
 
 from . import _kernels as kernels
@@ -63,6 +66,8 @@ class Model:
 
     def __init__(self, S: Floats, weights: Floats, penalty: ClassPenalty, point: Point) -> None:
         self.weights, self.penalty, self.point = weights, penalty, point
+        self.is_stiff = False
+        """Whether `step` ran out of sweeps, as it does on strongly correlated variables."""
         self.Z = np.empty_like(S)
         """The upper triangles of a dual point. It is feasible if it is positive definite."""
         self.rows, self.cols = kernels.scan(
@@ -79,13 +84,25 @@ class Model:
     def _free(self, stack: Floats) -> Floats:
         return np.ascontiguousarray(stack[:, self.rows, self.cols].T)
 
-    def _linear_part(self, values: Floats) -> float:
-        traces = np.sum(self.counts * self.covariances * values, axis=0)
-        return float(traces @ self.weights) + self.penalty.value(values, self.rows, self.cols)
+    def _linear_terms(self, values: Floats) -> Floats:
+        traces = (self.counts * self.covariances * values) @ self.weights
+        return traces + self.penalty.terms(values, self.rows, self.cols)
 
-    def dual(self) -> float:
-        logdets = np.array([cholesky(matrix)[1] for matrix in self.Z])
-        return float(self.weights @ (logdets + self.Z.shape[-1]))
+    def _linear_part(self, values: Floats) -> float:
+        return float(self._linear_terms(values).sum())
+
+    def certificate(self) -> Certificate:
+        """Bound the optimum. No free entry lies between two components of the solution's graph."""
+        p, weights = self.Z.shape[-1], self.weights
+        logdets = [
+            logdet_terms(*each) for each in zip(self.point.factors, self.point.logdets, strict=True)
+        ]
+        primal = np.bincount(self.rows, self._linear_terms(self.values)) - weights @ logdets
+        dual = weights @ [1 + logdet_terms(*cholesky(matrix)) for matrix in self.Z]
+        graph = csr_array((np.ones(len(self.rows)), (self.rows, self.cols)), (p, p))
+        return Certificate.of_variables(
+            primal, dual, connected_components(graph, directed=False)[1]
+        )
 
     def check_bounded(self) -> None:
         if self.is_unbounded:
@@ -120,7 +137,8 @@ class Model:
             change = kernels.sweep(*fixed, values, U)
             first = first or change
             if change <= ENOUGH * first / effort**2:
-                break
+                return values
+        self.is_stiff = True
         return values
 
 

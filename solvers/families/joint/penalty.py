@@ -29,9 +29,9 @@ class ClassPenalty:
         on_diagonal = [self.penalize_diagonal, self.similarity * self.couple_diagonal]
         return self.lam * np.array([[1.0, self.similarity], on_diagonal])
 
-    def value(self, values: Floats, rows: Ints, cols: Ints) -> float:
-        """Of the matrices with these entries on or above the diagonal, in a column for each."""
-        return kernels.penalty_value(values, rows, cols, self.levels, self.fused)
+    def terms(self, values: Floats, rows: Ints, cols: Ints) -> Floats:
+        """Return the penalty of each entry on or above the diagonal. A column is for a class."""
+        return kernels.penalty_terms(values, rows, cols, self.levels, self.fused)
 
     def entering_lambdas(self, gradient: Floats) -> Floats:
         """For each column of the classes' gradients at zero, the lambda below which it is an edge.

@@ -62,12 +62,19 @@ class Split:
     def primal(self) -> float:
         return self.model.primal + float(np.log(self.eigenvalues).sum())
 
-    def certificate(self, feasible: bool = True) -> Certificate:
+    def dual_guess(self) -> Floats:
+        """Return a Y near inv(A - L) - S, with |Y| <= lambda entrywise."""
+        return symmetrise(self.model.Z[0] - self.S + self.explained, 0.0, 1.0)
+
+    def shrunk(self, Y: Floats) -> Floats:
+        """Scale Y down until Y + mu I is semidefinite."""
+        return Y * (self.mu / max(self.mu, -eigvalsh(Y, subset_by_index=(0, 0))[0]))
+
+    def certificate(self, Y: Floats, feasible: bool = True) -> Certificate:
         """A dual point is S + Y, with |Y| <= lambda entrywise and Y + mu I semidefinite.
 
-        Without `feasible` the second condition is left out, for a quick guess at the gap.
+        Y is shrunk to meet the second condition. Without `feasible` that is left out, for a quick
+        guess at the gap.
         """
-        Y = symmetrise(self.model.Z[0] - self.S + self.explained, 0.0, 1.0)
-        if feasible:
-            Y *= self.mu / max(self.mu, -eigvalsh(Y, subset_by_index=(0, 0))[0])
-        return Certificate(self.primal, cholesky(self.S + Y, overwrite=True)[1] + len(Y))
+        point = self.S + (self.shrunk(Y) if feasible else Y)
+        return Certificate(self.primal, cholesky(point, overwrite=True)[1] + len(Y))

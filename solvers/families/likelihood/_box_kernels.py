@@ -1,5 +1,7 @@
 """The kernel of the methods that solve a box-constrained QP for one column at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.jit import inline, kernel
 
 PASSES = 10_000  # The most passes of coordinate descent in one column's problem.
+WORK = 10**8  # Products between two chances to answer Ctrl-C.
 
 
 @inline
@@ -25,31 +28,58 @@ def _put(
         neighbours[i, place], values[i, place] = neighbours[i, last], values[i, last]
 
 
-@kernel
-def box_sweep(
-    S: Floats, thresholds: Floats, M: Floats, V: Floats, tol: float, mirror: bool
-) -> None:
-    """For each column, minimise v'Mv/2 over the box |v - s| <= thresholds, and update M from v.
+class Neighbours(NamedTuple):
+    """Lists the non-zero entries in each row of M, so that a coordinate costs its degree, not p."""
 
-    Row j of V is column j's last v. With `mirror`, V is kept symmetric: a working covariance.
-    """
-    p = len(S)
-    # Lists of each row's neighbours make a coordinate cost its degree, and not p.
-    neighbours, values = np.empty((p, p), np.uint32), np.empty((p, p))
-    degrees, diagonal = np.zeros(p, np.int64), np.diag(M).copy()
+    cols: NDArray[np.uint32]
+    values: Floats
+    degrees: Ints
+
+
+@kernel
+def neighbours_of(M: Floats) -> Neighbours:
+    p = len(M)
+    neighbours, values, degrees = (
+        np.empty((p, p), np.uint32),
+        np.empty((p, p)),
+        np.zeros(p, np.int64),
+    )
     for i in range(p):
         for j in range(p):
             if i != j and M[i, j] != 0:
                 neighbours[i, degrees[i]], values[i, degrees[i]] = j, M[i, j]
                 degrees[i] += 1
-    v, slope = np.empty(p), np.zeros(p)
-    for j in range(p):
+    return Neighbours(neighbours, values, degrees)
+
+
+@kernel
+def box_sweep(
+    S: Floats,
+    thresholds: Floats,
+    M: Floats,
+    lists: Neighbours,
+    V: Floats,
+    tol: float,
+    mirror: bool,
+    first: int,
+) -> int:
+    """For each column, minimise v'Mv/2 over the box |v - s| <= thresholds, and update M from v.
+
+    Row j of V is column j's last v. With `mirror`, V is kept symmetric: a working covariance.
+    It starts at column `first`, stops after about `WORK`, and returns the column to go on from.
+    """
+    (neighbours, values, degrees), p, diagonal = lists, len(S), np.diag(M).copy()
+    v, slope, work = np.empty(p), np.zeros(p), 0
+    for j in range(first, p):
+        if work > WORK:
+            return j
+        cost = 4 * p + degrees.sum()
         low, high = S[j] - thresholds[j], S[j] + thresholds[j]
         low[j] = high[j] = 0.0
         for i in range(p):
             v[i] = min(max(V[j, i], low[i]), high[i])
         for _ in range(PASSES):
-            largest = 0.0
+            largest, work = 0.0, work + cost
             for i in range(p):
                 total = 0.0
                 for a in range(degrees[i]):
@@ -78,3 +108,4 @@ def box_sweep(
             if mirror:
                 V[i, j] = v[i]
         M[j, j] = diagonal[j] = (1 + quadratic / w22) / w22
+    return p

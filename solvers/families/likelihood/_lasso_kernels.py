@@ -339,11 +339,13 @@ def move_into(box: Box, W: Floats, share: float) -> None:
 
 
 @kernel
-def lasso_sweep(S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float) -> None:
-    """Take one sweep of S-GLasso's Algorithm 1. W is M's inverse, and stays so."""
+def lasso_sweep(
+    S: Floats, thresholds: Floats, M: Floats, W: Floats, tol: float, first: int, last: int
+) -> None:
+    """Take S-GLasso's Algorithm 1 over these columns. W is M's inverse, and stays so."""
     p = len(S)
     w, beta = np.empty(p), np.empty(p)
-    for j in range(p):
+    for j in range(first, last):
         # W becomes the inverse of M without j, in which (9) is a lasso in beta = -w22 M[j].
         w[:] = W[j]
         for i in range(p):

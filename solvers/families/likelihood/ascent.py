@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from covlab.solvers.core.certificate import NO_BOUNDS, gap_unit
+from covlab.solvers.core.certificate import GROUP, NO_BOUNDS, gap_unit
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats, Ints, Rows
@@ -29,9 +29,6 @@ STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are man
 SLACK = 1e-4
 CACHED = 600  # Up to this order, waking BLAS's threads costs more than they save.
 ROUNDING = 1e-5  # Changes of W below this need float64.
-# The sweeps go on while any group of this size gains more than it would be allowed by itself.
-# Otherwise a few hard variables, joined to thousands of easy ones, would be left unsolved.
-GROUP = 64
 NEWTON_ARRAYS = 11
 
 
@@ -120,7 +117,10 @@ class Component:
                 self.measured_ratio = min(max(self.measured_ratio, residual_ratio * unit), 3)
 
     def _is_even(self, gain: float, tol: float) -> bool:
-        """Return whether no `GROUP` of variables has more than its allowance of this gain."""
+        """Return whether no `GROUP` of variables has more than its allowance of this gain.
+
+        Without this test a few hard variables, joined to thousands of easy ones, stay unsolved.
+        """
         if self.sub.p <= 2 * GROUP or not self.gain:
             return True
         share = np.partition(self.sweeps.gains, -GROUP)[-GROUP:].sum() / self.gain

@@ -1,6 +1,7 @@
 """The loop of the likelihood methods that work on the whole matrix."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -8,7 +9,7 @@ from scipy.linalg import eigvalsh
 from covlab.solvers.core.certificate import Certificate
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
-from covlab.solvers.core.stopping import Stopping
+from covlab.solvers.core.stopping import Progress, Stopping
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.cholesky import logdet
@@ -21,6 +22,8 @@ from .subproblem import Subproblem
 class LikelihoodIteration(ABC):
     interval = 1
     """The number of steps between computations of the duality gap."""
+    patience = np.inf
+    """After so many steps that have not halved the residual, `glasso` finishes the fit."""
 
     def __init__(self, problem: LikelihoodProblem, *, trace: bool = False) -> None:
         self.problem, self.trace = problem, validation.flag("trace", trace)
@@ -41,7 +44,7 @@ class LikelihoodIteration(ABC):
         sub = Subproblem(self.problem, penalty, np.arange(len(labels)), labels)
         self.start(sub)
         traces: dict[str, list[float]] = {"objective_trace": [], "min_eigenvalue_trace": []}
-        change, steps = np.inf, 0
+        change, steps, progress = np.inf, 0, Progress(self.patience)
         while True:
             if self.trace:
                 traces["objective_trace"].append(sub.objective(self.M, logdet(self.M)))
@@ -57,9 +60,20 @@ class LikelihoodIteration(ABC):
                     matrix = sparse(sub.rescale(self.M.copy()))
                     details = traces if self.trace else {}
                     return Solution(status, matrix, certificate.primal, residual, details)
+                if not (stopping.paper or self.trace) and progress.has_stalled(residual):
+                    return self._rescued(sub, stopping)
             change = self.step(sub)
             stopping.iterations += 1
             steps += 1
+
+    def _rescued(self, sub: Subproblem, stopping: Stopping) -> Solution:
+        """Steps on M creep where S is singular and lambda is tiny. Those on its inverse do not."""
+        from .glasso import Glasso  # It falls back on `Quic`, which is a subclass of this one.
+
+        steps, found = stopping.iterations, Glasso(self.problem).solve(sub.penalty, stopping)
+        self.M = found.matrix.toarray() / np.outer(sub.scales, sub.scales)
+        message = f"the method stalled after {steps} steps, and glasso went on in its place"
+        return replace(found, details={"stalled_after": steps}, message=message)
 
     def certify(self, sub: Subproblem) -> Certificate:
         return sub.certify(sparse_rows(self.M))

@@ -5,12 +5,14 @@ A large component is first tried by the steps in `sparse/`, which hold no square
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from covlab.solvers.core.certificate import Certificate
+from covlab.solvers.core.components import solve_components
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
@@ -28,7 +30,6 @@ from .sweeps import LARGE, Sweeps
 
 SPARSE_FROM = 1000  # From this order, a component is first tried in sparse form.
 EXTRAPOLATED = 5000  # Beyond this order, a path keeps no second W, to save memory.
-SAFETY = 1.5  # The evaluator's dual point differs a little, and must pass too.
 
 
 @dataclass(frozen=True)
@@ -69,21 +70,14 @@ class Glasso:
         diagonal = self.problem.covariance.variances[alone] + penalty.thresholds(alone, alone)
         exact = float(np.log(diagonal).sum() + len(alone))
         components = [self._start(penalty, joined[each], near) for each in batches(labels[joined])]
-        self.solved, tol = [], stopping.tol / SAFETY
-        while True:
-            spent = most = stopping.iterations
-            for place, component in enumerate(components):
-                stopping.iterations = spent  # The count is the most that any component takes.
-                components[place] = self._solved(component, penalty, tol, stopping)
-                most = max(most, stopping.iterations)
-            stopping.iterations = most
-            parts = (each.certificate for each in components)
-            total = Certificate.total([Certificate(exact, exact), *parts])
-            if status := stopping.status(total.residual(p)):
-                break
-            # Each component passes, but their objectives cancel in the whole problem's.
-            tol = total.worst_component * stopping.tol / total.residual(p) / SAFETY
-            stopping.iterations = max(most, spent + 1)
+        self.solved = []
+
+        def solve(place: int, tol: float) -> Certificate:
+            components[place] = self._solved(components[place], penalty, tol, stopping)
+            return components[place].certificate
+
+        solvers = [partial(solve, place) for place in range(len(components))]
+        status, total = solve_components(solvers, exact, p, stopping)
         dense = [each for each in components if isinstance(each, Component)]
         self.solved = [
             Solved(c.index, c.sweeps.S, c.sweeps.W, c.sweeps.B, self.starts.get(c.index[0]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covlab.solvers.core.result import NoSolution
-from covlab.solvers.numerics.arrays import Rows
+from covlab.solvers.numerics.arrays import Rows, short_spans
 
 from ._lasso_kernels import dual_sweep, precision
 from .base import LikelihoodIteration
@@ -27,12 +27,14 @@ class Textbook(LikelihoodIteration):
         """Take a sweep, and return W's mean absolute change over the mean off-diagonal |S|."""
         tol = max(1e-3 * self.change, 1e-13)
         state = self.working, self.B, self.schur, np.empty(sub.p)
-        *rows, self.change, total = dual_sweep(sub.box(sub.S), *state, tol, tol, 1.0, 0, sub.p)
+        box, spans = sub.box(sub.S), short_spans(sub.p)
+        parts = [dual_sweep(box, *state, tol, tol, 1.0, first, last) for first, last in spans]
+        self.change, total = np.max([part[3] for part in parts]), sum(part[4] for part in parts)
         if np.isnan(self.change):
             raise NoSolution(
                 "the textbook iteration's covariance stopped being positive definite; "
                 "the method glasso has safeguards against that"
             )
-        self.B = Rows.stacked([rows])
+        self.B = Rows.stacked(parts)
         self.M = precision(self.B, self.schur).dense()
         return float(total / max(np.abs(sub.S).sum() - sub.p, 1e-300))

@@ -11,10 +11,11 @@ from abc import abstractmethod
 import numpy as np
 
 from covlab.solvers.numerics import validation
+from covlab.solvers.numerics.arrays import short_spans
 from covlab.solvers.numerics.cholesky import cholesky
 from covlab.solvers.numerics.dense import inverse
 
-from ._box_kernels import box_sweep
+from ._box_kernels import box_sweep, neighbours_of
 from ._lasso_kernels import lasso_sweep
 from .base import LikelihoodIteration
 from .problem import LikelihoodProblem
@@ -23,6 +24,8 @@ from .subproblem import Subproblem
 
 class PrimalDescent(LikelihoodIteration):
     """The base of the methods that minimise over one row and column of M at a time."""
+
+    patience = 1000
 
     def start(self, sub: Subproblem) -> None:
         if not self.M.size:
@@ -42,12 +45,17 @@ class PrimalDescent(LikelihoodIteration):
         self.change = float(np.linalg.norm(self.M - before) / np.linalg.norm(before))
         return self.change
 
+    def box_sweep(self, sub: Subproblem, tol: float, mirror: bool) -> None:
+        lists, column = neighbours_of(self.M), 0
+        while column < sub.p:
+            column = box_sweep(sub.S, sub.thresholds, self.M, lists, self.V, tol, mirror, column)
+
 
 class DpGlasso(PrimalDescent):
     """DP-GLasso starts each column's box-constrained QP from a working covariance matrix."""
 
     def sweep(self, sub: Subproblem, tol: float) -> None:
-        box_sweep(sub.S, sub.thresholds, self.M, self.V, tol, True)
+        self.box_sweep(sub, tol, mirror=True)
 
 
 class SGlasso(PrimalDescent):
@@ -64,6 +72,8 @@ class SGlasso(PrimalDescent):
 
     def sweep(self, sub: Subproblem, tol: float) -> None:
         if self.form == "dual":
-            box_sweep(sub.S, sub.thresholds, self.M, self.V, tol, False)
+            self.box_sweep(sub, tol, mirror=False)
         else:
-            lasso_sweep(sub.S, sub.thresholds, self.M, inverse(cholesky(self.M)[0]), tol)
+            W = inverse(cholesky(self.M)[0])
+            for first, last in short_spans(sub.p):
+                lasso_sweep(sub.S, sub.thresholds, self.M, W, tol, first, last)

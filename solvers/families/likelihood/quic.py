@@ -16,7 +16,6 @@ from .subproblem import Subproblem
 SIGMA = 1e-3  # Armijo's constant.
 
 
-@kernel
 def minimise_model(
     S: Floats,
     thresholds: Floats,
@@ -28,35 +27,54 @@ def minimise_model(
     tol: float,
 ) -> Floats:
     """Minimise the quadratic model over the free set by coordinate descent, and return M + D."""
-    p = len(S)
-    X, U, column = M.copy(), np.zeros((p, p)), np.empty(p)
-    for _ in range(passes):  # U is D W throughout.
-        moved = size = 0.0
-        for e in range(len(rows)):
-            j, i = rows[e], cols[e]
-            if e == 0 or j != rows[e - 1]:  # One strided read serves a whole row of entries.
-                for k in range(p):
-                    column[k] = U[k, j]
-            slope = S[j, i] - W[j, i]
-            for k in range(p):
-                slope += W[i, k] * column[k]
-            curvature = W[i, i] * W[j, j] + (W[j, i] ** 2 if i != j else 0.0)
-            value = X[j, i] - slope / curvature
-            value -= min(max(value, -thresholds[j, i] / curvature), thresholds[j, i] / curvature)
-            change = value - X[j, i]
-            if change != 0:
-                X[j, i] = X[i, j] = value
-                for k in range(p):
-                    U[i, k] += change * W[j, k]
-                if i != j:
-                    for k in range(p):
-                        U[j, k] += change * W[i, k]
-                column[i], column[j] = U[i, j], U[j, j]
-            moved += abs(change)
-            size += abs(value - M[j, i])
+    X, U = M.copy(), np.zeros_like(M)  # U is D W throughout.
+    length = 2**26 // len(S)  # Between two calls of the kernel, Ctrl-C is answered.
+    parts = [slice(first, first + length) for first in range(0, len(rows), length)]
+    for _ in range(passes):
+        sums = [_descend(S, thresholds, M, W, rows[k], cols[k], X, U) for k in parts]
+        moved, size = map(sum, zip(*sums, strict=True))
         if moved <= tol * size:
             break
     return X
+
+
+@kernel
+def _descend(
+    S: Floats,
+    thresholds: Floats,
+    M: Floats,
+    W: Floats,
+    rows: Ints,
+    cols: Ints,
+    X: Floats,
+    U: Floats,
+) -> tuple[float, float]:
+    """Step on each of these entries of X. Return the l1 norms of their changes, and of D there."""
+    p = len(S)
+    column, moved, size = np.empty(p), 0.0, 0.0
+    for e in range(len(rows)):
+        j, i = rows[e], cols[e]
+        if e == 0 or j != rows[e - 1]:  # One strided read serves a whole row of entries.
+            for k in range(p):
+                column[k] = U[k, j]
+        slope = S[j, i] - W[j, i]
+        for k in range(p):
+            slope += W[i, k] * column[k]
+        curvature = W[i, i] * W[j, j] + (W[j, i] ** 2 if i != j else 0.0)
+        value = X[j, i] - slope / curvature
+        value -= min(max(value, -thresholds[j, i] / curvature), thresholds[j, i] / curvature)
+        change = value - X[j, i]
+        if change != 0:
+            X[j, i] = X[i, j] = value
+            for k in range(p):
+                U[i, k] += change * W[j, k]
+            if i != j:
+                for k in range(p):
+                    U[j, k] += change * W[i, k]
+            column[i], column[j] = U[i, j], U[j, j]
+        moved += abs(change)
+        size += abs(value - M[j, i])
+    return moved, size
 
 
 class Newton:
@@ -99,6 +117,8 @@ class Newton:
 
 class Quic(LikelihoodIteration):
     """Takes proximal Newton steps on the whole matrix, with an Armijo line search."""
+
+    patience = 100
 
     def start(self, sub: Subproblem) -> None:
         super().start(sub)

@@ -28,10 +28,13 @@ def test_every_study_is_there_at_the_desk_scale():
 
 
 @pytest.mark.parametrize("section", SECTIONS, ids=lambda each: each.stem)
-def test_a_study_ran_with_the_registrys_versions(section):
-    """After raising a method's version, run its studies again: docs/papers.md says how."""
+def test_the_page_marks_a_study_whose_methods_have_changed(section):
+    """After raising a method's version, write the page again: docs/papers.md says how."""
     assert section.versions
-    assert section.versions == {name: METHODS[name].version for name in section.versions}
+    changed = [name for name, ran in section.versions.items() if ran != METHODS[name].version]
+    page = (RESULTS / "index.md").read_text().replace("\\_", "_")
+    own = page.split(f"\n## {section.stem}\n")[1].split("\n#")[0]
+    assert (f"ran with an earlier version of {', '.join(changed)}" in own) == bool(changed)
 
 
 def test_a_section_knows_which_methods_have_changed():
