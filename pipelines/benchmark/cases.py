@@ -9,6 +9,7 @@ import numpy as np
 
 from covlab.pipelines.data import datasets, dense_models, graphs, models
 from covlab.solvers import Covariance, lambda_max
+from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.sparse import count_edges
 
 PEERS = ("sklearn", "gglasso", "r_glasso", "r_huge", "r_glassofast")
@@ -52,7 +53,7 @@ def model1(p: int, n: int = 100) -> Any:
     return models.banded(np.random.default_rng(0), n, p, [0.2, 0.2]).X
 
 
-def _path(p: int, first: float, last: float, count: int, **options: Any) -> list[Work]:
+def model1_path(p: int, first: float, last: float, count: int, **options: Any) -> list[Work]:
     grid = np.linspace(first, last, count).tolist()
     return [Work(model1(p), grid, {"standardize": True, **options})]
 
@@ -69,8 +70,29 @@ def _genes() -> list[Work]:
     ]
 
 
+def _most_variable(X: Floats, count: int) -> Floats:
+    return X[:, np.sort(np.argsort(-X.var(axis=0))[:count])]
+
+
+def _returns() -> Floats:
+    return np.diff(np.log(datasets.arrays("stockdata")["X"]), axis=0)
+
+
+def colon_classes() -> list[Floats]:
+    """Return the 200 most variable genes, as logarithms, of the tumours and the normal tissues."""
+    arrays = datasets.arrays("colon")
+    X = _most_variable(np.log(arrays["X"].astype(float)), 200)
+    return [X[arrays["y"] == label] for label in np.unique(arrays["y"])]
+
+
+REAL_CLASSES: dict[str, tuple[str, Callable[[], list[Floats]]]] = {
+    "colon": ("200 colon genes", colon_classes),
+    "stocks": ("452 stocks", lambda: np.array_split(_returns(), 2)),  # Early days and late ones.
+}
+
+
 def _stocks() -> list[Work]:
-    returns = np.diff(np.log(datasets.arrays("stockdata")["X"]), axis=0)
+    returns = _returns()
     grid = lambda_max(returns, "glasso", standardize=True) * np.geomspace(1, 0.1, 20)
     return [Work(returns, grid.tolist())]
 
@@ -98,7 +120,7 @@ def _l1_covariance() -> list[Work]:
     return [Work(X, (lambda_max(X, "spcov") * np.array([0.6, 0.3, 0.1])).tolist(), {})]
 
 
-def _chain(p: int) -> list[Work]:
+def chain(p: int) -> list[Work]:
     """Every neighbour's correlation passes lambda, so there is one component."""
     return [Work(models.autoregressive(np.random.default_rng(0), 200, p, 0.7).X, [0.3])]
 
@@ -123,19 +145,42 @@ def _two_parameters(method: str, p: int) -> Case:
             data = graphs.weighted_graph(rng, 2 * p, p, "random", "three_factors").X
         else:
             data = np.split(np.asarray(graphs.related_graph(rng, p, p, "random").X), 2)
-        options = {"standardize": True, **SECOND_VALUES[method]}
-        grid = np.geomspace(
-            0.8 * lambda_max(data, method, **options), np.sqrt(np.log(p) / p) / 2, 5
-        )
-        return [Work(data, grid.tolist(), options)]
+        return _five_values(method, data, lambda top: np.sqrt(np.log(p) / p) / 2)
 
     what = "three factors, n = 2p" if method == "latent" else "two classes, n = p each"
     return Case(f"{what}, p = {p}, 5 values", (method,), "eigen", work, (f"gglasso_{method}",))
 
 
+def _two_parameters_on_real_data(method: str, name: str) -> Case:
+    what, load = REAL_CLASSES[name]
+
+    def work() -> list[Work]:
+        data = np.concatenate(load()) if method == "latent" else load()
+        return _five_values(method, data, lambda top: top / 4)
+
+    title = f"{what}{'' if method == 'latent' else ', two classes'}, 5 values"
+    return Case(title, (method,), "eigen", work, (f"gglasso_{method}",))
+
+
+def _five_values(method: str, data: Any, last: Callable[[float], float]) -> list[Work]:
+    options = {"standardize": True, **SECOND_VALUES[method]}
+    top = lambda_max(data, method, **options)
+    return [Work(data, np.geomspace(0.8 * top, last(top), 5).tolist(), options)]
+
+
+def _variable_genes(count: int, lam: float) -> Case:
+    def work() -> list[Work]:
+        X = np.log2(1 + datasets.arrays("substitute_chowdary")["X"].astype(float))
+        return [Work(_most_variable(X, count), [lam])]
+
+    return Case(
+        f"Chowdary, {count} genes, lambda {lam}", ("glasso",), "Gram", work, evaluated=False
+    )
+
+
 def _dtrace_point(p: int) -> Case:
     stretch = np.sqrt(np.log(p) / np.log(2000))  # It keeps the edges per variable about level.
-    work = partial(_path, p, 0.39 * stretch, 0.30 * stretch, 10)
+    work = partial(model1_path, p, 0.39 * stretch, 0.30 * stretch, 10)
     curve = "D-trace: Model 1, n = 100, 10 values", p
     return Case(f"Model 1, p = {p}, 10 values", ("dtrace", "mars"), "Gram", work, curve=curve)
 
@@ -143,14 +188,14 @@ def _dtrace_point(p: int) -> Case:
 def _likelihood_point(p: int) -> Case:
     curve = "Likelihood: a connected chain, n = 200, lambda 0.3", p
     methods = "glasso", "bigquic"
-    return Case(f"chain, p = {p}", methods, "inverse", partial(_chain, p), PEERS, curve)
+    return Case(f"chain, p = {p}", methods, "inverse", partial(chain, p), PEERS, curve)
 
 
 # fmt: off
 CASES = {
-    "model1_10": Case("Model 1, p = 2000, n = 100, 10 values from 0.39 to 0.30", ("dtrace", "mars"), "Gram", partial(_path, 2000, 0.39, 0.30, 10)),
-    "model1_50": Case("Model 1, p = 2000, n = 100, 50 values from 1 to 0.30", ("dtrace", "mars"), "Gram", partial(_path, 2000, 1, 0.30, 50)),
-    "model1_equals": Case("Model 1, 10 values, by EQUAL's own rule at 1e-6", ("equals",), "Gram", partial(_path, 2000, 0.39, 0.30, 10, stop="paper", tol=1e-6)),
+    "model1_10": Case("Model 1, p = 2000, n = 100, 10 values from 0.39 to 0.30", ("dtrace", "mars"), "Gram", partial(model1_path, 2000, 0.39, 0.30, 10)),
+    "model1_50": Case("Model 1, p = 2000, n = 100, 50 values from 1 to 0.30", ("dtrace", "mars"), "Gram", partial(model1_path, 2000, 1, 0.30, 50)),
+    "model1_equals": Case("Model 1, 10 values, by EQUAL's own rule at 1e-6", ("equals",), "Gram", partial(model1_path, 2000, 0.39, 0.30, 10, stop="paper", tol=1e-6)),
     "prostate": Case("prostate control, p = 6033, 35 values from 0.99 to 0.65", ("dtrace",), "Gram", partial(_real_path, 0.99, 0.65, 35, "prostate", group="control")),
     "chowdary": Case("Chowdary, p = 22283, 13 values from 0.99 to 0.87", ("dtrace",), "Gram", partial(_real_path, 0.99, 0.87, 13, "substitute_chowdary", log=True)),
     "genes": Case("four gene matrices, p = 587 to 1869, lambda 0.5, tol 1e-6", ("glasso",), "inverse", _genes, PEERS),
@@ -164,9 +209,12 @@ CASES = {
     **{f"dtrace_{p}": _dtrace_point(p) for p in (2000, 5000, 10_000, 20_000)},
     **{f"likelihood_{p}": _likelihood_point(p) for p in (500, 1000, 2000, 5000)},
     **{f"{method}_{p}": _two_parameters(method, p) for method in SECOND_VALUES for p in (200, 500)},
+    **{f"{method}_{name}": _two_parameters_on_real_data(method, name) for method in SECOND_VALUES for name in REAL_CLASSES},
     # A name that starts with "large" takes minutes, and runs only when it is asked for.
-    "large_model": Case("Model 1, p = 100000, n = 100, 10 values from 0.50 to 0.41", ("dtrace",), "Gram", partial(_path, 100_000, 0.50, 0.41, 10)),
+    "large_model": Case("Model 1, p = 100000, n = 100, 10 values from 0.50 to 0.41", ("dtrace",), "Gram", partial(model1_path, 100_000, 0.50, 0.41, 10)),
     **{f"large_{name}_{p}": _sparse_graph(name, p) for p in (20_000, 100_000) for name in SPARSE_GRAPHS},
-    "large_chain": Case("a connected chain, p = 20000, n = 200, lambda 0.3", ("bigquic",), "Gram", partial(_chain, 20_000)),
+    "large_genes_12000": _variable_genes(12_000, 0.62),
+    "large_genes_22283": _variable_genes(22_283, 0.6),
+    "large_chain": Case("a connected chain, p = 20000, n = 200, lambda 0.3", ("bigquic",), "Gram", partial(chain, 20_000)),
 }
 # fmt: on

@@ -18,6 +18,7 @@ from .baselines import FLOORS, best_time
 from .cases import model1
 from .sweeps import COVLAB, SWEEPS
 from .timing import Measurement, Timing, peak_megabytes
+from .variants import VARIANTS
 
 
 def cross_validation() -> Iterator[Timing]:
@@ -93,5 +94,6 @@ END_TO_END: dict[str, tuple[str, Measurement]] = {
     "unscaled": ("an unscaled chain, p = 80, n = 31, lambda 0.1", unscaled),
     "first_fit": ("covlab fit on Sachs", first_fit),
     "start": ("starting up", start_up),
+    **VARIANTS,
     **SWEEPS,
 }

@@ -1,6 +1,6 @@
 """Evaluates estimates of the penalised likelihood, one connected component at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -105,6 +105,7 @@ def _by_columns(
     """
     p = len(index)
     is_dense = matrix.nnz > FILLS_IN * p and 16 * p**2 < validation.memory_limit()
+    factor: Any
     factor, determinant = cholesky(matrix.toarray(), True) if is_dense else factorise(matrix)
     if np.isinf(determinant):
         return ComponentTerms(NO_BOUNDS)

@@ -264,7 +264,8 @@ def _solve_column(
         largest = 0.0  # The largest squared change of W, on the correlation scale.
         for k in range(count):
             rates[k] = weights[k] / t[k]
-        for u in order:
+        for place in range(size):
+            u = order[place]
             for k in range(count):
                 a[k] = rates[k] * V[k, u, u]
                 b[k] = a[k] * x[u, k] - rates[k] * pulls[k, u] - weights[k] * s[k, u]

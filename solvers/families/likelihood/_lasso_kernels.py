@@ -37,8 +37,9 @@ def _soft(value: float, bound: float) -> float:
 @inline
 def _mirror(W: Floats, i: int, first: int, last: int) -> None:
     """Bring row i's entries in these columns up to date."""
-    for k in range(i + 1 if first <= i < last else first, last):
-        W[i, k] = W[k, i]
+    row = np.uint64(i)  # Unsigned indices spare the test for a negative one.
+    for k in range(np.uint64(i + 1 if first <= i < last else first), np.uint64(last)):
+        W[row, k] = W[k, row]
 
 
 @kernel
@@ -289,13 +290,15 @@ def take_in(
     as if it had come second.
     """
     last = first + len(rows)
-    for i in range(first, last):
-        for k in range(len(W)):
-            W[i, k] = rows[i - first, k]
-    for start in range(first, last, BATCH):
-        for i in range(len(W)):
-            if not first <= i < last:
-                _mirror(W, i, start, min(start + BATCH, last))
+    for i in range(len(W)):
+        if first <= i < last:
+            source, target = rows[i - first], W[i]
+            for k in range(len(W)):
+                target[k] = source[k]
+        else:
+            target = W[i, first:last]
+            for k in range(len(rows)):
+                target[k] = rows[k, i]
     w = np.empty(len(rows), W.dtype)
     count, end = len(lengths), 0
     for j in range(own, own + count):
@@ -310,8 +313,7 @@ def take_in(
         for k in range(len(w)):
             row[k] = min(max(w[k], s[k] - scale * widths[k]), s[k] + scale * widths[k])
     for i in range(first, last):
-        for j in range(own, own + count):
-            W[i, j] = W[j, i]
+        _mirror(W, i, own, own + count)
 
 
 @kernel

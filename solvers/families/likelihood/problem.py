@@ -1,5 +1,8 @@
 """The penalised likelihood, its options, and its split into connected components."""
 
+from contextlib import nullcontext
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +11,9 @@ from covlab.solvers.core.problem import L1Problem
 from covlab.solvers.inputs.covariance import Covariance
 from covlab.solvers.numerics.arrays import Floats, Ints, tiles
 from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.threads import thread_pool
+
+FORMED = 1000  # With fewer variables, S is always formed.
 
 
 class LikelihoodProblem(L1Problem):
@@ -29,9 +35,22 @@ class LikelihoodProblem(L1Problem):
     def lambda_max(self) -> float:
         return self.penalty.max_ratio(self.covariance.block)
 
+    @cached_property
+    def matrix(self) -> Floats | None:
+        """S, if it is at hand, or so small that forming it once is quicker than in parts."""
+        covariance = self.covariance
+        if covariance.is_wide and covariance.p >= FORMED:
+            return None
+        # BLAS's threads would spin for long after so short a job, and slow down the sweeps.
+        with thread_pool() if covariance.p < FORMED else nullcontext():
+            return np.ascontiguousarray(covariance.matrix)
+
     def components(self, penalty: L1) -> Ints:
         """Label the connected components of |S| > lambda W, which are those of the solution."""
         parents = np.arange(self.covariance.p)
+        if self.matrix is not None and penalty.is_uniform:
+            _join(parents, 0, 0, self.matrix, np.full((1, 1), penalty.lam))
+            return _labels(parents)
         for rows, cols in tiles(self.covariance.p):
             thresholds = (
                 np.full((1, 1), penalty.lam)
@@ -46,7 +65,7 @@ class LikelihoodProblem(L1Problem):
 def _join(parents: Ints, top: int, left: int, S: Floats, thresholds: Floats) -> None:
     """Run union-find over the tile with corner (top, left). `thresholds` may be a single value."""
     for a in range(len(S)):
-        for b in range(S.shape[1]):
+        for b in range(a + 1 if top == left else 0, S.shape[1]):
             if abs(S[a, b]) > (thresholds[0, 0] if thresholds.size == 1 else thresholds[a, b]):
                 i, j = parents[top + a], parents[left + b]
                 while parents[i] != i:

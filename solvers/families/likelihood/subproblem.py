@@ -53,7 +53,7 @@ class Subproblem:
     """
 
     def __init__(self, problem: LikelihoodProblem, penalty: L1, index: Ints, labels: Ints) -> None:
-        self.covariance, self.penalty = problem.covariance, penalty
+        self.covariance, self.matrix, self.penalty = problem.covariance, problem.matrix, penalty
         self.index, self.labels, self.p = index, labels, len(index)
         variances = self.covariance.variances[index]
         self.scales, self.offsets = 1 / np.sqrt(variances), np.log(variances)
@@ -66,7 +66,7 @@ class Subproblem:
 
     @cached_property
     def S(self) -> Floats:
-        return self.rescale(self.covariance.block(self.index, self.index))
+        return self.correlations(np.float64)
 
     @cached_property
     def thresholds(self) -> Floats:
@@ -74,9 +74,9 @@ class Subproblem:
 
     def correlations(self, kind: type) -> Floats:
         """Return S in this precision, without a float64 copy on the way."""
-        if "S" in vars(self) or self.p**2 <= SLAB:
-            return self.S.astype(kind, copy=False)
-        S = np.empty((self.p, self.p), kind)
+        S: Floats = np.empty((self.p, self.p), kind)
+        if self.matrix is not None:
+            return _gather(self.matrix, self.index, self.scales, S)
         for first, slab in self._slabs():
             S[first : first + len(slab), first:] = slab
         return mirror(S, True)
@@ -95,14 +95,22 @@ class Subproblem:
 
     def _slabs(self) -> Iterator[tuple[int, Floats]]:
         """Yield blocks of S's rows from their diagonal on, the last first, with their first row."""
-        if "S" in vars(self) or self.p**2 <= SLAB:
+        if "S" in vars(self):
             yield 0, self.S
             return
         height = max(SLAB // self.p, 64)
         for first in reversed(range(0, self.p, height)):
-            slab = self.covariance.block(self.index[first : first + height], self.index[first:])
-            _rescale(slab, self.scales[first:])
-            yield first, slab
+            index, scales = self.index[first:], self.scales[first:]
+            if self.matrix is not None:
+                yield (
+                    first,
+                    _gather(
+                        self.matrix, index, scales, np.empty((len(index[:height]), len(index)))
+                    ),
+                )
+            else:
+                _rescale(slab := self.covariance.block(index[:height], index), scales)
+                yield first, slab
 
     @cached_property
     def typical_threshold(self) -> float:
@@ -173,6 +181,16 @@ def _narrowed(room: Floats) -> Floats:
     for first in range(0, len(room), 64):
         single[first : first + 64, first:] = room[first : first + 64, first:]
     return single
+
+
+@kernel
+def _gather(matrix: Floats, index: Ints, scales: Floats, out: Floats) -> Floats:
+    """Fill `out` with the first rows of the matrix on these variables, rescaled."""
+    for a in range(len(out)):
+        row = matrix[index[a]]
+        for b in range(len(index)):
+            out[a, b] = row[np.uint64(index[b])] * abs(scales[a] * scales[b])
+    return out
 
 
 @kernel

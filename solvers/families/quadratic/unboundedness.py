@@ -27,6 +27,10 @@ def runaway_limits(problem: QuadraticProblem, rows: Ints, cols: Ints) -> Floats:
 
 def check_size(problem: QuadraticProblem, entries: Entries) -> None:
     """Raise NoSolution if an entry is diverging."""
+    # No limit is below this one, which spares nearly every round the work on each entry.
+    least = RUNAWAY * problem.linear_size / problem.covariance.variances.max()
+    if np.abs(entries.values).max(initial=0.0) <= least:
+        return
     excess = np.abs(entries.values) / runaway_limits(problem, entries.rows, entries.cols)
     if excess.max(initial=0.0) > 1:
         i = entries.rows[np.argmax(excess)]

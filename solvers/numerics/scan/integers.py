@@ -112,7 +112,7 @@ def _round(A: Singles, largest: int, own_offset: int, other_offset: int, packed:
         for k in range(rank):
             value = np.rint(A[i, k] * inverse)
             errors += (A[i, k] - scale * value) ** 2
-            whole = np.int32(value) if abs(value) <= largest else np.int32(0)  # NaN is marked.
+            whole = int(np.int32(value if abs(value) <= largest else 0))  # NaN is marked.
             row[k] = whole - own_offset
             total += whole
         for step in range(steps):
@@ -133,7 +133,7 @@ def _mark(rows: Packed, columns: Packed, cuts: Floats, first: int, marks: Marks)
     for w in range(marks.shape[1]):
         left = first + w * WIDTH
         for top in range(0, len(marks), HEIGHT):
-            _mark_block(rows.integers, limits, top, integers, terms, starts, left, words)
+            _mark_block(rows.integers, limits, top, integers, terms, starts, left, words)  # type: ignore[call-arg]
             for i in range(top, min(top + HEIGHT, len(marks))):
                 marks[i, w] = words[i - top]
 

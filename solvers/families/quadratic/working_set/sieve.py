@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
+from covlab.solvers.core.penalties.l1 import L1, l1_value
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.quadratic import unboundedness
 from covlab.solvers.families.quadratic.problem import QuadraticProblem
 from covlab.solvers.numerics.arrays import Floats, Ints
+from covlab.solvers.numerics.jit import kernel
 from covlab.solvers.numerics.threads import SERIAL, ThreadPool, thread_pool
 
 from .entries import Entries
@@ -113,19 +114,34 @@ class Sieve(ABC):
     def check(
         self, penalty: L1, stopping: Stopping, thorough: bool, threads: ThreadPool
     ) -> Optimality:
-        entries, gradient = self.entries, self.gradient
-        values, multiplicity = entries.values, entries.multiplicity
+        entries = self.entries
         thresholds = penalty.thresholds(entries.rows, entries.cols)
         outside = self.scan.search(self.Y, entries.by_rows, penalty, self.admit, thorough, threads)
-        kkt = max(kkt_violation(values, gradient, thresholds).max(initial=0.0), outside.worst)
-        step = values - soft_threshold(values - gradient, thresholds)
-        distance = np.sqrt(multiplicity @ step**2 + outside.squares)
+        inside, steps, values, gradients = _measure(
+            entries.values, self.gradient, thresholds, entries.multiplicity
+        )
+        kkt, distance = max(inside, outside.worst), np.sqrt(steps + outside.squares)
         # The working set's part of |gradient| bounds eta from above, which is often enough.
-        size = 1 + np.sqrt(multiplicity @ values**2)
-        scale = size + np.sqrt(multiplicity @ gradient**2)
+        size = 1 + np.sqrt(values)
+        scale = size + np.sqrt(gradients)
         if distance > (0 if stopping.paper else kkt * scale) and (
             stopping.paper or thorough or kkt <= stopping.tol
         ):
             scale = size + self.problem.gradient_norm(self.Y)
         residual = distance / scale if stopping.paper else max(kkt, distance / scale)
         return Optimality(thresholds, outside, float(kkt), float(residual), float(scale))
+
+
+@kernel
+def _measure(
+    values: Floats, gradient: Floats, thresholds: Floats, multiplicity: Floats
+) -> tuple[float, float, float, float]:
+    """Return the largest KKT violation, and the squared norms of the proximal step, M and G."""
+    kkt = steps = sizes = slopes = 0.0
+    for e in range(len(values)):
+        value, slope, bound = values[e], gradient[e], thresholds[e]
+        kkt = max(kkt, abs(slope) - bound if value == 0 else abs(slope + np.copysign(bound, value)))
+        steps += multiplicity[e] * (slope + min(max(value - slope, -bound), bound)) ** 2
+        sizes += multiplicity[e] * value**2
+        slopes += multiplicity[e] * slope**2
+    return kkt if np.isfinite(slopes) else np.nan, steps, sizes, slopes
