@@ -28,6 +28,7 @@ from covlab.solvers.registry import METHODS
 HERE = Path(__file__).parent
 DRAWS = json.loads((HERE / "pinned/draws.json").read_text())
 ADDRESSES = json.loads((HERE / "pinned/addresses.json").read_text())
+FIRST_VERSIONS = dict.fromkeys(METHODS, 1) | {"glasso": 2, "quic": 2, "bigquic": 2}
 
 
 @pytest.mark.parametrize("name", DRAWS)
@@ -49,7 +50,7 @@ def test_every_built_in_model_is_pinned():
 @pytest.mark.parametrize("overrides", ADDRESSES)
 def test_stored_work_keeps_its_address(overrides, monkeypatch):
     """Only a method's version may move it. Scores are cheap, and move with the metrics' version."""
-    for name, released in {"glasso": 2, "lgl_adm": 1, "equals": 1}.items():
+    for name, released in FIRST_VERSIONS.items():
         monkeypatch.setitem(METHODS, name, replace(METHODS[name], version=released))
     # A study's protocol may change, so these two are read from their released files.
     words = re.sub("=(lgl_|proxdist_)", r"=released_\1", overrides)
@@ -92,7 +93,11 @@ def tables_in(folder):
 
 
 @pytest.mark.parametrize("archive", ["format1_own_model", "format2"])
-def test_a_users_model_a_timeout_and_an_interrupted_run_are_reported_and_resumed(tmp_path, archive):
+def test_a_users_model_a_timeout_and_an_interrupted_run_are_reported_and_resumed(
+    tmp_path, archive, monkeypatch
+):
+    # A method with a newer version is solved anew, so it is given the one that was stored.
+    monkeypatch.setitem(METHODS, "glasso", replace(METHODS["glasso"], version=3))
     shutil.unpack_archive(HERE / f"stores/{archive}.zip", tmp_path)
     released, store = tables_in(tmp_path), snapshot(tmp_path / "store")
     assert "interrupted" in covlab("status", "results_dir=.", cwd=tmp_path).stdout
@@ -169,9 +174,12 @@ def test_a_released_pickle_of_each_estimator_opens_whole(name):
         expected = pd.DataFrame(columns)
         actual = getattr(model, attribute).astype(expected.dtypes)[[*columns]]
         pd.testing.assert_frame_equal(actual, expected)
+    expected = found["precision"]
+    if name == "JointGraphicalLasso":  # Its released method stopped 0.01 short of the optimum.
+        expected = clone(model).set_params(tol=1e-11).fit(*samples).precision_
+        assert np.abs(expected - found["precision"]).max() == pytest.approx(0.01, rel=0.05)
     if name != "EdgeTests":
-        refitted = clone(model).fit(*samples)
-        np.testing.assert_allclose(refitted.precision_, found["precision"], atol=1e-3)
+        np.testing.assert_allclose(clone(model).fit(*samples).precision_, expected, atol=1e-3)
 
 
 def test_a_file_keeps_its_address_in_every_form(tmp_path):

@@ -23,6 +23,8 @@ from . import _kernels as kernels
 from .newton import Model, Point
 from .penalty import ClassPenalty
 
+FIRST_DUE = 8  # The most sweeps before the first certificate.
+
 
 class Component:
     """Solves one connected component, or a batch of small ones."""
@@ -40,9 +42,12 @@ class Component:
 
     def solve(self, tol: float, stopping: Stopping) -> Certificate:
         """Bring the certificate's residual down to `tol`."""
-        # The residual is guessed as a multiple of a sweep's gain, since a certificate is dear.
+        # The residual is guessed as a multiple of a sweep's gain, since a certificate is dear. But
+        # where many entries are fused, W goes on drifting after M has settled. So one is also due
+        # whenever the sweeps have grown by half.
         diagonal_objective = self.weights @ (1 + np.log(self.variances)).sum(axis=1)
         residual_ratio, newton_steps = 0.3 / gap_unit(diagonal_objective, self.size), 0
+        due = stopping.iterations + FIRST_DUE
         while self.certificate.residual(self.size) > tol:
             if stopping.limit:
                 self._settle()
@@ -52,7 +57,8 @@ class Component:
                 newton_steps += 1
                 model = self.model or self._model(Point.diagonal(self.S))
                 self._certify(model.step(newton_steps))
-            elif (gain := self._sweep()) * residual_ratio <= tol:
+            elif (gain := self._sweep()) * residual_ratio <= tol or stopping.iterations >= due:
+                due = stopping.iterations * 3 // 2 + 1
                 if point := Point.at(kernels.reconciled(self.X, self.penalty.fused)):
                     self._certify(point)
                 ratio = self.certificate.residual(self.size) / max(gain, 1e-300)

@@ -1,5 +1,9 @@
 """The solver of the latent model: Newton steps while they make headway, and then ADMM."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from covlab.solvers.core.certificate import coupled_size
 from covlab.solvers.core.components import SAFETY
 from covlab.solvers.core.result import NoSolution, Solution, Status
@@ -7,6 +11,7 @@ from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.joint.newton import Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
 from covlab.solvers.families.likelihood.subproblem import UNBOUNDED
+from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.dense import sparse
 from covlab.solvers.numerics.threads import thread_pool
 
@@ -15,13 +20,17 @@ from .low_rank import Split
 from .problem import LatentProblem
 
 NEWTON_STEPS = 10  # The most for one lambda. Where the two parts are distinct, a few are enough.
+PLAIN_STEPS = 4  # The steps before extrapolation starts.
+Step = tuple[Floats, Floats]
+"""A sparse part before a Newton step, and after it."""
 
 
 class LatentNewton:
     """With the hidden variables' covariance held fixed, what is left is a graphical lasso.
 
     Its objective lies above the whole one, so a Newton step on it lowers both. Where the two parts
-    are hard to tell apart such steps are short, and ADMM takes over.
+    are hard to tell apart such steps are short. They are then extrapolated, and if that is not
+    enough, ADMM takes over.
     """
 
     def __init__(self, problem: LatentProblem) -> None:
@@ -45,10 +54,17 @@ class LatentNewton:
 
 def _by_newton(split: Split, stopping: Stopping) -> tuple[Split, float, Status | None]:
     """Take Newton steps. The status is None if they should be given up."""
+    S, mu, history = split.S, split.mu, list[Step]()
     for _ in range(NEWTON_STEPS):
         stopping.iterations += 1
         model = split.model
-        split = Split(split.S, split.mu, model.penalty, model.step(stopping.iterations))
+        point = model.step(stopping.iterations)
+        if stopping.iterations >= PLAIN_STEPS:
+            history.append((split.point.M[0], point.M[0]))
+        ahead = _extrapolated(history, S.diagonal()) if len(history) > 1 else None
+        trial = ahead and Split(S, mu, model.penalty, ahead)
+        better = trial and trial.primal < split.primal
+        split = trial if trial and better else Split(S, mu, model.penalty, point)
         split.model.check_bounded()
         Y, size = split.dual_guess(), coupled_size(sparse(split.point.M[0]))
         if stopping.status(split.certificate(Y, feasible=False).residual(size)):
@@ -69,3 +85,16 @@ def _by_admm(split: Split, stopping: Stopping) -> tuple[Split, float, Status]:
         residual = split.certificate(admm.Y).residual(coupled_size(sparse(split.point.M[0])))
         if residual <= stopping.tol / SAFETY or stopping.limit:
             return split, residual, stopping.status(residual) or Status.MAX_ITER
+
+
+def _extrapolated(history: Sequence[Step], variances: Floats) -> Point | None:
+    """Combine the last iterates so that their steps cancel, and keep the newest one's signs."""
+    newest = history[-1][1]
+    rows, cols = np.nonzero(np.triu(newest))
+    before, after = (np.array([step[k][rows, cols] for step in history]) for k in (0, 1))
+    moves = (after - before) * np.sqrt(variances[rows] * variances[cols])
+    shares = np.linalg.lstsq((moves[-1] - moves[:-1]).T, moves[-1], rcond=1e-10)[0]
+    values = after[-1] - shares @ (after[-1] - after[:-1])
+    M = np.zeros_like(newest)
+    M[rows, cols] = M[cols, rows] = np.where(values * after[-1] > 0, values, 0)
+    return Point.at(M[None])

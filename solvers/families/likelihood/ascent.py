@@ -19,7 +19,7 @@ from covlab.solvers.numerics.dense import mirror, sparse_rows
 from covlab.solvers.numerics.threads import thread_pool
 
 from ._lasso_kernels import feasible_share, move_into, precision
-from .quic import Newton
+from .newton import Newton
 from .subproblem import Subproblem
 from .sweeps import LARGE, Sweeps
 

@@ -15,6 +15,7 @@ from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.cholesky import logdet
 from covlab.solvers.numerics.dense import sparse, sparse_rows
 
+from .glasso import Glasso
 from .problem import LikelihoodProblem
 from .subproblem import Subproblem
 
@@ -68,8 +69,6 @@ class LikelihoodIteration(ABC):
 
     def _rescued(self, sub: Subproblem, stopping: Stopping) -> Solution:
         """Steps on M creep where S is singular and lambda is tiny. Those on its inverse do not."""
-        from .glasso import Glasso  # It falls back on `Quic`, which is a subclass of this one.
-
         steps, found = stopping.iterations, Glasso(self.problem).solve(sub.penalty, stopping)
         self.M = found.matrix.toarray() / np.outer(sub.scales, sub.scales)
         message = f"the method stalled after {steps} steps, and glasso went on in its place"

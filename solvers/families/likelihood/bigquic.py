@@ -24,8 +24,8 @@ from covlab.solvers.numerics.cholesky import factorise, logdet_gains
 from covlab.solvers.numerics.jit import kernel
 from covlab.solvers.numerics.sparse_factor import SparseFactor
 
+from .newton import SIGMA, minimise_model
 from .problem import LikelihoodProblem
-from .quic import SIGMA, minimise_model
 from .subproblem import RUNAWAY, UNBOUNDED, has_singular_clique
 
 PANEL = 64  # Columns of W that are solved for together.
