@@ -111,7 +111,7 @@ def test_the_evaluator_sees_one_poor_component_among_many(method):
 def test_the_dense_ascent_needs_less_memory_than_two_square_arrays(monkeypatch):
     monkeypatch.setattr(sweeps, "FRUGAL", 1000)
     X = with_factor(60, p := 1900, 1.0, 0)
-    fitted(X[:, :700], "glasso", 0.6)  # Compiling takes memory.
+    fitted(X[:, :1100], "glasso", 0.6)  # Compiling takes memory.
     tracemalloc.start()
     fit = fitted(X, "glasso", 0.6)
     peak = tracemalloc.get_traced_memory()[1]
