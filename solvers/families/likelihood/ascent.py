@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from covlab.solvers.core.certificate import GROUP, NO_BOUNDS, gap_unit
+from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import Floats, Ints, Rows
@@ -32,9 +33,9 @@ ROUNDING = 1e-5  # Changes of W below this need float64.
 NEWTON_ARRAYS = 11
 
 
-def arrays_needed(sub: Subproblem, rounded: bool) -> float:
+def arrays_needed(penalty: L1, rounded: bool) -> float:
     """Return how many float64 arrays of the component's order the ascent holds at its peak."""
-    return (1.6 if rounded else 3.1) + (0 if sub.is_uniform else 3)
+    return (1.6 if rounded else 3.1) + (0 if penalty.is_uniform else 3)
 
 
 class Component:
@@ -90,7 +91,7 @@ class Component:
 
     def _in_float64(self, W: Floats, B: Rows) -> None:
         sub = self.sub
-        validation.memory("glasso, at this lambda and tol,", sub.p, arrays_needed(sub, False))
+        validation.memory("glasso, at this lambda and tol,", sub.p, arrays_needed(sub.penalty, False))
         self.sweeps.make_room()
         self.sweeps = Sweeps(sub, W.astype(float), B)
 

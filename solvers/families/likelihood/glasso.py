@@ -127,9 +127,10 @@ class Glasso:
             if why
             else "glasso, at this lambda,"
         )
+        validation.memory(who, len(index), arrays_needed(penalty, rounded=True))
         sub = self._subproblem(penalty, index)
-        rounded = sub.p > LARGE and sub.suits_rounding
-        validation.memory(who, sub.p, arrays_needed(sub, rounded))
+        if not (rounded := sub.p > LARGE and sub.suits_rounding):
+            validation.memory(who, sub.p, arrays_needed(penalty, rounded=False))
         return self._dense(self._ordered(sub), np.float32 if rounded else np.float64)
 
     def _subproblem(self, penalty: L1, index: Ints) -> Subproblem:
