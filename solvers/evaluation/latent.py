@@ -30,8 +30,10 @@ def _dual_bound(split: Split) -> float:
     """Where the two parts are hard to tell apart, the nearest dual point is poor. So search on."""
     best = split.certificate(split.dual_guess())
     steps = MOST_STEPS if best.gap > POOR else min(MOST_STEPS, CHEAP // len(split.S) ** 3)
+    if steps < INTERVAL or best.gap < 1e-12:
+        return best.dual
     admm, dual = LatentAdmm(split), best.dual
-    for _ in range(steps // INTERVAL if best.gap > 1e-12 else 0):
+    for _ in range(steps // INTERVAL):
         found = admm.advance().certificate(admm.Y)
         dual = max(dual, found.dual)
         # The optimum lies below the search's own primal, so this bound is nearly the best.

@@ -62,6 +62,10 @@ def inline(function: F) -> F:
     return cast(F, _Kernel(function, inline="always"))
 
 
+def is_interpreting() -> bool:
+    return _Kernel.interpreting
+
+
 @contextmanager
 def interpreted() -> Iterator[None]:
     """Run all kernels as plain Python, which for a tiny problem is quicker than compiling them."""

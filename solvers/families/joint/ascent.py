@@ -79,7 +79,7 @@ class Component:
             ]
         )
         self.change = changes.max()
-        self.uses_newton = bool(np.isnan(self.change) or not sizes.max() < RUNAWAY)
+        self.uses_newton = not (np.isfinite(self.change) and sizes.max() < RUNAWAY)
         return float(gains.sum())
 
     def _model(self, point: Point) -> Model:

@@ -109,7 +109,9 @@ class Subproblem:
                     ),
                 )
             else:
-                _rescale(slab := self.covariance.block(index[:height], index), scales)
+                slab = self.covariance.block(index[:height], index)
+                slab *= scales[:height, None]
+                slab *= scales
                 yield first, slab
 
     @cached_property
@@ -196,7 +198,7 @@ def _gather(matrix: Floats, index: Ints, scales: Floats, out: Floats) -> Floats:
 @kernel
 def _rescale(matrix: Floats, scales: Floats) -> None:
     for i in range(len(matrix)):
-        for j in range(matrix.shape[1]):
+        for j in range(len(matrix)):
             # abs bars a reordering that breaks symmetry.
             matrix[i, j] *= abs(scales[i] * scales[j])
 

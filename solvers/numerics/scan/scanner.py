@@ -15,6 +15,7 @@ import numpy as np
 
 from covlab.solvers.numerics import validation
 from covlab.solvers.numerics.arrays import SINGLE_EPS, Floats, Indices, Ints, Singles
+from covlab.solvers.numerics.jit import is_interpreting
 
 from . import _kernels as kernels
 
@@ -84,9 +85,11 @@ class Scanner:
 def choose_arithmetic(p: int, rank: int) -> str:
     """Return the arithmetic that the environment names, or else the quickest for p such rows."""
     if forced := os.environ.get(VARIABLE):
-        return validation.choice(VARIABLE, forced, ARITHMETICS)
-    if p < INTEGERS_FROM:
+        validation.choice(VARIABLE, forced, ARITHMETICS)
+    if is_interpreting():  # The integer kernel exists only as compiled code.
         return "float32"
+    if forced or p < INTEGERS_FROM:
+        return forced or "float32"
     from .integers import has_instruction
 
     wanted = ("int8", "int16") if rank <= LONGEST_INT8 else ("int16",)

@@ -12,6 +12,7 @@ from problems import samples
 
 from covlab.solvers import fit_path
 from covlab.solvers.estimators import EdgeTests
+from covlab.solvers.numerics.jit import interpreted
 from covlab.solvers.numerics.pairs import large_products
 from covlab.solvers.numerics.scan import integers, scanner
 from covlab.solvers.numerics.scan.scanner import ARITHMETICS, VARIABLE, Scanner
@@ -115,6 +116,12 @@ def test_a_kernel_that_fails_its_trial_is_not_used(monkeypatch):
     monkeypatch.delenv(VARIABLE, raising=False)
     with pytest.warns(RuntimeWarning, match="scan fails here .it missed some pairs"):
         assert scanner.choose_arithmetic(5000, 100) == "float32"
+
+
+def test_a_tiny_table_that_is_not_compiled_is_scanned_whatever_is_forced(monkeypatch):
+    monkeypatch.setenv(VARIABLE, "int16")
+    with interpreted():
+        assert Scanner(np.eye(3, dtype=np.float32)).arithmetic == "float32"
 
 
 def test_an_unknown_arithmetic_is_refused(monkeypatch):
