@@ -155,7 +155,9 @@ def _two_parameters_on_real_data(method: str, name: str) -> Case:
     what, load = REAL_CLASSES[name]
 
     def work() -> list[Work]:
-        data = np.concatenate(load()) if method == "latent" else load()
+        classes = load()
+        size = min(map(len, classes))  # GGLasso weighs the classes equally.
+        data = np.concatenate(classes) if method == "latent" else [X[:size] for X in classes]
         return _five_values(method, data, lambda top: top / 4)
 
     title = f"{what}{'' if method == 'latent' else ', two classes'}, 5 values"

@@ -91,7 +91,9 @@ class Component:
 
     def _in_float64(self, W: Floats, B: Rows) -> None:
         sub = self.sub
-        validation.memory("glasso, at this lambda and tol,", sub.p, arrays_needed(sub.penalty, False))
+        validation.memory(
+            "glasso, at this lambda and tol,", sub.p, arrays_needed(sub.penalty, False)
+        )
         self.sweeps.make_room()
         self.sweeps = Sweeps(sub, W.astype(float), B)
 
@@ -136,7 +138,7 @@ class Component:
         if self.sweeps.rounded and tol < 0.01 * ROUNDING:
             self._in_float64(self.sweeps.W, self.sweeps.B)
             self._move_into_box(self.sweeps.W)
-        sweeps, in_lanes = self.sweeps, sub.p > LARGE and not self.failed
+        sweeps, in_lanes = self.sweeps, self.sweeps.suits_lanes and not self.failed
         sweep = sweeps.in_lanes if in_lanes else sweeps.in_turn
         self.change = sweep((tol, min(3 * tol, SLACK), self.stride))
         # Over-relaxation is safe while the change is small relative to that margin.

@@ -13,6 +13,7 @@ from covlab.solvers.numerics.arrays import Floats, Ints, Mask, Rows
 from covlab.solvers.numerics.cholesky import cholesky, logdet_terms
 from covlab.solvers.numerics.dense import mirror
 from covlab.solvers.numerics.jit import kernel
+from covlab.solvers.numerics.threads import thread_pool
 
 from ._lasso_kernels import Box
 from .problem import LikelihoodProblem
@@ -109,7 +110,8 @@ class Subproblem:
                     ),
                 )
             else:
-                slab = self.covariance.block(index[:height], index)
+                with thread_pool():  # NumPy's BLAS would leave threads spinning beside SciPy's.
+                    slab = self.covariance.block(index[:height], index)
                 slab *= scales[:height, None]
                 slab *= scales
                 yield first, slab

@@ -19,6 +19,7 @@ from .subproblem import Subproblem
 LARGE = 200  # Above this order, the quicker ways pay.
 FRUGAL = 2000  # Above this order, memory counts for more than the time to form S again.
 LANES = 2
+SHARED_FROM = 5e6  # The products in a sweep, from which it is shared between lanes.
 COLUMNS = 120  # About so many are swept by each lane before they exchange them.
 How = tuple[float, float, float]
 """The tolerance, slack and stride of `dual_sweep`."""
@@ -44,6 +45,12 @@ class Sweeps:
         if self.S is None:
             self.S = self.sub.correlations(self.W.dtype.type)
         return self.sub.box(self.S)
+
+    @property
+    def suits_lanes(self) -> bool:
+        """Whether a sweep is long enough to repay the lanes' exchanges."""
+        p = self.sub.p
+        return p > LARGE and p * (len(self.B.values) + 8 * p) > SHARED_FROM
 
     def make_room(self) -> None:
         """Let go of the large arrays that the next sweep can form again."""

@@ -68,7 +68,8 @@ def _sampled_per_row(A: Singles, deviations: Singles, lam: float) -> float:
     """Some rows tell early whether the whole scan is worth making."""
     rows = np.linspace(0, len(A) - 1, 48).astype(np.int64)
     bounds = (lam - MARGIN * deviations[row] * deviations for row in rows)
-    tile = np.abs(A[rows] @ A.T)
+    with thread_pool():  # BLAS's threads would spin on, beside those of the scan.
+        tile = np.abs(A[rows] @ A.T)
     return float(np.mean([np.sum(row > bound) for row, bound in zip(tile, bounds, strict=True)]))
 
 
