@@ -34,7 +34,8 @@ FIRST_VERSIONS = dict.fromkeys(METHODS, 1) | {"glasso": 2, "quic": 2, "bigquic":
 @pytest.mark.parametrize("name", DRAWS)
 def test_a_built_in_model_draws_the_pinned_samples(name):
     """If a generator must change, raise its entry in `GENERATOR_VERSIONS` and pin it anew."""
-    X = Source.of(DataConfig(**ConfigGroups().entry("data", name), n=6, p=25)).draw(3, 1).X
+    p = 20 if name == "xu_lange" else 25  # That model has only the sizes of its paper.
+    X = Source.of(DataConfig(**ConfigGroups().entry("data", name), n=6, p=p)).draw(3, 1).X
     assert [X[0, 0], X[-1, -1], np.abs(X).sum()] == pytest.approx(DRAWS[name], rel=1e-9)
 
 

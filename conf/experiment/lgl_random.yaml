@@ -33,7 +33,8 @@ notes:
   - >-
     The paper's script for the precision matrix gives no symmetric matrix as printed. We use
     symmetric signs, and the degree plus 1 on the diagonal. That matches its number of known zeros,
-    but the objectives are 2 to 5% higher and the losses larger, so its matrices differ from ours.
+    but the objectives are up to 5% higher at p = 500 and up to 2% lower at p = 1000, and the losses
+    are larger. So its matrices differ from ours.
     Step counts differ as in lgl_structured.
   - >-
     The paper chose the picture's three values of lambda by trial and error. On our matrix they

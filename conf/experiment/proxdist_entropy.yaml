@@ -1,7 +1,7 @@
 # @package _global_
 name: proxdist_entropy
 description: "Proximal distance, Figures 1 and 5: entropy loss and ROC curves along the path"
-replicates: ${scale:1,1,5}
+replicates: ${scale:1,5,5}
 data: {p: "${scale:15,100,100}", n: "${scale:30,90,90}"}
 cases:
   independent: {}
@@ -27,19 +27,29 @@ tables:
     values: [min(entropy), max(pairs), auc, max(residual)]
 figures:
   figure1:
-    title: Entropy loss against sparsity (proximal distance, Figure 1)
+    title: Entropy loss against sparsity, as the mean of five trials (Xu and Lange, Figure 1)
+    mark: true_nonzeros
+    error: se
+    headings: &names
+      proxdist: Proximal distance
+      soft_threshold: Thresholding
+      spcov: Generalized gradient
+      spcov_adaptive: Adaptive generalized gradient
     panels: [data]
     x: nonzeros
     y: entropy
     log: x
   figure5:
-    title: ROC curves (proximal distance, Figure 5)
+    title: ROC curves, as the mean of five trials (Xu and Lange, Figure 5)
+    headings: *names
+    error: se
     panels: [data]
     x: fpr
     y: tpr
 notes:
   - >-
     The paper says only that p > n. We take p = 100 and n = 90, with an eye on its figure: at n = 50
-    the advantage shows on the moving average alone. proxdist has less loss for its sparsity than
-    soft thresholding and spcov, but the adaptive spcov keeps up with it. spcov is solved loosely and under a time limit, and its path
-    jumps to dense estimates; the figures leave out the fits that were cut off.
+    the advantage shows on the moving average alone. proxdist has less loss than soft thresholding
+    and spcov. The paper also claims that it beats the adaptive spcov, which fails here on two of the
+    three models. spcov is solved loosely and under a time limit, and its path jumps to dense
+    estimates. The figures show means with one standard error, and leave out fits that were cut off.

@@ -38,7 +38,9 @@ tables:
     stands_for: {proxdist_12000: proxdist}
 figures:
   figure3:
-    title: Correlations of five countries (proximal distance, Figure 3)
+    title: Correlations of five countries by proximal distance (Xu and Lange, Figure 3)
+    where: {solver: [proxdist, proxdist_12000]}
+    headings: {proxdist: k by cross-validation, proxdist_12000: "The paper's k, 12,000"}
     kind: pattern
     selected: true
     panels: [solver]

@@ -16,7 +16,9 @@ tables:
     values: [pairs, shared_pairs, residual]
 figures:
   figure4:
-    title: Graphs with about 1, 9 and 16 edges (proximal distance, Figure 4)
+    title: Covariance graphs beside the Markov graph, with about 9 and 16 edges (Xu and Lange, Figure 4)
+    where: {index: [1, 2]}
+    headings: {spcov: Generalized gradient, glasso: Graphical lasso, proxdist: Proximal distance}
     kind: network
     panels: [index, solver]
 notes:

@@ -24,7 +24,10 @@ tables:
     baseline: {p: 500}
 figures:
   figure2:
-    title: Seconds with the true k (proximal distance, Figure 2)
+    title: Run time with the true k (Xu and Lange, Figure 2)
+    headings:
+      proxdist_paper: Proximal distance
+      proxdist: "covlab's default, whose search is cut short from p = 500"
     x: p
     y: seconds
     log: xy

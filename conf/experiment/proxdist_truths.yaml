@@ -9,9 +9,9 @@ data: {n: 100}
 cases:
   random_covariance:
     vary:
-      p: ${scale:[20],[20,30,50,100,200],[20,30,50,100,200]}
+      p: ${scale:[20],[20,30,50],[20,30,50,100,200]}
       truth_seed: ${scale:[1,2],[1,2,3,4,5,6,7,8,9,10],[1,2,3,4,5,6,7,8,9,10]}
-# As in proxdist_accuracy.
+# As in proxdist_accuracy, but the thresholds' grids follow each truth.
 solvers:
   proxdist_near_truth:
     name: proxdist
@@ -31,5 +31,5 @@ tables:
     values: [fp_percent, fn_percent_all, entropy, rmse]
 notes:
   - >-
-    The authors' code draws one true matrix for all 50 replicates, and theirs is not known. The
-    spread between truths here is what the printed standard errors leave out.
+    The authors' code draws one true matrix for all 50 replicates. The spread between truths here
+    is what the printed standard errors leave out.

@@ -1,5 +1,6 @@
 # Why printed numbers were not run, or do not reproduce. The first entry whose `where` fits counts.
-# With `shown_by` it counts only for the numbers which that table of ours accounts for.
+# A cause is for numbers that differ. With `shown_by` it counts only for those which that table of
+# ours accounts for.
 not_run:
   - where: {data: arabidopsis}
     says: The Arabidopsis data could not be had.
@@ -34,9 +35,6 @@ causes:
   - where: {paper: "Li, Jiang and Sun", table: Table 10, solver: scio_cd}
     says: *scio
     shown_by: {table: mars_scio_residual_table10, factor: 2}
-  - where: {paper: Xu and Lange, table: [Table 1, Table 2, Table 3]}
-    says: One random truth serves all replicates, and ours is another draw (proxdist_truths).
-    shown_by: {table: proxdist_truths_each}
   - where: {paper: Xu and Lange, table: Table 4}
     says: The paper's list of countries could not be had, so the data differ.
   - where: {paper: "Yang, Sun and Toh", table: Table 6.1, counted: estimates}

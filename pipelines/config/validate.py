@@ -107,7 +107,7 @@ def shown_by(figure: FigureConfig, labels: Collection[str] = ("n", "p")) -> Tabl
         values = [y] if y else values
     elif figure.kind == "lines":
         along = x if x in labels and x != "lambda" else "index"
-        rows, values = [*rows, *figure.lines, along], [x, y]
+        rows, values = [*rows, *figure.lines, along], [x, y, *filter(None, [figure.mark])]
     elif figure.kind == "convergence":
         rows, values = [*rows, *figure.lines, "index"], [x, y]
     elif figure.kind in ("box", "profile"):
@@ -124,6 +124,8 @@ def check_figure(figure: FigureConfig, labels: Collection[str], metrics: Collect
     validation.choice("figure kind", figure.kind, FIGURE_KINDS)
     validation.choice("figure log", figure.log, ("", "x", "y", "xy"))
     validation.choice("figure error", figure.error, ERRORS)
+    if figure.mark and (figure.kind != "lines" or figure._target_):
+        raise ValueError("A figure's mark is a vertical line, so it needs the kind lines.")
     if figure.kind == "box" and not figure.y:
         raise ValueError("A box plot needs y, the value that it shows.")
     check_table(shown_by(figure, labels), labels, metrics)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
@@ -55,6 +56,18 @@ def random_covariance(
     """Each pair has covariance 1 or -1 with this probability. `truth_seed` fixes which."""
     chooser = rng if truth_seed is None else np.random.default_rng(truth_seed)
     return _from_pairs(rng, n, _signed(chooser, _random_pairs(chooser, p, density)))
+
+
+def xu_lange_covariance(rng: Rng, n: int, p: int) -> Sample:
+    """Sample from the draw of `random_covariance` behind Xu and Lange's Tables 1 to 3."""
+    with (files("covlab.conf") / "data/xu_lange_pairs.csv").open() as file:
+        sizes, rows, cols, signs = np.loadtxt(file, int, delimiter=",", unpack=True)
+    if not (own := sizes == p).any():
+        known = ", ".join(map(str, np.unique(sizes)))
+        raise ValueError(f"Xu and Lange's covariances have p = {known}, and not {p}.")
+    pairs = np.zeros((p, p))
+    pairs[rows[own], cols[own]] = signs[own]
+    return _from_pairs(rng, n, pairs + pairs.T)
 
 
 def moving_average(rng: Rng, n: int, p: int, value: float) -> Sample:

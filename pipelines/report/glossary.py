@@ -41,6 +41,7 @@ MEANINGS = {
     "differing": "the number of edges that differ between two classes",
     "none_differ": "1 if no edge differs between two classes",
     "nonzeros": "the number of non-zero entries off the diagonal",
+    "true_nonzeros": "the number of non-zero entries off the diagonal of the truth",
     "nonzeros_large": "the number of entries above 1e-5 off the diagonal",
     "min_eigenvalue": "the estimate's smallest eigenvalue",
     "definite": "1 for a positive definite estimate",

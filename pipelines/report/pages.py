@@ -2,10 +2,12 @@
 
 import json
 from base64 import b64encode
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from covlab.solvers.registry import METHODS
 
@@ -13,8 +15,9 @@ from .escaping import inert, markdown_text, page
 from .findings import ranges, rankings, troubles
 from .glossary import meanings
 from .headline import headline
+from .papers.claims import claims_table, known_papers
 from .papers.reasons import reason_tables, unmatched
-from .papers.summaries import compared_in, summaries
+from .papers.summaries import by_table, compared_in, counts, wrong_passes
 from .papers.verdicts import RULE, VERDICTS
 from .study import Study
 from .tables import TextTable
@@ -23,6 +26,10 @@ BEST = (
     "A setting is a cell of a table, apart from its solver. Only a solver that converged and has "
     "the value in all replicates can be best there. Means are compared as printed. A lead is "
     "beyond chance if paired t-tests find it over every rival at the 5% level, setting by setting."
+)
+OWN_SOLVERS = (
+    "In the papers' studies every solver is covlab's own, written from its paper. So a claim about "
+    "speed can fail because the rival is better tuned than the package that the paper timed."
 )
 MOST_SETTINGS = 12  # A longer comparison is folded away behind its sentences.
 
@@ -83,11 +90,10 @@ def saved_sections(folder: Path) -> list[Section]:
 
 
 def overview(sections: Sequence[Section]) -> TextTable:
-    def counts(verdicts: Mapping[str, int]) -> list[str]:
+    def tally(verdicts: Mapping[str, int]) -> list[str]:
         return [str(verdicts.get(name, 0)) if verdicts else "-" for name in VERDICTS]
 
-    rows = [[each.stem, each.scale, *counts(each.verdicts)] for each in sections]
-    rows.append(["all", "", *counts(sum((Counter(each.verdicts) for each in sections), Counter()))])
+    rows = [[each.stem, each.scale, *tally(each.verdicts)] for each in sections]
     return TextTable("Published figures", ["experiment", "scale", *VERDICTS], rows, 2, "")
 
 
@@ -116,31 +122,65 @@ def _headlines(study: Study) -> list[TextTable]:
     return list(found.values())
 
 
-def _beside_papers(folder: Path, comparisons: Sequence[str]) -> list[str]:
-    """The page's first part. It links to a table of all that does not reproduce, written here."""
-    rows = compared_in(folder, comparisons)
-    papers = summaries(folder, rows)
-    missed = unmatched(rows, folder)
-    missed.map(inert).to_csv(folder / "unmatched.csv", index=False)
-    reasons = [sheet.markdown().strip() for sheet in reason_tables(rows, missed)]
-    link = "[unmatched.csv](unmatched.csv) has each of these figures, with its reason."
-    return [*papers, *reasons, link if reasons else ""]
-
-
 def write_index(sections: Sequence[Section], file: Path, keep_others: bool = False) -> None:
+    """Write the index. Each of the five papers gets a few lines there, and a page beside it."""
     if keep_others:
         save_sections(sections, file.parent)
         sections = saved_sections(file.parent)
     parts = ["# Results", "`covlab report` writes this page."]
     if compared := [name for each in sections for name in each.comparisons]:
-        parts += _beside_papers(file.parent, compared)
-    parts.append("## What was found")
+        rows, papers = compared_in(file.parent, compared), known_papers()
+        missed = unmatched(rows, file.parent).drop(columns="place")
+        missed.map(inert).to_csv(file.parent / "unmatched.csv", index=False)
+        parts += [OWN_SOLVERS] if rows["paper"].isin(papers).any() else []
+        for authors in (name for name in papers if (rows["paper"] == name).any()):
+            own = [
+                each for each in sections if each.stem.startswith(tuple(papers[authors]["studies"]))
+            ]
+            sections = [each for each in sections if each not in own]
+            found = (each[each["paper"] == authors] for each in (rows, missed))
+            parts += _paper(authors, papers[authors], *found, own, file.parent)
+        for authors, others in rows[~rows["paper"].isin(papers)].groupby("paper"):
+            parts.append(by_table(others, f"The tables of {authors}").markdown().strip())
+        parts.append(
+            "[unmatched.csv](unmatched.csv) has the reason for each figure that did not pass."
+        )
+    _write(file, [*parts, *_studies(sections)])
+
+
+def _paper(
+    authors: str,
+    paper: Mapping[str, Any],
+    rows: pd.DataFrame,
+    missed: pd.DataFrame,
+    sections: Sequence[Section],
+    folder: Path,
+) -> list[str]:
+    """Write a paper's own page, and return its part of the index."""
+    title, summary = (
+        f"{paper['name']} ({authors})",
+        f"{counts(rows)} {wrong_passes(rows, paper['same'])}",
+    )
+    sheets = [claims_table("Its claims", paper, folder), by_table(rows), *reason_tables(missed)]
+    tables = (sheet.markdown().strip() for sheet in sheets)
+    _write(folder / paper["page"], [f"# {title}", summary, *tables, *_studies(sections)])
+    if outdated := sum(bool(each.outdated) for each in sections):
+        summary += f" **{outdated} of its {len(sections)} studies ran with earlier solvers.**"
+    parts = [claims_table(title, paper, folder).markdown().strip()]
+    parts.append(f"{summary} [Its tables, the causes and the rule]({paper['page']}).")
+    if (folder / (figure := f"figures/{paper['figure']}.png")).exists():
+        parts.append(f'<img src="{figure}" alt="A figure of {paper["name"]}" height="240">')
+    return parts
+
+
+def _studies(sections: Sequence[Section]) -> list[str]:
+    parts = ["## What was found"] if sections else []
     for each in (each for each in sections if each.found):
         parts.append(f"### {markdown_text(f'{each.stem}, at the {each.scale} scale')}")
         parts.append("\n".join(f"- {markdown_text(line)}" for line in each.found))
-    parts.append(BEST)
+    parts += [BEST] if sections else []
     if any(each.verdicts for each in sections):
-        parts += [overview(sections).markdown().strip(), RULE]
+        parts += ["## The rule", RULE]
     for each in sections:
         parts += [f"## {markdown_text(each.stem)}", markdown_text(each.description)]
         parts.append(f"    {each.command}")
@@ -149,6 +189,10 @@ def write_index(sections: Sequence[Section], file: Path, keep_others: bool = Fal
             parts.append(f"**This ran with an earlier version of {names}.**")
         links = (f"- [{markdown_text(title or to)}]({to})" for to, title in each.links.items())
         parts += ["\n".join(links), *map(markdown_text, each.notes)]
+    return parts
+
+
+def _write(file: Path, parts: Sequence[str]) -> None:
     file.write_text("\n\n".join(filter(None, parts)) + "\n", encoding="utf-8")
 
 

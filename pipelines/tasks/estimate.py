@@ -221,8 +221,14 @@ class Estimate:
 
     @cached_property
     def graphs(self) -> list[csr_array]:
-        """Its own edges above 1e-6, and its rival's."""
-        return [csr_array(triu(abs(each) > 1e-6, 1)) for each in (self.matrix, self.rival)]
+        """Its own edges above 1e-6, and its rival's, each in the matrix that its solver gave.
+
+        The inverse of a sparse matrix joins all of a component, and is not the solver's graph.
+        """
+        if self.other is None:
+            raise Unknown
+        given = (next(iter(each.known.values())) for each in (self.own, self.other))
+        return [csr_array(triu(abs(each) > 1e-6, 1)) for each in given]
 
 
 def area_under(false_rates: list[float], true_rates: list[float]) -> float:

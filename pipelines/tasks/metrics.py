@@ -15,7 +15,7 @@ from covlab.solvers.selection.criteria import Aic, Bic, Ebic
 
 from .estimate import Estimate
 
-VERSION = 3  # Raise it when a metric changes: stored scores are keyed by it.
+VERSION = 4  # Raise it when a metric changes: stored scores are keyed by it.
 LARGE = 1e-5
 
 
@@ -65,6 +65,7 @@ AGAINST_TRUTH: dict[str, Metric] = {
     "tn": Metric(lambda e: e.rates(diagonal=True)[1], kind="rate", best="most"),
     "tpr": Metric(lambda e: e.rates(diagonal=False)[0], best="most", label="true positive rate"),
     "fpr": _loss(lambda e: 1 - e.rates(diagonal=False)[1], label="false positive rate"),
+    "true_nonzeros": Metric(lambda e: count_large(e.truth, 0), ".0f", label="true number of non-zeros"),
     "fn_percent": _loss(lambda e: 100 * (1 - e.rates(diagonal=False)[0]), ".2f"),
     "fn_percent_all": _loss(lambda e: 100 * (1 - e.rates(diagonal=True)[0]), ".2f"),
     "fp_percent": _loss(lambda e: 100 * (1 - e.rates(diagonal=False)[1]), ".2f"),

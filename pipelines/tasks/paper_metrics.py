@@ -11,3 +11,13 @@ def diagonal_eta(estimate: Floats, truth: Floats | None, covariance: Covariance)
     gradient = covariance.matrix - np.linalg.inv(estimate)
     scale = 1 + np.linalg.norm(gradient) + np.linalg.norm(estimate)
     return float(np.linalg.norm(gradient.diagonal()) / scale)
+
+
+def rmse_of_square(estimate: Floats, truth: Floats | None, covariance: Covariance) -> float:
+    """Return the root of the mean entry of the error's matrix square, as Xu and Lange's code does.
+
+    That is the length of the error's row sums over p. Its square has the mean squared error as its
+    mean only if a row's errors are uncorrelated.
+    """
+    assert truth is not None
+    return float(np.linalg.norm((estimate - truth).sum(axis=1)) / len(truth))

@@ -1,5 +1,6 @@
 """Figures, from the records and the stored estimates."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -74,8 +75,11 @@ def _assembled(panels: list[Panel], config: FigureConfig) -> Figure:
     legend: dict[str, Any] = {}
     for index, (title, fill_in) in enumerate(panels):
         axes = figure.add_subplot(down, across, index + 1)
-        axes.set_title(fill(title, int(15 * width)))
-        entries = fill_in(axes) or {}
+        axes.set_title(fill(_headed(title, config), int(15 * width)))
+        entries = {_headed(name, config): each for name, each in (fill_in(axes) or {}).items()}
+        axes.set(
+            xlabel=_headed(axes.get_xlabel(), config), ylabel=_headed(axes.get_ylabel(), config)
+        )
         is_repeated = config.kind != "trace" and not config._target_ and index % across
         axes.set_ylabel("" if is_repeated else fill(axes.get_ylabel(), int(11 * width)))
         legend |= entries
@@ -93,6 +97,11 @@ def _assembled(panels: list[Panel], config: FigureConfig) -> Figure:
             text.set_text(name)
     figure.suptitle(fill(config.title, int(13 * size[0])), fontsize=9.5)
     return figure
+
+
+def _headed(text: str, config: FigureConfig) -> str:
+    """Give its heading to each label in a title, in a line's name or on an axis."""
+    return "".join(str(config.headings.get(part, part)) for part in re.split("(, |: )", text))
 
 
 def _users_panels(records: pd.DataFrame, config: FigureConfig) -> Iterator[Panel]:

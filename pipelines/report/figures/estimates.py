@@ -1,7 +1,7 @@
 """Figures of stored estimates: their networks, their patterns of zeros, and their iterates."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from covlab.solvers import Fit
 
 from ..colours import line_style
 from ..observations import chosen, separating
-from .network import describe_network, draw_network
+from .network import Layout, describe_network, draw_network
 from .panels import CannotDraw, Legend, Panel, groups, label_axes
 
 MOST_PIXELS = 1000
@@ -79,15 +79,21 @@ def traces(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterato
 
 
 def networks(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator[Panel]:
+    """Draw each estimate's graph. Those on the same variables have one layout."""
+    panels, alike = [], dict[Hashable, list[coo_array]]()
     for title, record, fit in _stored(records, config, config.panels, store):
         assert fit.matrix is not None
         # A column-wise solution is stored before it is symmetrised, which keeps the smaller entry.
         edges = coo_array(triu(abs(fit.matrix).minimum(abs(fit.matrix.T)), 1))
-        names = load_factor(store, record["factor"]).covariance.names
-        yield (
-            f"{title}: {describe_network(edges)}".lstrip(": "),
-            partial(draw_network, edges, names),
-        )
+        data = load_factor(store, record["factor"])
+        names = data.covariance.names
+        # Two simulations of one size have nothing in common, but two groups of a data set have.
+        variables = tuple(names) if names else record["factor"] if data.truth else edges.shape
+        alike.setdefault(variables, []).append(edges)
+        panels.append((f"{title}: {describe_network(edges)}".lstrip(": "), edges, names, variables))
+    layouts = {variables: Layout.of(each) for variables, each in alike.items()}
+    for title, edges, names, variables in panels:
+        yield title, partial(draw_network, edges, names, layout=layouts[variables])
 
 
 def patterns(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator[Panel]:

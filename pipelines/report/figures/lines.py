@@ -85,6 +85,10 @@ def lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator
                 axes.fill_between(
                     x, *_band(line, config), color=style["color"], alpha=0.15, linewidth=0
                 )
+        if config.mark and config.mark in panel and panel[config.mark].notna().any():
+            line_look = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
+            name = metric_named(config.mark).label or config.mark
+            legend[name] = axes.axvline(panel[config.mark].mean(), **line_look)
         label_axes(axes, config.x, config.y, config.log.replace("x", "") if ticks else config.log)
         if ticks:
             name_ticks(axes, ticks)

@@ -1,6 +1,7 @@
 """A picture of one network."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,6 +10,7 @@ from matplotlib.collections import LineCollection
 from scipy.sparse import coo_array, csr_array
 
 from covlab.solvers.analysis.nodes import communities
+from covlab.solvers.numerics.arrays import Floats, Ints
 
 from ..graph_layout import place, place_communities
 
@@ -31,19 +33,49 @@ def describe_network(edges: coo_array) -> str:
     return f"{count}; {part} shown, coloured by community"
 
 
-def draw_network(edges: coo_array, names: Sequence[str] | None, axes: Axes) -> None:
+@dataclass(frozen=True)
+class Layout:
+    """Holds the places of the nodes, which networks that are compared have in common."""
+
+    nodes: Ints
+    points: Floats
+    community: Ints
+
+    @classmethod
+    def of(cls, networks: Sequence[coo_array]) -> "Layout":
+        """Lay out the union of what `draw_network` shows of these networks."""
+        p, shown = networks[0].shape[0], [_strongest(edges) for edges in networks]
+        ends = np.concatenate([np.array([each.row, each.col]) for each in shown], axis=1)
+        nodes = np.arange(p) if p <= MOST_NAMED else np.unique(ends)
+        strengths = np.concatenate([each.data for each in shown])
+        union = csr_array((strengths, np.searchsorted(nodes, ends)), shape=(len(nodes),) * 2)
+        first, second = (each.astype(np.int64) for each in union.tocoo().coords)
+        if p <= MOST_NAMED or not len(nodes):
+            return cls(nodes, place(len(nodes), first, second), np.zeros(len(nodes), np.int64))
+        community = communities(union)
+        return cls(nodes, place_communities(community, first, second), community)
+
+
+def _strongest(edges: coo_array) -> coo_array:
+    kept = np.argsort(-edges.data, kind="stable")[: edges_shown(edges)]
+    return coo_array((edges.data[kept], (edges.row[kept], edges.col[kept])), edges.shape)
+
+
+def draw_network(
+    edges: coo_array, names: Sequence[str] | None, axes: Axes, layout: Layout | None = None
+) -> None:
     """Draw the graph whose upper triangle of strengths is `edges`."""
+    layout, shown = layout or Layout.of([edges]), _strongest(edges)
+    ends = np.searchsorted(layout.nodes, np.array([shown.row, shown.col]))
     if edges.shape[0] <= MOST_NAMED:
-        _draw_named(edges, names, axes)
+        _draw_named(ends, layout.points, names, axes)
     elif edges.nnz:
-        _draw_communities(edges, axes)
+        _draw_communities(ends, layout, axes)
     axes.set_aspect("equal")
     axes.axis("off")
 
 
-def _draw_named(edges: coo_array, names: Sequence[str] | None, axes: Axes) -> None:
-    ends = np.array([edges.row, edges.col])
-    points = place(edges.shape[0], ends[0], ends[1])
+def _draw_named(ends: Ints, points: Floats, names: Sequence[str] | None, axes: Axes) -> None:
     axes.add_collection(LineCollection(list(points[ends.T]), colors="#566170", linewidths=1.1))
     box = {"boxstyle": "round", "facecolor": "white", "linewidth": 0.5}
     for node, (x, y) in enumerate(points):
@@ -51,13 +83,8 @@ def _draw_named(edges: coo_array, names: Sequence[str] | None, axes: Axes) -> No
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.1, 1.1))
 
 
-def _draw_communities(edges: coo_array, axes: Axes) -> None:
-    kept = np.argsort(-edges.data, kind="stable")[: edges_shown(edges)]
-    ends = np.array([edges.row[kept], edges.col[kept]])
-    nodes = np.unique(ends)
-    ends = np.searchsorted(nodes, ends)
-    community = communities(csr_array((edges.data[kept], ends), shape=(len(nodes), len(nodes))))
-    points = place_communities(community, ends[0], ends[1])
+def _draw_communities(ends: Ints, layout: Layout, axes: Axes) -> None:
+    points, community = layout.points, layout.community
     palette = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # Grey is for edges between.
     colours = palette[community % len(palette)]
     colours[np.bincount(community)[community] == 2] = (0.7, 0.7, 0.7, 1)  # A pair is no community.
@@ -68,6 +95,6 @@ def _draw_communities(edges: coo_array, axes: Axes) -> None:
     ):
         segments = list(points[ends.T[chosen]])
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width))
-    size = np.clip(1500 / len(nodes), 1.5, 12)
-    axes.scatter(points[:, 0], points[:, 1], s=size, c=colours, linewidths=0, zorder=2)
+    size, own = np.clip(1500 / len(points), 1.5, 12), np.unique(ends)
+    axes.scatter(points[own, 0], points[own, 1], s=size, c=colours[own], linewidths=0, zorder=2)
     axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05))

@@ -15,9 +15,10 @@ from ..aggregate import summarise
 from ..numbers import capped, label_text, listed, with_spread
 from ..observations import chosen, hidden_fields
 from ..tables import TextTable
-from .verdicts import Figure, verdict
+from .verdicts import FACTORS, Figure, short_of_replicates, verdict, z_score
 
 FIXED = ["paper", "table", "value", "published", "published_sd"]
+CEILING = 0.005  # Nearly any estimator has a rate so near to 1, if one has.
 MARKS = {"reproduces": "✓", "differs": "✗", "too few replicates": "~", "not run": "?"}
 
 
@@ -89,11 +90,7 @@ def compare(records: pd.DataFrame, table: TableConfig, published: pd.DataFrame) 
                 unit = float(printed[base, value]["published"])
                 theirs = {name: figure / unit for name, figure in theirs.items()}
                 name = "time ratio"
-            outcome = {"verdict": judged(metric_of(value), ours, theirs, row)}
-            speed = metric_named(metric_of(value)).kind in ("time", "steps")
-            outcome["counted"] = (
-                "stand-in" if labels is not row else "speed" if speed else "estimates"
-            )
+            outcome = judged(metric_of(value), ours, theirs, row, is_stand_in=labels is not row)
             theirs.pop("rounding")
             place = {key: labels[key] for key in ("paper", "table", *keys)}
             compared.append(place | {"value": name, **ours, **theirs, **outcome})
@@ -139,8 +136,13 @@ def _ratio(ours: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     return ours | {"ours": ours["ours"] / unit, "sd": ours["sd"] / unit}
 
 
-def judged(metric: str, ours: dict[str, Any], theirs: dict[str, float], row: Any) -> str:
-    """`row` is the published one, which may say how many replicates and which tolerance it had."""
+def judged(
+    metric: str, ours: dict[str, Any], theirs: dict[str, float], row: Any, is_stand_in: bool
+) -> dict[str, Any]:
+    """Return a comparison's last columns.
+
+    `row` is the published one, which may say how many replicates and which tolerance it had.
+    """
     replicates, rule = row.get("published_replicates", np.nan), row.get("stopping_rule", np.nan)
     printed = Figure(
         theirs["published"],
@@ -149,8 +151,26 @@ def judged(metric: str, ours: dict[str, Any], theirs: dict[str, float], row: Any
         theirs["rounding"],
         rule,
     )
-    found = Figure(ours["ours"], ours["sd"], ours["replicates"])
-    return verdict(metric_named(metric).kind, found, ours["status"], printed)
+    found, kind = Figure(ours["ours"], ours["sd"], ours["replicates"]), metric_named(metric).kind
+    outcome = verdict(kind, found, ours["status"], printed)
+    is_undecided = outcome == "too few replicates"
+    return {
+        "verdict": outcome,
+        "counted": "stand-in" if is_stand_in else _counted(metric, printed.mean),
+        "z": np.nan if outcome == "not run" else z_score(found, printed),
+        "too_few": short_of_replicates(kind, found, printed) if is_undecided else "",
+        "published_replicates": printed.replicates,
+        "rounding": printed.rounding,
+    }
+
+
+def _counted(metric: str, printed: float) -> str:
+    kind = metric_named(metric).kind
+    if kind in ("time", "steps", "residual"):
+        return "residuals" if kind == "residual" else "speed"
+    # A percentage of errors is a rate, seen from its ceiling.
+    shortfall = 1 - printed if kind == "rate" else printed / 100 if "_percent" in metric else 1
+    return "ceilings" if shortfall <= CEILING + 1e-12 else "estimates"
 
 
 def beside(compared: pd.DataFrame, table: TableConfig) -> TextTable:
@@ -174,7 +194,8 @@ def beside(compared: pd.DataFrame, table: TableConfig) -> TextTable:
         style = ".10g" if style.endswith("f") else style  # No digit that the paper does not have.
         text = f"{ours} vs {with_spread(cell['published'], cell['published_sd'], style)}"
         column = label_text(across, cell[across], named=True)
-        lines.setdefault(key, {})[column] = f"{text} {MARKS[cell['verdict']]}"
+        z = "" if np.isnan(cell["z"]) or metric.kind in FACTORS else f", z = {cell['z']:.1f}"
+        lines.setdefault(key, {})[column] = f"{text}{z} {MARKS[cell['verdict']]}"
         counts[key] = max(counts.get(key, 0), cell["replicates"])
     columns = list(dict.fromkeys(column for line in lines.values() for column in line))
     rows = [[*k, str(counts[k]), *(line.get(c, "") for c in columns)] for k, line in lines.items()]

@@ -5,7 +5,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import yaml
 
@@ -17,12 +16,13 @@ DEFAULTS = {
     "not run": "This run left it out.",
     "differs": "No cause is known.",
     "too few replicates": "There are too few replicates, here or in the paper, to decide.",
+    "ours": "Our replicates are too few to decide.",
+    "the paper's": "The paper's replicates are too few to decide, however many we had.",
 }
 SHOWN = (
-    "A cause is demonstrated, number by number, by a study of its own. If that gives one figure, "
-    "it must be within 10% of the printed one, or for SCIO's residuals, which vary from sample to "
-    "sample, within a factor of 2. If it varies what the paper leaves to chance, the printed "
-    "figure must lie within two standard deviations of that variation."
+    "A cause is demonstrated, number by number, by a study of its own. Its figure must be within "
+    "10% of the printed one, or for SCIO's residuals, which vary from sample to sample, within a "
+    "factor of 2."
 )
 
 
@@ -31,15 +31,17 @@ def unmatched(rows: pd.DataFrame, folder: Path) -> pd.DataFrame:
     known = yaml.safe_load((files("covlab.conf") / "published/reasons.yaml").read_text("utf-8"))
     rows = rows[(rows["counted"] != "stand-in") & (rows["verdict"] != "reproduces")]
     rows = rows.reset_index(drop=True).assign(reason=None, demonstrated=False)
-    not_run = rows["verdict"] == "not run"
+    not_run, differs = rows["verdict"] == "not run", rows["verdict"] == "differs"
     rows.loc[not_run & rows["status"].map(str).str.contains("timeout"), "reason"] = CUT_OFF
-    for kind, among in (("not_run", not_run), ("causes", ~not_run)):
+    for kind, among in (("not_run", not_run), ("causes", differs)):
         for reason in known[kind]:
             found = rows[among & rows["reason"].isna() & _selected(rows, reason["where"])]
             if "shown_by" in reason:
                 found = found[_demonstrated(found, reason["shown_by"], folder)]
             rows.loc[found.index, ["reason", "demonstrated"]] = reason["says"], "shown_by" in reason
-    return rows.assign(reason=rows["reason"].fillna(rows["verdict"].map(DEFAULTS)))
+    kinds = rows.get("too_few", rows["verdict"]).astype(object)
+    kinds = kinds.where(kinds.isin(DEFAULTS), rows["verdict"])
+    return rows.assign(reason=rows["reason"].fillna(kinds.map(DEFAULTS)))
 
 
 def _selected(rows: pd.DataFrame, where: Mapping[str, Any]) -> pd.Series:
@@ -56,30 +58,14 @@ def _demonstrated(rows: pd.DataFrame, shown_by: Mapping[str, Any], folder: Path)
     def explains(row: Any) -> bool:
         value = shown_by.get("value", row["value"])
         cells = table[_selected(table, {key: row[key] for key in labels})].dropna(subset=value)
-        if len(cells) < 2:
-            factor, ratios = shown_by.get("factor", 1.1), cells[value] / row["published"]
-            return bool(ratios.between(1 / factor, factor).any())
-        return covers(cells[value], cells[f"{value}_sd"], cells["replicates"], row["published"])
+        factor, ratios = shown_by.get("factor", 1.1), cells[value] / row["published"]
+        return len(cells) == 1 and bool(ratios.between(1 / factor, factor).all())
 
     return pd.Series(map(explains, rows.to_dict("records")), rows.index, dtype=bool)
 
 
-def covers(means: pd.Series, sds: pd.Series, replicates: pd.Series, printed: float) -> bool:
-    """Whether the printed figure could be one more of these means."""
-    miss = abs(means.mean() - printed)
-    # The noise of a few replicates is no part of the variation, and must not widen it.
-    noise = np.nan_to_num((sds**2 / replicates).mean())
-    return bool(miss <= 2 * np.sqrt(max(means.var() - noise, 0) + means.var() / len(means)))
-
-
-def reason_tables(rows: pd.DataFrame, missed: pd.DataFrame) -> list[TextTable]:
-    """The causes of the differences, and the reasons for what was not run."""
-    run = rows[(rows["counted"] == "estimates") & (rows["verdict"] != "not run")]
-    passes, shown = (run["verdict"] == "reproduces").sum(), missed["demonstrated"].sum()
-    lead = (
-        f"Of the {len(run)} estimates that were run, {passes} reproduce and {shown} more have a "
-        f"demonstrated cause: {(passes + shown) / max(len(run), 1):.1%} in all. {SHOWN}"
-    )
+def reason_tables(missed: pd.DataFrame) -> list[TextTable]:
+    """Return one paper's causes of differences, and its reasons for what was not run."""
     not_run = missed["verdict"] == "not run"
     causes = [
         [str(reason), _places(each), "yes" if demonstrated else "no", str(len(each))]
@@ -93,7 +79,11 @@ def reason_tables(rows: pd.DataFrame, missed: pd.DataFrame) -> list[TextTable]:
         lines.sort(key=lambda line: -int(line[-1]))
     sheets = [
         TextTable(
-            "Why figures differ", ["cause", "tables", "demonstrated", "figures"], causes, 3, lead
+            "Why figures do not reproduce",
+            ["cause", "tables", "demonstrated", "figures"],
+            causes,
+            3,
+            SHOWN if missed["demonstrated"].any() else "",
         ),
         TextTable("What was not run", ["reason", "tables", "figures"], reasons, 2, ""),
     ]
@@ -101,10 +91,7 @@ def reason_tables(rows: pd.DataFrame, missed: pd.DataFrame) -> list[TextTable]:
 
 
 def _places(rows: pd.DataFrame) -> str:
-    return "; ".join(
-        f"{paper} {', '.join(sorted(set(tables.str.removeprefix('Table ')), key=_in_order))}"
-        for paper, tables in rows.groupby("paper")["table"]
-    )
+    return ", ".join(sorted(set(rows["table"].str.removeprefix("Table ")), key=_in_order))
 
 
 def _in_order(number: str) -> tuple[int, str]:

@@ -1,61 +1,100 @@
-"""For each paper: whether its claims held, and a verdict on each table. All is read from files."""
+"""One paper's verdicts in sum: on each table, in all, and how often a wrong estimator passes."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from importlib.resources import files
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
-import yaml
 
-from ..aggregate import keys_in
+from covlab.pipelines.config.validate import metric_of
+from covlab.pipelines.tasks.metrics import metric_named
+
 from ..tables import TextTable
-from .verdicts import VERDICTS
+from .published import label_columns
+from .verdicts import VERDICTS, Figure, verdict
 
-OWN_SOLVERS = (
-    "In the papers' studies every solver is covlab's own, written from its paper. So a claim about "
-    "speed can fail because the rival is better tuned than the package that the paper timed."
-)
+LATER_COLUMNS = ("too_few", "published_replicates", "rounding")
+APART = {"residuals": "stopping residuals", "ceilings": "rates at their ceiling", "speed": "speeds"}
 
 
 def compared_in(folder: Path, comparisons: Sequence[str]) -> pd.DataFrame:
-    """A row for each printed number in these tables of `folder`."""
-    return pd.concat(
-        pd.read_csv(folder / f"tables/{name}.csv", dtype={"table": str}) for name in comparisons
+    """Return a row for each printed number in these tables of `folder`, with its `place` there."""
+    tables = []
+    for name in comparisons:
+        rows = pd.read_csv(folder / f"tables/{name}.csv", dtype={"table": str})
+        keys = ["table", *(key for key in label_columns(rows) if key != "solver"), "value"]
+        tables.append(rows.assign(place=rows[keys].map(str).agg(", ".join, axis=1)))
+    rows = pd.concat(tables, ignore_index=True)
+    # The tables that an earlier release wrote lack these columns.
+    return rows.assign(**{name: rows.get(name, np.nan) for name in LATER_COLUMNS})
+
+
+def counts(rows: pd.DataFrame) -> str:
+    """Say how many of a paper's estimates reproduce, and how many of the other figures."""
+    estimates = rows[rows["counted"] == "estimates"]
+    passes, differs, undecided, not_run = _tally(estimates)
+    run, theirs = len(estimates) - not_run, (estimates["too_few"] == "the paper's").sum()
+    text = (
+        f"Of {run} printed estimates that were run, {passes} reproduce ({passes / max(run, 1):.0%})"
+        f", {differs} differ and {undecided} are undecided"
+    )
+    text += f", {theirs} of them for the paper's own few replicates." if theirs else "."
+    text += f" {not_run} more were not run." if not_run else ""
+    apart = [
+        f"{tally[0]} of {sum(tally[:3])} {words}"
+        for kind, words in APART.items()
+        if any((tally := _tally(rows[rows["counted"] == kind]))[:3])
+    ]
+    return f"{text} Counted apart, {', '.join(apart)} pass." if apart else text
+
+
+def wrong_passes(rows: pd.DataFrame, same: Sequence[Sequence[str]]) -> str:
+    """Hold each other estimator to each printed estimate, and say how often it passes.
+
+    `same` has the groups of solvers that solve one problem, and so are one estimator.
+    """
+    own = rows[(rows["counted"] == "estimates") & (rows["verdict"] != "not run")]
+    if own["rounding"].isna().any():
+        return ""
+    own = own.assign(
+        estimator=own["solver"].replace({n: names[0] for names in same for n in names})
+    )
+    others = own.drop_duplicates(["place", "estimator"])
+    pairs = own.merge(others, on="place", suffixes=("", "_other")).query(
+        "estimator != estimator_other"
+    )
+    if pairs.empty:
+        return "Its tables have no second estimator, on which the rule's power could be measured."
+    passes = sum(
+        verdict(
+            metric_named(metric_of(row["value"])).kind,
+            Figure(row["ours_other"], row["sd_other"], row["replicates_other"]),
+            "",
+            Figure(
+                *(row[k] for k in ("published", "published_sd", "published_replicates", "rounding"))
+            ),
+        )
+        == "reproduces"
+        for row in pairs.to_dict("records")
+    )
+    return (
+        f"Held to the same printed estimates, another of its estimators passes in {passes} of "
+        f"{len(pairs)} cases ({passes / len(pairs):.0%})."
     )
 
 
-def summaries(folder: Path, rows: pd.DataFrame) -> list[str]:
-    """Markdown for the papers that any of these rows is compared with."""
-    papers = yaml.safe_load((files("covlab.conf") / "published/claims.yaml").read_text("utf-8"))
-    parts = []
-    for authors, paper in papers.items():
-        if not (rows["paper"] == authors).any():
-            continue
-        outcomes = [[claim["says"], *_outcome(claim, folder)] for claim in paper["claims"]]
-        header = ["claim", "here", "in comparisons", "rival / this solver"]
-        sheet = TextTable(f"{paper['name']} ({authors})", header, outcomes, 2, "")
-        parts.append(sheet.markdown().strip())
-        if (folder / (figure := f"figures/{paper['figure']}.png")).exists():
-            parts.append(f'<img src="{figure}" alt="A figure of {paper["name"]}" height="240">')
-    return [*([OWN_SOLVERS] if parts else []), *parts, _by_table(rows).markdown().strip()]
-
-
-def _by_table(rows: pd.DataFrame) -> TextTable:
-    def line(paper: str, table: str, own: pd.DataFrame, counted: str) -> list[str]:
-        counts = [int((own["verdict"] == name).sum()) for name in VERDICTS]
-        return [paper, table, counted, _verdict(*counts) if table else "", *map(str, counts)]
-
+def by_table(rows: pd.DataFrame, title: str = "Each printed table") -> TextTable:
     own = rows[rows["counted"] != "stand-in"]
     lines = [
-        line(paper, table, group, counted)
-        for (paper, table, counted), group in own.groupby(["paper", "table", "counted"], sort=False)
+        [str(table), str(counted), _verdict(*_tally(group)), *map(str, _tally(group))]
+        for (table, counted), group in own.groupby(["table", "counted"], sort=False)
     ]
-    lines.sort(key=lambda each: (each[0], len(each[1]), each[1]))
-    lines += [line("all", "", group, str(counted)) for counted, group in rows.groupby("counted")]
-    note = "A stand-in is one of covlab's solvers, held to the row of another for the same problem."
-    header = ["paper", "table", "figures", "verdict", *VERDICTS]
-    return TextTable("Each printed table", header, lines, 4, note)
+    lines.sort(key=lambda each: (len(each[0]), each[0]))
+    return TextTable(title, ["table", "figures", "verdict", *VERDICTS], lines, 3, "")
+
+
+def _tally(rows: pd.DataFrame) -> list[int]:
+    return [int((rows["verdict"] == name).sum()) for name in VERDICTS]
 
 
 def _verdict(reproduces: int, differs: int, undecided: int, not_run: int) -> str:
@@ -63,36 +102,3 @@ def _verdict(reproduces: int, differs: int, undecided: int, not_run: int) -> str
         return "undecided" if undecided else "not run"
     word = "reproduces" if reproduces >= 0.9 * decided else "differs"
     return word if decided >= undecided + not_run else f"{word}, on under half of it"
-
-
-def _outcome(claim: Mapping[str, Any], folder: Path) -> list[str]:
-    """A claim is that one solver's value is below its rivals', or `within` a share of theirs."""
-    found = list(_ratios(claim, folder / f"tables/{claim['table']}.csv"))
-    if not found:
-        return ["not run", "", ""]
-    rivals, ratios = zip(*found, strict=True)
-    within = claim.get("within")
-    wins = sum(ratio > 1 if within is None else abs(ratio - 1) <= within for ratio in ratios)
-    share = wins / len(ratios)
-    word = "held" if share == 1 else "mostly" if share >= 0.75 else "partly" if wins else "no"
-    span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (min(ratios), max(ratios))))
-    if absent := [rival for rival in claim["rivals"] if rival not in rivals]:
-        word += f", with {' and '.join(absent)} not run"
-    return [word, f"{wins} of {len(ratios)}", span]
-
-
-def _ratios(claim: Mapping[str, Any], file: Path) -> Iterator[tuple[str, float]]:
-    """Each rival, with its value over the solver's, in each setting."""
-    if not file.exists():
-        return
-    table, value = pd.read_csv(file), claim["value"]
-    table = table[table[value].notna()]
-    setting = [key for key in keys_in(table) if key != "solver"]
-    for _, rows in table.groupby(setting, dropna=False) if setting else [(None, table)]:
-        own = rows[(rows["solver"] == claim["solver"]) & ~rows["status"].str.contains("timeout")]
-        for rival in rows[rows["solver"].isin(claim["rivals"])].to_dict("records"):
-            if len(own) == 1 and own[value].item():
-                ratio = rival[value] / own[value].item()
-                # A rival that was cut off has lost, if it was slower by then already.
-                if "timeout" not in rival["status"] or ("seconds" in value and ratio > 1):
-                    yield rival["solver"], ratio

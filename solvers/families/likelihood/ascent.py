@@ -21,7 +21,6 @@ from covlab.solvers.numerics.threads import thread_pool
 
 from ._lasso_kernels import feasible_share, move_into, precision
 from .newton import Newton
-from .subproblem import Subproblem
 from .sweeps import LARGE, Sweeps
 
 STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are many.

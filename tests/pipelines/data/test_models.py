@@ -7,6 +7,7 @@ import pytest
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.config.schema import DataConfig
+from covlab.pipelines.data.dense_models import xu_lange_covariance
 from covlab.pipelines.data.source import Source
 
 i, j = np.indices((25, 25))
@@ -80,3 +81,12 @@ def test_sparse_covariances_have_condition_number_p(name):
     truth = sample.covariance.toarray()
     np.testing.assert_allclose(np.cov(sample.X.T), truth, atol=0.02 * truth.max())
     assert np.linalg.cond(truth) == pytest.approx(25)
+
+
+def test_xu_and_langes_covariances_have_their_pairs_and_condition():
+    for p, pairs in {20: 5, 30: 10, 50: 18, 100: 108, 200: 407}.items():
+        truth = xu_lange_covariance(np.random.default_rng(0), 2, p).covariance.toarray()
+        assert np.count_nonzero(np.triu(truth, 1)) == pairs
+        assert np.linalg.cond(truth) == pytest.approx(p)
+    with pytest.raises(ValueError, match="have p = 20, 30, 50, 100, 200, and not 25"):
+        xu_lange_covariance(np.random.default_rng(0), 2, 25)

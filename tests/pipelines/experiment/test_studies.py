@@ -214,7 +214,7 @@ def test_proxdist_migration(table):
 def test_proxdist_sachs(table):
     assert table("edges", "pairs", solver="proxdist").tolist() == [1, 9, 16]
     assert table("edges", "pairs", solver="glasso").tolist() == [1, 9, 16]
-    assert table("edges", "shared_pairs", solver="proxdist")[0] == 1
+    assert table("edges", "shared_pairs", solver="proxdist").tolist() == [1, 8, 14]
 
 
 def test_all_of_chowdarys_genes(public_data, tmp_path):
@@ -274,6 +274,6 @@ def test_one_study_is_renewed_without_the_others_stores(tmp_path):
     assert after.pop("sglasso_diagnostic").command.endswith("replicates=2")
     assert after == {stem: each for stem, each in before.items() if stem != "sglasso_diagnostic"}
     top = [
-        (f / "index.md").read_text().split("## What was")[0] for f in (committed, tmp_path / "out")
+        (f / "index.md").read_text().split("## S-GLasso")[0] for f in (committed, tmp_path / "out")
     ]
     assert top[0] == top[1]

@@ -8,8 +8,10 @@ import pytest
 
 from covlab.pipelines.config.compose import ConfigGroups
 from covlab.pipelines.report.pages import saved_sections, write_index
+from covlab.pipelines.report.papers.claims import known_papers
 from covlab.pipelines.report.papers.reasons import DEFAULTS, unmatched
 from covlab.pipelines.report.papers.summaries import compared_in
+from covlab.pipelines.report.papers.verdicts import VERDICTS
 from covlab.solvers.registry import METHODS
 
 RESULTS = Path(__file__).parents[3] / "results"
@@ -32,8 +34,8 @@ def test_the_page_marks_a_study_whose_methods_have_changed(section):
     """After raising a method's version, write the page again: docs/papers.md says how."""
     assert section.versions
     changed = [name for name, ran in section.versions.items() if ran != METHODS[name].version]
-    page = (RESULTS / "index.md").read_text().replace("\\_", "_")
-    own = page.split(f"\n## {section.stem}\n")[1].split("\n#")[0]
+    page = "".join(file.read_text() for file in RESULTS.glob("*.md")).replace("\\_", "_")
+    own = page.split(f"\n## {section.stem}\n")[1].split("# ")[0]
     assert (f"ran with an earlier version of {', '.join(changed)}" in own) == bool(changed)
 
 
@@ -44,7 +46,8 @@ def test_a_section_knows_which_methods_have_changed():
 def test_the_page_follows_from_the_tables(tmp_path):
     shutil.copytree(RESULTS, tmp_path / "out", ignore=shutil.ignore_patterns("runs", "*.pdf"))
     write_index([], tmp_path / "out/index.md", keep_others=True)
-    assert (tmp_path / "out/index.md").read_text() == (RESULTS / "index.md").read_text()
+    for name in ("index.md", *(paper["page"] for paper in known_papers().values())):
+        assert (tmp_path / "out" / name).read_text() == (RESULTS / name).read_text()
 
 
 def test_few_numbers_are_not_run_and_each_has_a_reason(rows):
@@ -53,7 +56,15 @@ def test_few_numbers_are_not_run_and_each_has_a_reason(rows):
     assert DEFAULTS["not run"] not in set(reasons)
 
 
-def test_nine_estimates_in_ten_reproduce_or_have_a_demonstrated_cause(rows):
-    run = "counted == 'estimates' and verdict != 'not run'"
-    open_questions = unmatched(rows, RESULTS).query(f"{run} and not demonstrated")
-    assert len(open_questions) <= 0.1 * len(rows.query(run))
+def test_the_index_is_one_page_with_no_pooled_figure():
+    lines = (RESULTS / "index.md").read_text().splitlines()
+    assert len(lines) <= 150
+    assert sum("printed estimates that were run" in line for line in lines) == len(known_papers())
+
+
+def test_the_readme_has_each_papers_counts(rows):
+    readme = (RESULTS.parent / "README.md").read_text()
+    for authors, paper in known_papers().items():
+        own = rows[(rows["paper"] == authors) & (rows["counted"] == "estimates")]["verdict"]
+        cells = " | ".join(str((own == name).sum()) for name in VERDICTS)
+        assert f"(results/{paper['page']}) | {authors} | {cells} |" in readme

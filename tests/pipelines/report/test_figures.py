@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from covlab.pipelines.config.schema import Config, FigureConfig
 from covlab.pipelines.report.colours import LOOKS, look_alike, look_of
 from covlab.pipelines.report.figures import draw
-from covlab.pipelines.report.figures.network import describe_network, draw_network
+from covlab.pipelines.report.figures.network import Layout, describe_network, draw_network
 from covlab.pipelines.report.figures.panels import CannotDraw
 from covlab.pipelines.report.graph_layout import place_communities
 from covlab.pipelines.report.older import upgraded
@@ -137,6 +137,25 @@ def test_a_dense_network_shows_its_strongest_edges_and_says_so():
     between, inside, nodes = axes.collections
     assert len(between.get_segments()) + len(inside.get_segments()) == 120
     assert len(nodes.get_offsets()) == 20
+
+
+def test_networks_that_are_compared_have_one_layout():
+    chains = [np.eye(40, k=1) * (np.arange(40) < last)[:, None] for last in (10, 30)]
+    layout, places = Layout.of(list(map(coo_array, chains))), []
+    for chain in chains:
+        draw_network(coo_array(chain), None, axes := Figure().add_subplot(), layout)
+        places.append(np.asarray(axes.collections[-1].get_offsets()))
+    assert (len(places[0]), len(places[1])) == (11, 31)
+    np.testing.assert_array_equal(places[0], places[1][:11])
+
+
+def test_a_figure_has_its_headings_and_its_mark(drawn):
+    fields = {"solver": ["mars", "mars_tight"], "p": [1, 2], "true_nonzeros": [1.5]}
+    headings = {"mars": "MARS", "p": "dimension"}
+    axes = drawn(fields, x="p", headings=headings, mark="true_nonzeros")
+    names = {text.get_text() for text in axes.figure.legends[0].get_texts()}
+    assert names == {"MARS", "mars_tight", "true number of non-zeros"}
+    assert (axes.get_xlabel(), axes.lines[-1].get_xdata()[0]) == ("dimension", 1.5)
 
 
 @pytest.fixture

@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.config.schema import TableConfig
 from covlab.pipelines.report.older import upgraded
+from covlab.pipelines.report.papers.claims import claims_table, known_papers
 from covlab.pipelines.report.papers.published import compare
-from covlab.pipelines.report.papers.summaries import summaries
-from covlab.pipelines.report.papers.verdicts import Figure, verdict
+from covlab.pipelines.report.papers.summaries import by_table, counts, wrong_passes
+from covlab.pipelines.report.papers.verdicts import Figure, short_of_replicates, verdict, z_score
 from covlab.pipelines.tasks.estimate import Estimate, area_under
 from covlab.pipelines.tasks.matrices import Matrices, Unknown, truth_of
 from covlab.pipelines.tasks.metrics import METRICS
@@ -63,6 +64,61 @@ def test_means_are_compared_by_their_standard_errors():
     assert verdict("estimate", Figure(10.6, 1.0, 100), "", printed) == "differs"
     assert verdict("estimate", Figure(10.0), "", printed) == "too few replicates"
     assert verdict("estimate", Figure(10.3), "", Figure(10.0, replicates=0)) == "differs"
+
+
+def test_a_miss_of_many_standard_errors_does_not_hide_in_the_margin():
+    ours, printed = Figure(2.79, 0.09, 10), Figure(2.68, 0.09, 100)
+    assert z_score(ours, printed) == pytest.approx(0.11 / np.sqrt(0.09**2 * 0.11))
+    assert verdict("estimate", ours, "", printed) == "differs"
+
+
+def test_an_undecided_figure_says_whose_replicates_are_too_few():
+    ours = Figure(10.0, 1.0, 4)
+    assert short_of_replicates("estimate", ours, Figure(10.0, 1.0, 100)) == "ours"
+    assert short_of_replicates("estimate", ours, Figure(10.0, 1.0, 10)) == "the paper's"
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("sd", [np.nan, 0.001, 0.02, 0.1, 0.4])
+@pytest.mark.parametrize("replicates", [(1, 1), (1, 0), (3, 10), (10, 100), (150, 50)])
+@pytest.mark.parametrize(
+    ("kind", "mean"), [("estimate", 7.0), ("rate", 0.6), ("objective", -850.0)]
+)
+def test_a_shift_of_a_tenth_or_of_five_standard_errors_differs(kind, mean, replicates, sd, sign):
+    sd, (ours, theirs) = sd * abs(mean), replicates
+    error = np.nan_to_num(sd * np.sqrt(1 / ours + 1 / theirs)) if theirs else 0.0
+    printed = Figure(mean, sd, theirs, rounding=abs(mean) / 1000)
+    assert verdict(kind, Figure(mean, sd, ours), "", printed) != "differs"
+    shifted = mean + sign * max(abs(mean) / 10, 5 * error)
+    assert verdict(kind, Figure(shifted, sd, ours), "", printed) == "differs"
+
+
+@pytest.mark.parametrize(
+    ("value", "published", "counted"),
+    [
+        ("tn", "0.9950", "ceilings"),
+        ("tn", "0.9940", "estimates"),
+        ("fp_percent", "0.1", "ceilings"),
+        ("eta", "3.5E-05", "residuals"),
+        ("iterations", "12", "speed"),
+    ],
+)
+def test_what_passes_easily_is_counted_apart(value, published, counted):
+    assert compared(value, 1.0, published)["counted"] == counted
+
+
+def test_the_rules_power_is_measured_on_other_estimators():
+    means = {"mars": 10.0, "ssnal": 10.0, "glasso": 10.1, "scio": 12.0}
+    rows = pd.DataFrame(
+        {"solver": list(means), "ours": means.values(), "published": means.values()}
+    )
+    rows = rows.assign(place="here", value="frobenius", counted="estimates", verdict="reproduces")
+    rows = rows.assign(
+        sd=0.01, replicates=10, published_sd=0.01, published_replicates=10, rounding=0
+    )
+    assert "passes in 3 of 8 cases" in wrong_passes(rows, [["mars", "ssnal"]])
+    assert "no second estimator" in wrong_passes(rows[:2], [["mars", "ssnal"]])
+    assert counts(rows.assign(too_few="")).startswith("Of 4 printed estimates that were run, 4 rep")
 
 
 def test_a_printed_deviation_does_not_let_any_small_figure_pass():
@@ -122,7 +178,8 @@ def test_a_claim_is_judged_from_its_table(tmp_path):
     table.to_csv(tmp_path / "tables/lgl_genes_table6.csv", index=False)
     verdicts = {"verdict": ["reproduces", "differs"], "counted": ["estimates", "stand-in"]}
     compared = pd.DataFrame({"paper": "Yang, Sun and Toh", "table": "Table 6.6", **verdicts})
-    page = "\n".join(summaries(tmp_path, compared))
+    paper = known_papers()["Yang, Sun and Toh"]
+    page = claims_table("", paper, tmp_path).markdown() + by_table(compared).markdown()
     assert "on the genes | partly | 1 of 2 | 0.5 to 4 |" in page
     assert "on the random problems | not run" in page
     assert "| Table 6.6 | estimates | reproduces | 1 | 0 | 0 | 0 |" in page
@@ -136,6 +193,14 @@ def test_times_are_compared_as_ratios_only():
 def test_a_capped_run_and_another_size_are_not_run():
     assert compared("seconds", 20.0, "500", status="timeout")["verdict"] == "not run"
     assert compared("frobenius", 10.0, "10.0", p=6)["verdict"] == "not run"
+
+
+def test_a_covariance_graph_is_compared_with_a_markov_graph_and_not_with_its_inverse():
+    chain = csr_array(np.eye(3) + 0.4 * (np.eye(3, k=1) + np.eye(3, k=-1)))
+    ends = csr_array(np.eye(3) + 0.4 * (np.eye(3, k=2) + np.eye(3, k=-2)))
+    own, rival = Matrices({"covariance": ends}, ""), Matrices({"precision": chain}, "")
+    estimate = Estimate(own, lambda: own, "covariance", truth_of({}), None, None, rival)
+    assert [METRICS[name].function(estimate) for name in ("shared_pairs", "hamming")] == [0, 3]
 
 
 def test_the_measures_are_the_papers_formulas():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covlab.pipelines.report.papers.reasons import CUT_OFF, DEFAULTS, covers, unmatched
+from covlab.pipelines.report.papers.reasons import CUT_OFF, DEFAULTS, unmatched
 
 
 def test_each_number_gets_its_own_reason(tmp_path):
@@ -28,13 +28,10 @@ def test_each_number_gets_its_own_reason(tmp_path):
     assert found["reason"][1:].tolist() == [unknown, unknown, CUT_OFF, DEFAULTS["not run"]]
 
 
-def test_noise_within_the_settings_does_not_pass_for_variation_between_them():
-    rng = np.random.default_rng(0)
-
-    def covered(between, printed):
-        draws = pd.DataFrame(between * rng.standard_normal(10) + rng.standard_normal((3, 10)))
-        return covers(draws.mean(), draws.std(), draws.count(), printed)
-
-    assert np.mean([covered(1, rng.normal()) for _ in range(200)]) > 0.85
-    # The means' own deviation is 0.58, so twice that would cover this figure in most runs.
-    assert np.mean([covered(0, 1.0) for _ in range(200)]) < 0.25
+def test_an_undecided_number_is_given_no_cause(tmp_path):
+    rows = pd.DataFrame({"verdict": "too few replicates", "too_few": ["ours", "the paper's"]})
+    rows = rows.assign(paper="Xu and Lange", table="Table 4", counted="estimates", status="")
+    assert unmatched(rows, tmp_path)["reason"].tolist() == [
+        DEFAULTS["ours"],
+        DEFAULTS["the paper's"],
+    ]
