@@ -138,8 +138,8 @@ def write_index(sections: Sequence[Section], file: Path, keep_others: bool = Fal
                 each for each in sections if each.stem.startswith(tuple(papers[authors]["studies"]))
             ]
             sections = [each for each in sections if each not in own]
-            found = (each[each["paper"] == authors] for each in (rows, missed))
-            parts += _paper(authors, papers[authors], *found, own, file.parent)
+            its, its_missed = (each[each["paper"] == authors] for each in (rows, missed))
+            parts += _paper(authors, papers[authors], its, its_missed, own, file.parent)
         for authors, others in rows[~rows["paper"].isin(papers)].groupby("paper"):
             parts.append(by_table(others, f"The tables of {authors}").markdown().strip())
         parts.append(
@@ -180,7 +180,7 @@ def _studies(sections: Sequence[Section]) -> list[str]:
         parts.append("\n".join(f"- {markdown_text(line)}" for line in each.found))
     parts += [BEST] if sections else []
     if any(each.verdicts for each in sections):
-        parts += ["## The rule", RULE]
+        parts += [overview(sections).markdown().strip(), RULE]
     for each in sections:
         parts += [f"## {markdown_text(each.stem)}", markdown_text(each.description)]
         parts.append(f"    {each.command}")

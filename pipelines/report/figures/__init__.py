@@ -84,7 +84,7 @@ def _assembled(panels: list[Panel], config: FigureConfig) -> Figure:
         axes.set_ylabel("" if is_repeated else fill(axes.get_ylabel(), int(11 * width)))
         legend |= entries
     if legend:
-        columns = min(len(legend), max(2, int(size[0] * 13 / (9 + max(map(len, legend))))))
+        columns = min(len(legend), max(1, int(size[0] * 13 / (9 + max(map(len, legend))))))
         # Matplotlib may leave out a name that starts with _, so the names are written afterwards.
         box = figure.legend(
             legend.values(),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,7 @@ def lines(records: pd.DataFrame, config: FigureConfig, store: Store) -> Iterator
                     x, *_band(line, config), color=style["color"], alpha=0.15, linewidth=0
                 )
         if config.mark and config.mark in panel and panel[config.mark].notna().any():
-            line_look = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
+            line_look: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
             name = metric_named(config.mark).label or config.mark
             legend[name] = axes.axvline(panel[config.mark].mean(), **line_look)
         label_axes(axes, config.x, config.y, config.log.replace("x", "") if ticks else config.log)

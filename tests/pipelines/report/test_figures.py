@@ -105,7 +105,7 @@ def test_each_job_of_a_sweep_has_its_own_network(monkeypatch, tmp_path):
     figures = []
     monkeypatch.setattr(Figure, "savefig", lambda self, *_, **__: figures.append(self))
     fits = [SimpleNamespace(matrix=csr_array(each)) for each in (np.eye(3), np.ones((3, 3)))]
-    data = SimpleNamespace(covariance=SimpleNamespace(names=None))
+    data = SimpleNamespace(truth={}, covariance=SimpleNamespace(names=None))
     monkeypatch.setattr("covlab.pipelines.report.figures.estimates.unpack_path", lambda _: fits)
     monkeypatch.setattr("covlab.pipelines.report.figures.estimates.load_factor", lambda *_: data)
     same = {"solver": "mars", "replicate": 0, "status": "converged", "pairs": 0, "factor": ""}
