@@ -103,18 +103,14 @@ class Subproblem:
         for first in reversed(range(0, self.p, height)):
             index, scales = self.index[first:], self.scales[first:]
             if self.matrix is not None:
-                yield (
-                    first,
-                    _gather(
-                        self.matrix, index, scales, np.empty((len(index[:height]), len(index)))
-                    ),
-                )
+                slab = np.empty((min(height, len(index)), len(index)))
+                _gather(self.matrix, index, scales, slab)
             else:
                 with thread_pool():  # NumPy's BLAS would leave threads spinning beside SciPy's.
                     slab = self.covariance.block(index[:height], index)
                 slab *= scales[:height, None]
                 slab *= scales
-                yield first, slab
+            yield first, slab
 
     @cached_property
     def typical_threshold(self) -> float:

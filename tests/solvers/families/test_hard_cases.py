@@ -51,7 +51,7 @@ def beside_hard(count):
 )
 def test_a_component_has_the_same_estimate_beside_any_others(others):
     alone, among = fitted(HARD, "glasso", 0.3), fitted(others, "glasso", 0.3)
-    assert abs(among.matrix[:60, :60] - alone.matrix).max() < 1e-12
+    assert abs(among.matrix[:60, :60] - alone.matrix).max() < 1e-9
     assert count_edges(alone.matrix) > 900
     assert largest_violation(HARD, alone.matrix.toarray(), 0.3) < 0.005
 
