@@ -194,13 +194,14 @@ MODELS = [
 
 @pytest.mark.parametrize("name", MODELS)
 def test_fresh_rows_are_new_and_have_the_first_draws_truth(name):
-    source = Source.of(DataConfig(**ConfigGroups().entry("data", name), n=20, p=25))
+    p = 20 if name == "xu_lange" else 25  # That model has only the sizes of its paper.
+    source = Source.of(DataConfig(**ConfigGroups().entry("data", name), n=20, p=p))
     first = source.raw(0, 1)
     kind, truth = next(iter(first.truths.items()))
     rows = fresh.fresh_sample(source, first, 0, 1, "test", 4000).X[:4000]  # Of the first class.
-    matrix = truth.toarray()[:25, :25]
+    matrix = truth.toarray()[:p, :p]
     whitened = rows @ np.linalg.cholesky(matrix if kind == "precision" else np.linalg.inv(matrix))
-    assert np.abs(whitened.T @ whitened / 4000 - np.eye(25)).max() < 0.1
+    assert np.abs(whitened.T @ whitened / 4000 - np.eye(p)).max() < 0.1
     others = [first.X, fresh.fresh_sample(source, first, 0, 1, "validation", None).X]
     assert not any(np.isin(each, rows).any() for each in others)
 
