@@ -221,9 +221,10 @@ class Estimate:
 
     @cached_property
     def graphs(self) -> list[csr_array]:
-        """Its own edges above 1e-6, and its rival's, each in the matrix that its solver gave.
+        """Return the graphs of this estimate and of its rival: their pairs above 1e-6.
 
-        The inverse of a sparse matrix joins all of a component, and is not the solver's graph.
+        Each is read from the matrix that its solver gave, since the inverse of a sparse matrix
+        joins all the variables of a component.
         """
         if self.other is None:
             raise Unknown

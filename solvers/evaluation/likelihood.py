@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from covlab.solvers.core.certificate import NO_BOUNDS, Certificate
-from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value, soft_threshold
+from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_terms, l1_value, soft_threshold
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.likelihood.problem import LikelihoodProblem
 from covlab.solvers.inputs.covariance import Covariance
@@ -87,7 +87,7 @@ def _dense(
     if np.isinf(logdets := logdet_terms(*cholesky(M))).any():
         return ComponentTerms(NO_BOUNDS)
     W, labels = np.linalg.inv(M), np.unique(labels, return_inverse=True)[1]
-    primal = np.sum(S * M + np.where(M != 0, thresholds, 0) * np.abs(M), axis=1) - logdets
+    primal = np.sum(S * M + l1_terms(M, thresholds), axis=1) - logdets
     # Any Z with |Z - S| <= thresholds bounds the optimum. The second is tighter near a solution.
     moves = (W - S, W - S + M / np.outer(M.diagonal(), M.diagonal()))
     duals = (logdet_terms(*cholesky(S + np.clip(move, -thresholds, thresholds))) for move in moves)

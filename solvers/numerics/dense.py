@@ -11,14 +11,14 @@ TILE = 32
 
 
 @kernel
-def symmetrise(matrix: Floats, lower: float = 0.5, upper: float = 0.5) -> Floats:
-    """Set both triangles to `lower` times the lower plus `upper` times the upper, in place."""
+def symmetrise(matrix: Floats) -> Floats:
+    """Set both triangles to their mean, in place."""
     p = len(matrix)
     for top in range(0, p, TILE):
         for left in range(0, top + 1, TILE):
             for i in range(top, min(top + TILE, p)):
                 for j in range(left, min(left + TILE, i)):
-                    matrix[i, j] = matrix[j, i] = lower * matrix[i, j] + upper * matrix[j, i]
+                    matrix[i, j] = matrix[j, i] = 0.5 * matrix[i, j] + 0.5 * matrix[j, i]
     return matrix
 
 

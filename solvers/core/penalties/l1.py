@@ -141,6 +141,11 @@ def l1_value(values: Floats, thresholds: Floats) -> float:
     return float(np.abs(values[support]) @ thresholds[support])
 
 
+def l1_terms(values: Floats, thresholds: Floats) -> Floats:
+    """Return each entry's term of the penalty, which is zero wherever the entry is."""
+    return np.where(values != 0, thresholds, 0) * np.abs(values)
+
+
 def soft_threshold(values: Floats, thresholds: Any) -> Floats:
     """Apply the penalty's proximal map."""
     return values - np.minimum(np.maximum(values, -thresholds), thresholds)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from covlab.solvers.core.certificate import relative_gap
-from covlab.solvers.core.penalties.l1 import L1, soft_threshold
+from covlab.solvers.core.penalties.l1 import L1, l1_terms, soft_threshold
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics.arrays import Floats
@@ -28,9 +28,8 @@ class LogBarrier:
 
     def solve(self, penalty: L1, stopping: Stopping) -> Solution:
         thresholds, change = penalty.dense_thresholds(), 1e-3
-        labels = connected_components(sparse(1.0 * (np.abs(self.S) > thresholds)), directed=False)[
-            1
-        ]
+        linked = sparse(1.0 * (np.abs(self.S) > thresholds))
+        labels = connected_components(linked, directed=False)[1]
         # Each component's gap is also divided by its objective's natural size, so that neither the
         # units nor other variables can hide it.
         sizes = np.bincount(labels, self.S.diagonal() ** 2 + self.tau)
@@ -62,7 +61,7 @@ class LogBarrier:
         return inner + self.tau * (1 + logdet_terms(*cholesky(self.W)))
 
     def _fit(self, C: Floats, thresholds: Floats) -> Floats:
-        return np.sum((C - self.S) ** 2 / 2 + np.where(C != 0, thresholds, 0) * np.abs(C), axis=1)
+        return np.sum((C - self.S) ** 2 / 2 + l1_terms(C, thresholds), axis=1)
 
 
 @kernel

@@ -3,6 +3,8 @@
 Matrices are stacks, classes x p x p. `levels[0]` holds the weights of the l1 norm and of the
 coupling off the diagonal, and `levels[1]` those on it. The coupling is the sum of the differences
 between classes if `fused`, and otherwise the Euclidean norm over them.
+
+The Newton step and the ascent both inline the proximal map, so Numba's cache needs one file.
 """
 
 import numpy as np
@@ -213,18 +215,6 @@ def _add(target: Floats, weight: float, source: Floats) -> None:
 
 
 @kernel
-def rounded(W: Floats) -> Floats:
-    """W in float32, without the tiny entries whose products would be subnormal, and so slow."""
-    single = np.empty(W.shape, np.float32)
-    for k in range(len(W)):
-        for i in range(W.shape[1]):
-            least = 1e-12 * W[k, i, i]
-            for j in range(W.shape[1]):
-                single[k, i, j] = W[k, i, j] if abs(W[k, i, j]) > least else 0.0
-    return single
-
-
-@kernel
 def _solve_column(
     V: Floats,
     s: Floats,
@@ -419,24 +409,3 @@ def dual_sweep(
             gain += weights[k] * squares * t[k]
             largest = max(largest, worst / variances[k])
     return np.sqrt(largest), gain
-
-
-@kernel
-def reconciled(X: Floats, fused: bool) -> Floats:
-    """Return the symmetric M for X, which has each pair's values from both of its columns.
-
-    It takes their mean, or those with more exact zeros and ties if the two differ in that.
-    """
-    count, p = X.shape[:2]
-    M = np.zeros_like(X)
-    for i in range(p):
-        for j in range(i + 1):
-            surplus = 0  # How many more zeros and ties the values from column i have.
-            for k in range(count):
-                surplus += int(X[k, i, j] == 0) - int(X[k, j, i] == 0)
-                for other in range(k if fused else 0):
-                    surplus += int(X[k, i, j] == X[other, i, j]) - int(X[k, j, i] == X[other, j, i])
-            share = 0.5 + 0.5 * np.sign(surplus)
-            for k in range(count):
-                M[k, i, j] = M[k, j, i] = share * X[k, i, j] + (1 - share) * X[k, j, i]
-    return M

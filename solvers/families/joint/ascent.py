@@ -18,6 +18,7 @@ from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.families.likelihood.ascent import SLACK
 from covlab.solvers.families.likelihood.subproblem import RUNAWAY
 from covlab.solvers.numerics.arrays import Floats, short_spans
+from covlab.solvers.numerics.jit import kernel
 
 from . import _kernels as kernels
 from .newton import Model, Point
@@ -59,7 +60,7 @@ class Component:
                 self._certify(model.step(newton_steps))
             elif (gain := self._sweep()) * residual_ratio <= tol or stopping.iterations >= due:
                 due = stopping.iterations * 3 // 2 + 1
-                if point := Point.at(kernels.reconciled(self.X, self.penalty.fused)):
+                if point := Point.at(_reconciled(self.X, self.penalty.fused)):
                     self._certify(point)
                 ratio = self.certificate.residual(self.size) / max(gain, 1e-300)
                 residual_ratio = min(ratio, 100 * residual_ratio)
@@ -95,7 +96,28 @@ class Component:
         if self.uses_newton:
             self._certify(self.model.point if self.model else Point.diagonal(self.S))
             return
-        M = kernels.reconciled(self.X, self.penalty.fused)
+        M = _reconciled(self.X, self.penalty.fused)
         while (point := Point.at(M)) is None:
             M = (M + M * np.eye(M.shape[1])) / 2
         self._certify(point)
+
+
+@kernel
+def _reconciled(X: Floats, fused: bool) -> Floats:
+    """Return the symmetric M for X, which has each pair's values from both of its columns.
+
+    It takes their mean, or those with more exact zeros and ties if the two differ in that.
+    """
+    count, p = X.shape[:2]
+    M = np.zeros_like(X)
+    for i in range(p):
+        for j in range(i + 1):
+            surplus = 0  # How many more zeros and ties the values from column i have.
+            for k in range(count):
+                surplus += int(X[k, i, j] == 0) - int(X[k, j, i] == 0)
+                for other in range(k if fused else 0):
+                    surplus += int(X[k, i, j] == X[other, i, j]) - int(X[k, j, i] == X[other, j, i])
+            share = 0.5 + 0.5 * np.sign(surplus)
+            for k in range(count):
+                M[k, i, j] = M[k, j, i] = share * X[k, i, j] + (1 - share) * X[k, j, i]
+    return M

@@ -17,6 +17,7 @@ from covlab.solvers.families.likelihood.subproblem import RUNAWAY, UNBOUNDED
 from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.cholesky import cholesky, logdet_terms
 from covlab.solvers.numerics.dense import inverse
+from covlab.solvers.numerics.jit import kernel
 
 from . import _kernels as kernels
 from .penalty import ClassPenalty
@@ -130,7 +131,7 @@ class Model:
         W, penalty = self.point.W, self.penalty
         variances = np.einsum("kii->ki", W)
         if self.size < ROUNDED and variances.min() > 1e-12 and variances.max() < 1e12:
-            W = kernels.rounded(W)
+            W = _rounded(W)
         values, U, first = self.values.copy(), np.zeros_like(W), 0.0
         fixed = W, self.weights, gradient, self.rows, self.cols, penalty.levels, penalty.fused
         for _ in range(SWEEPS * effort):
@@ -146,3 +147,15 @@ def _symmetric(values: Floats, rows: Ints, cols: Ints) -> Floats:
     stack = np.zeros((values.shape[1], rows[-1] + 1, rows[-1] + 1))
     stack[:, rows, cols] = stack[:, cols, rows] = values.T
     return stack
+
+
+@kernel
+def _rounded(W: Floats) -> Floats:
+    """Return W in float32, without the tiny entries whose products would be subnormal and slow."""
+    single = np.empty(W.shape, np.float32)
+    for k in range(len(W)):
+        for i in range(W.shape[1]):
+            least = 1e-12 * W[k, i, i]
+            for j in range(W.shape[1]):
+                single[k, i, j] = W[k, i, j] if abs(W[k, i, j]) > least else 0.0
+    return single

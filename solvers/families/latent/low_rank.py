@@ -17,7 +17,7 @@ from covlab.solvers.families.joint.newton import Model, Point
 from covlab.solvers.families.joint.penalty import ClassPenalty
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.cholesky import cholesky
-from covlab.solvers.numerics.dense import symmetrise
+from covlab.solvers.numerics.dense import mirror
 
 
 def low_rank_part(S: Floats, mu: float, C: Floats) -> tuple[Floats, Floats, Floats]:
@@ -64,7 +64,7 @@ class Split:
 
     def dual_guess(self) -> Floats:
         """Return a Y near inv(A - L) - S, with |Y| <= lambda entrywise."""
-        return symmetrise(self.model.Z[0] - self.S + self.explained, 0.0, 1.0)
+        return mirror(self.model.Z[0] - self.S + self.explained, True)
 
     def shrunk(self, Y: Floats) -> Floats:
         """Scale Y down until Y + mu I is semidefinite."""

@@ -367,39 +367,3 @@ def lasso_sweep(
             factor = w[i] / w22
             for k in range(p):
                 W[i, k] += factor * w[k]
-
-
-@kernel
-def precision(B: Rows, schur: Floats) -> Rows:
-    """Return the M that glasso's regressions imply. An edge needs the same sign in both of them."""
-    p, size = len(schur), len(B.cols)
-    # The transpose of B, by a counting sort.
-    ends, rows, mirrored = np.zeros(p + 2, np.int64), np.empty(size, np.int32), np.empty(size)
-    for j in B.cols:
-        ends[j + 2] += 1
-    for j in range(p):
-        ends[j + 2] += ends[j + 1]
-    for i in range(p):
-        for e in range(B.starts[i], B.starts[i + 1]):
-            place = ends[B.cols[e] + 1]
-            rows[place], mirrored[place] = i, -B.values[e] / schur[i]
-            ends[B.cols[e] + 1] += 1
-    starts, cols, values = (
-        np.zeros(p + 1, np.int64),
-        np.empty(size + p, np.int32),
-        np.empty(size + p),
-    )
-    own, used = np.zeros(p), 0
-    for i in range(p):
-        for e in range(B.starts[i], B.starts[i + 1]):
-            own[B.cols[e]] = -B.values[e] / schur[i]
-        cols[used], values[used] = i, 1 / schur[i]
-        used += 1
-        for e in range(ends[i], ends[i + 1]):
-            if np.sign(own[rows[e]]) == np.sign(mirrored[e]):
-                cols[used], values[used] = rows[e], (own[rows[e]] + mirrored[e]) / 2
-                used += 1
-        for e in range(B.starts[i], B.starts[i + 1]):
-            own[B.cols[e]] = 0.0
-        starts[i + 1] = used
-    return Rows(starts, cols[:used], values[:used])

@@ -19,8 +19,9 @@ from covlab.solvers.numerics.cholesky import cholesky
 from covlab.solvers.numerics.dense import mirror, sparse_rows
 from covlab.solvers.numerics.threads import thread_pool
 
-from ._lasso_kernels import feasible_share, move_into, precision
+from ._lasso_kernels import feasible_share, move_into
 from .newton import Newton
+from .regressions import precision
 from .sweeps import LARGE, Sweeps
 
 STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are many.
@@ -29,7 +30,7 @@ STRIDE = 1.35  # Over-relaxation. It about halves the sweeps where there are man
 SLACK = 1e-4
 CACHED = 600  # Up to this order, waking BLAS's threads costs more than they save.
 ROUNDING = 1e-5  # Changes of W below this need float64.
-NEWTON_ARRAYS = 11
+NEWTON_ARRAYS = 11  # The square arrays that the fallback holds, as `quic` does.
 
 
 def arrays_needed(penalty: L1, rounded: bool) -> float:

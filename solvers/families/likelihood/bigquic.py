@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, diags_array, triu
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from covlab.solvers.core.certificate import Certificate
-from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_value
+from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_terms, l1_value
 from covlab.solvers.core.result import NoSolution, Solution
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.numerics import validation
@@ -100,7 +100,7 @@ class BigQuic:
         """Bound the optimum. No free entry lies between two components of the solution's graph."""
         common = np.log(self.covariance.variances)
         common[factor.order] -= np.log(factor.pivots)
-        terms = free.S * free.M + np.where(free.M != 0, free.thresholds, 0) * np.abs(free.M)
+        terms = free.S * free.M + l1_terms(free.M, free.thresholds)
         primal = common + np.bincount(free.rows, free.multiplicity * terms)
         dual = common + 1 + logdet_gains(M, _move_into_box(free, M.diagonal()))
         labels = connected_components(free.matrix(np.ones(len(free.M))), directed=False)[1]

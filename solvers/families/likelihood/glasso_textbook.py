@@ -5,8 +5,9 @@ import numpy as np
 from covlab.solvers.core.result import NoSolution
 from covlab.solvers.numerics.arrays import Rows, short_spans
 
-from ._lasso_kernels import dual_sweep, precision
+from ._lasso_kernels import dual_sweep
 from .base import LikelihoodIteration
+from .regressions import precision
 from .subproblem import Subproblem
 
 
