@@ -4,7 +4,7 @@ defaults:
 
 name: lgl_structured
 description: "LGL, Tables 6.2-6.5: six banded models, with diagonal and column groups"
-scale: {max_seconds: "${scale:60,150,null}"}
+scale: {max_seconds: "${scale:60,1500,null}"}
 # The paper has one sample of each. Decay's objective varies most, so it gets more.
 replicates: ${scale:1,4,4}
 cases:
@@ -26,7 +26,7 @@ solvers:
   lgl_adm:
     vary: *layouts
     only:
-      entry: ${scale:[ar1,ar2,circle],[ar1,ar2,ar3,ar4,decay,circle,ar2_large,ar3_large,ar4_large,decay_large],null}
+      entry: ${scale:[ar1,ar2,circle],[ar1,ar2,ar3,ar4,decay,circle,ar1_large,ar2_large,ar3_large,ar4_large,decay_large],null}
   lgl_as_printed: {name: lgl, vary: {groups: [diagonals], norm: [2]}, only: {p: "${scale:null,500,null}"}}
 tables:
   table2: &table

@@ -10,8 +10,8 @@ not_run:
     says: The covariates of the Bayesian prior could not be had.
   - where: {paper: "Li, Jiang and Sun", table: Table 3, warm_start: false}
     says: The desk scale leaves out the cold starts of the methods that visit all p^2 entries.
-  - where: {solver: lgl_adm, data: [ar1, circle], p: 1000}
-    says: ADM takes all its 2000 steps on these at p = 500, which at 1000 would take twelve minutes each.
+  - where: {solver: lgl_adm, data: circle, p: 1000}
+    says: ADM takes all its 2000 steps on ar1 and circle, which is slow at p = 1000, so the desk scale has only ar1 there.
   - where: {table: Table 6.6, p: [1255, 1869]}
     says: The desk scale leaves out the largest gene matrices, since the smaller ones reach its time limit.
   - where: {value: auc, data: random graph, p: 1000}
@@ -45,8 +45,8 @@ causes:
     says: The stopping rule bounds only the largest of the three residuals, and the paper's ADM mostly ends without meeting it.
   - where: {paper: "Yang, Sun and Toh", value: [sensitivity, specificity]}
     says: The paper does not give the threshold below which an entry counts as zero.
-  - where: {solver: lgl_adm, counted: estimates, data: [ar1, circle]}
-    says: On these two models ADM ends its 2000 steps far from the optimum, in the paper and here, but not at the same point.
+  - where: {solver: lgl_adm, counted: estimates, data: [ar1, circle, decay]}
+    says: The paper's ADM ends its 2000 steps well short of the optimum, and ours ends close to it.
   - where: {value: auc}
     says: The paper does not say how it takes the AUC, and no reading that was tried fits.
   - where: {counted: speed}
