@@ -9,6 +9,7 @@ from covlab.solvers.families.group.groups import block_groups
 from covlab.solvers.families.group.problem import named_groups
 
 from ._docstrings import with_shared_sections
+from ._warnings import warn
 from .base import PenalisedEstimator
 
 
@@ -63,4 +64,8 @@ class GroupGraphicalLasso(PenalisedEstimator):
         elif isinstance(groups, str) and self._columns is not None:
             # Build the groups for all the columns, so that isolating one does not shift the rest.
             groups = named_groups(groups, self.n_features_in_, (self.options or {}).get("zeros"))
-        return {"groups": groups, "norm": self.norm, **super()._options()}
+        own, options = {"groups": groups, "norm": self.norm}, super()._options()
+        for name, is_given in (("groups", groups is not None), ("norm", self.norm != 2)):
+            if is_given and name in options:
+                warn(f"{name} is given twice. The value in options is used.")
+        return own | options

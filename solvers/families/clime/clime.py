@@ -20,6 +20,8 @@ from .problem import ClimeProblem
 
 MAX_ADDED = 8  # A round adds at most this many variables, plus half the working set's size.
 BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+# No cost is negative, so a program is never unbounded.
+INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
 
 @dataclass
@@ -85,10 +87,7 @@ class Clime:
             # These entries cannot meet these constraints. See whether all entries can.
             unrestricted = _Column(rows, column.values)
             if self._program(j, rows, np.arange(len(costs)), costs, radii, unrestricted) is None:
-                raise NoSolution(
-                    f"the constraints of column {self.problem.covariance.label(j)} are "
-                    "infeasible; use a larger lambda"
-                )
+                raise NoSolution(f"{self._failure(j)}; use a larger lambda")
             column.admit(np.setdiff1d(np.flatnonzero(unrestricted.values), rows))
             return np.inf
         error, prices = np.array([column.values, duals]) @ self.S[rows]
@@ -103,12 +102,19 @@ class Clime:
             column.admit(worst[violations[worst] > 0])
         return float(residual)
 
+    def _failure(self, j: int) -> str:
+        """Return why the last program, which was column j's, has no solution."""
+        label, status = self.problem.covariance.label(j), self.highs.getModelStatus()
+        if status in INFEASIBLE:
+            return f"the constraints of column {label} are infeasible"
+        return f"HiGHS could not solve column {label} ({self.highs.modelStatusToString(status)})"
+
     def _program(
         self, j: int, rows: Ints, cols: Ints, costs: Floats, radii: Floats, column: _Column
     ) -> Floats | None:
         """Solve the linear program, with each entry split into a positive and a negative part.
 
-        Leaves the values and basis in `column`, and returns the duals, or None if infeasible.
+        Leaves the values and basis in `column`, and returns the duals, or None if it fails.
         """
         # HiGHS drops small entries, so it gets correlations. `units` rescales the unknowns to suit.
         units = np.sqrt(self.S[j, j] / self.S.diagonal())

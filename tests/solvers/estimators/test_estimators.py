@@ -107,6 +107,13 @@ def test_a_named_layout_is_the_same_beside_a_constant_variable():
     np.testing.assert_allclose(named, given)
 
 
+def test_a_norm_that_options_overrides_is_warned_of():
+    with pytest.warns(UserWarning, match="norm is given twice"):
+        twice = GroupGraphicalLasso(0.2, groups="columns", norm=1, options={"norm": 2}).fit(X)
+    once = GroupGraphicalLasso(0.2, groups="columns").fit(X)
+    np.testing.assert_array_equal(twice.precision_, once.precision_)
+
+
 def test_groups_from_labels():
     model = GroupGraphicalLasso(0.4, groups=list("aabbcc"), tol=1e-9).fit(X)
     blocks = (model.precision_ != 0).reshape(3, 2, 3, 2).sum(axis=(1, 3))

@@ -1,5 +1,6 @@
 """The column-wise loss and CLIME."""
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given
@@ -74,3 +75,14 @@ def test_clime_solves_a_column_in_far_other_units(unit):
     (fit,) = fit_path(X, "clime", [0.1], symmetrize=False)
     assert fit.status == "converged"
     assert np.abs(np.cov(X.T, ddof=0) @ fit.matrix.toarray() - np.eye(10)).max() <= 0.1 + 1e-4
+
+
+def test_a_failure_of_highs_is_not_called_infeasible(monkeypatch):
+    def hurried(kind=highspy.Highs):
+        highs = kind()
+        highs.setOptionValue("simplex_iteration_limit", 0)
+        return highs
+
+    monkeypatch.setattr(highspy, "Highs", hurried)
+    with pytest.warns(ConvergenceWarning, match=r"could not solve column 0 \(Iteration limit"):
+        fit_path(samples(50, 5), "clime", [0.1])
