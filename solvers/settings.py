@@ -13,7 +13,7 @@ from .core.problem import L1Problem, Problem, Solver
 from .core.result import Evaluation
 from .core.stopping import Stopping
 from .inputs.covariance import Covariance, CovarianceSet
-from .numerics import validation
+from .numerics import memory, validation
 from .numerics.arrays import Floats
 from .registry import Method, find_method, options_of
 
@@ -73,7 +73,7 @@ class Settings:
             raise ValueError(
                 f"{self.name} takes one data set, not a list. joint, fused and lgl take several."
             )
-        validation.memory(self.name, tasks[0].p, self.method.dense_arrays * len(tasks))
+        memory.require(self.name, tasks[0].p, self.method.dense_arrays * len(tasks))
         problem: Problem = self.method.problem_class(covariance, **self.problem_options)
         return problem
 

@@ -11,7 +11,7 @@ from scipy.linalg import LinAlgError, solve_triangular
 from scipy.sparse import csr_array
 from scipy.special import chdtrc, ndtr, smirnov
 
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.sparse import diagonal_blocks
 
@@ -84,7 +84,7 @@ def _have_one_truth(first: Sample, second: Sample) -> bool:
 
 
 def _root(matrix: csr_array) -> Floats:
-    validation.memory("Drawing from the truth", matrix.shape[0], 2)
+    memory.require("Drawing from the truth", matrix.shape[0], 2)
     return np.linalg.cholesky(matrix.toarray())
 
 

@@ -20,7 +20,8 @@ from covlab.pipelines.terminal import Bar
 
 from .case import PlannedPath
 from .plan import Plan
-from .runs.record import Journal, Line, records_of
+from .runs.journal import Journal
+from .runs.record import Line, records_of
 from .until import ArmName, first_round, imprecise_arms, name_of, next_count
 
 MOST_WARNINGS = 10  # The most warnings from the user's own code that one job reports.

@@ -17,7 +17,8 @@ from covlab.pipelines.store.keys import digest
 from .plan import Plan
 from .runs import provenance
 from .runs.base import Head, JobHead
-from .runs.record import RUNS, Journal
+from .runs.journal import Journal
+from .runs.record import RUNS
 from .sweep import PlannedJob, PlannedRun
 
 # These keys say where and how a run is made, and not what it computes.

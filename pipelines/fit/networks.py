@@ -16,7 +16,7 @@ from covlab.solvers.analysis.recipe import COMMAND, Recipe
 from covlab.solvers.inputs.dataset import Dataset
 from covlab.solvers.inputs.margins import kind_named
 from covlab.solvers.inputs.spelling import fewer_variables
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.jit import interpreted
 from covlab.solvers.numerics.threads import allowed_threads
 
@@ -65,7 +65,7 @@ class Job:
             prepared.require_classes([] if table.groups is None else list(table.groups))
             data, recipe, steps = prepared.data, self.recipe, count(1)
             if self.all_pairs:
-                validation.memory("--all-pairs", data.p, 24, fewer_variables())
+                memory.require("--all-pairs", data.p, 24, fewer_variables())
             with working(recipe, data.p, prepared.n, recipe.tests_edges) as show:
                 show("testing the edges" if recipe.tests_edges else "fitting")
                 analysis = analyse(

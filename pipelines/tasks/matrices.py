@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.sparse import csr_array
 
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Mask
 from covlab.solvers.numerics.cholesky import LARGEST_DENSE, logdet
 from covlab.solvers.numerics.filled import sparse_from
@@ -76,7 +76,7 @@ class Matrices:
 
 def inverted(matrix: csr_array, name: str) -> Floats:
     """Return the dense inverse. Raise Unknown if the matrix is singular to working precision."""
-    validation.memory(f"Inverting {name}", matrix.shape[0], 4)
+    memory.require(f"Inverting {name}", matrix.shape[0], 4)
     dense, singular = matrix.toarray(), Unknown(f"{name} is singular")
     try:
         inverse = np.linalg.inv(dense)

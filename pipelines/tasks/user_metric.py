@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from covlab.pipelines.config.targets import function_named, load_code
 from covlab.pipelines.config.user_calls import user_call
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory, validation
 
 from .estimate import Estimate
 from .matrices import Unknown
@@ -89,7 +89,7 @@ class UserMetric:
 
     def __call__(self, estimate: Estimate, seed: np.random.SeedSequence) -> float:
         if not self.sparse:
-            validation.memory(f"The metric {self.name}, without sparse: true,", estimate.p, 2)
+            memory.require(f"The metric {self.name}, without sparse: true,", estimate.p, 2)
         matrix, (truth, fault) = estimate.matrix, _truth(estimate)
         keywords = dict(self.params)
         for name, is_optional in self.asked.items():

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from covlab.solvers.core.result import Fit
 from covlab.solvers.inference.edges import TestedEdges
 from covlab.solvers.inputs.margins import Correlation
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.sparse import diagonal_blocks, scale_both_sides, smallest_eigenvalue
 from covlab.solvers.selection.choice import Selection, edge_frequencies, edge_weights
@@ -58,13 +58,13 @@ class Network:
 
     @cached_property
     def dense(self) -> Floats:
-        validation.memory("A dense estimate", len(self.scales), 1)
+        memory.require("A dense estimate", len(self.scales), 1)
         return self.matrix.toarray()
 
     @cached_property
     def inverse(self) -> Floats:
         """The dense inverse of the estimate, in the data's own units."""
-        validation.memory("The inverse", len(self.scales), 3)
+        memory.require("The inverse", len(self.scales), 3)
         inverse = np.linalg.inv(self.solved.toarray())
         units = self.scales ** (1 if self.estimates == "precision" else -1)
         return (inverse + inverse.T) / 2 * np.outer(units, units)
@@ -125,7 +125,7 @@ class Network:
         """The network of the observed variables, with the effect of any hidden factors included."""
         if (G := self.hidden) is None:
             return self
-        validation.memory("The estimate with its factors", len(G), 4)
+        memory.require("The estimate with its factors", len(G), 4)
         fit = replace(self.fit, matrix=csr_array(self.solved - G @ G.T), components={})
         return replace(self, selection=Selection([fit], 0), tests=None)
 

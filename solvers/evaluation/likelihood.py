@@ -11,7 +11,7 @@ from covlab.solvers.core.penalties.l1 import L1, kkt_violation, l1_terms, l1_val
 from covlab.solvers.core.result import INFEASIBLE, Evaluation
 from covlab.solvers.families.likelihood.problem import LikelihoodProblem
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Ints, row_blocks, tiles
 from covlab.solvers.numerics.cholesky import (
     LARGEST_DENSE,
@@ -108,7 +108,7 @@ def _by_columns(
     Otherwise there is no such array, and the dual objective is bounded from below.
     """
     p = len(index)
-    is_dense = matrix.nnz > FILLS_IN * p and 16 * p**2 < validation.memory_limit()
+    is_dense = matrix.nnz > FILLS_IN * p and 16 * p**2 < memory.limit()
     factor: Any
     factor, determinant = cholesky(matrix.toarray(), True) if is_dense else factorise(matrix)
     if np.isinf(determinant):

@@ -13,7 +13,7 @@ from math import isqrt
 import numpy as np
 from scipy.special import chdtrc
 
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.pairs import unit_rows
 
@@ -75,7 +75,7 @@ def find_differences(
         # A pair that differs is far from zero in some class.
         keys = reduce(np.union1d, [estimate.candidates(level) for estimate in estimates])
         order = isqrt(len(keys)) * len(classes)
-        validation.memory("Comparing the groups", order, 8, "Compare fewer at once.")
+        memory.require("Comparing the groups", order, 8, "Compare fewer at once.")
         tests = [estimate.tests(keys) for estimate in estimates]
         alike = np.tile(np.eye(len(tests)), (len(keys), 1, 1))
         for a, b in combinations(range(len(tests)), 2):

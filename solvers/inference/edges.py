@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covlab.solvers.core.result import Fit
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory, validation
 from covlab.solvers.numerics.arrays import Floats, Ints
 
 from .debiased import Debiased
@@ -53,7 +53,7 @@ class TestedEdges:
         """
         if (listed := self.listed) is None:
             raise ValueError("An earlier release made this fit, and kept only its edges. Fit anew.")
-        validation.memory("A table of all pairs", len(variables), 12, "Ask for fewer.")
+        memory.require("A table of all pairs", len(variables), 12, "Ask for fewer.")
         p, (first, second) = len(self.factors.pattern), np.triu_indices(len(variables), 1)
         keys, known = variables[first] * p + variables[second], listed.rows * p + listed.cols
         places = known.searchsorted(keys)

@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats
 
 from .covariance import Covariance
@@ -152,7 +152,7 @@ class Spearman(Nonparanormal):
     def factor_and_cautions(self, X: Floats, ddof: int) -> tuple[Floats, tuple[str, ...]]:
         if len(X) < 3:
             raise ValueError("A rank correlation needs 3 samples, in each fold too.")
-        validation.memory(f"{self.statistic}'s correlation", X.shape[1], 6, fewer_variables())
+        memory.require(f"{self.statistic}'s correlation", X.shape[1], 6, fewer_variables())
         return Covariance(self.pairwise(X)).repaired().root * self.deviations[:, None], ()
 
     @classmethod

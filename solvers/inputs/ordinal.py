@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Ints, Mask
 from covlab.solvers.numerics.threads import thread_pool
 
@@ -169,7 +169,7 @@ class Intervals:
 
         The matrix may be indefinite.
         """
-        validation.memory("The polychoric correlation", len(self.ordinal), 10, fewer_variables())
+        memory.require("The polychoric correlation", len(self.ordinal), 10, fewer_variables())
         present = ~np.isnan(self.means).all(axis=1, keepdims=True)
         R = latent_correlation(np.where(present, self.means, 0).T, "pearson")
         first, second = np.nonzero(np.triu(self.ordinal[:, None] | self.ordinal, 1))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory, validation
 from covlab.solvers.numerics.arrays import Floats, Ints
 from covlab.solvers.numerics.stack import padded
 
@@ -207,7 +207,7 @@ def shared_rows(data: Dataset) -> tuple[int, int]:
     """
     if not data.has_gaps and len(data.values) >= 3:
         return len(data.values), len(data.values)
-    validation.memory("Allowing for missing cells", data.p, 8, fewer_variables())
+    memory.require("Allowing for missing cells", data.p, 8, fewer_variables())
     present, (rows, cols) = 1.0 * ~np.isnan(data.values), np.triu_indices(data.p, 1)
     counts = (present.T @ present)[rows, cols]
     fewest = counts.argmin()

@@ -1,24 +1,17 @@
 """Checks of users' input. Each raises a ValueError that names the cause and the place."""
 
-import os
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
 from difflib import get_close_matches
-from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import psutil
 from scipy.sparse import issparse
 
 from .arrays import Floats
 
 # Asymmetry up to this, relative to the entry's scale, is rounding: single precision leaves 1e-7.
 ROUNDING = 1e-6
-SPARSE_METHODS = "dtrace, scio and bigquic need none."
-ROOT = "/"  # The folder under which the cgroup files of Linux are looked for.
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
@@ -100,65 +93,3 @@ def symmetric(name: str, matrix: Floats, scale: Floats | float) -> Floats:
             f"and entry ({j}, {i}) is {matrix[j, i]:g}."
         )
     return np.ascontiguousarray((matrix + matrix.T) / 2)
-
-
-def memory(who: str, order: int, squares: float, advice: str = SPARSE_METHODS) -> None:
-    """Raise an error if `squares` dense matrices of this order would not fit in memory.
-
-    Call it before allocating them. `who` is the subject of the message.
-    """
-    needed, limit = 8 * squares * order**2, memory_limit()
-    if needed > limit:
-        raise ValueError(
-            f"{who} needs about {needed / 2**30:.0f} GB for dense matrices of order {order}, and "
-            f"this machine allows {limit / 2**30:.1f} GB. {advice}"
-        )
-
-
-def memory_limit() -> int:
-    """Return the bytes that this process may use: the least of RAM, cgroup and `ulimit -v`."""
-    return int(min([psutil.virtual_memory().total, *_cgroup_limits(ROOT), *_address_limit()]))
-
-
-def _address_limit() -> list[int]:
-    """Return a list with the bytes still free under `ulimit -v`, or an empty one if it is unset."""
-    if sys.platform == "win32":
-        return []
-    import resource
-
-    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) == resource.RLIM_INFINITY:
-        return []
-    return [max(limit - psutil.Process().memory_info().vms, 0)]
-
-
-@cache
-def _cgroup_limits(root: str) -> list[int]:
-    limits = []
-    for name in _limit_files(root):
-        # A group without a limit has no file, or says "max".
-        with suppress(OSError, ValueError), open(name) as file:
-            limits.append(int(file.read()))
-    return limits
-
-
-def _limit_files(root: str) -> Iterator[str]:
-    """Yield the files with the memory limits of this process's cgroup and its ancestors.
-
-    The ancestors matter because Slurm sets the limit on the job, and not on each task.
-    """
-    try:
-        with open(os.path.join(root, "proc/self/cgroup")) as file:
-            lines = file.read().splitlines()
-    except OSError:  # This is not Linux.
-        return
-    for line in lines:
-        _, controllers, group = line.split(":", 2)
-        if not controllers:  # Version 2 has one hierarchy for all controllers.
-            top, name = "sys/fs/cgroup", "memory.max"
-        elif "memory" in controllers.split(","):
-            top, name = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
-        else:
-            continue
-        parts = group.split("/")
-        for depth in range(1, len(parts) + 1):
-            yield os.path.join(root, top, *parts[:depth], name)

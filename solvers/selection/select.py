@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from covlab.solvers.core.problem import Problem
 from covlab.solvers.core.result import Fit, Status
 from covlab.solvers.inputs.preparation import Preparation
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory, validation
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.path import WarmPath, checked_grid
 from covlab.solvers.registry import GRID_SIZE
@@ -164,7 +164,7 @@ def _unpenalised(path: WarmPath) -> Fit | None:
             "A tuning value of 0 asks for the inverse of the covariance, which is singular: there "
             "are too few samples, or some variables are exactly related. Give a positive value."
         )
-    validation.memory("The inverse", covariance.p, 4)
+    memory.require("The inverse", covariance.p, 4)
     inverse = np.linalg.inv(covariance.matrix)
     matrix = csr_array((inverse + inverse.T) / 2)
     evaluation = settings.evaluate(problem, matrix, 0.0)

@@ -1,19 +1,16 @@
-"""A run's record: a folder `runs/ID` that is written as the run goes, and not changed after."""
+"""Read a run's record: a folder `runs/ID`, which is not changed once the run has ended."""
 
 import json
 import os
-import platform
 import re
 import shutil
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from threading import Event, Thread
-from time import time
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 
@@ -21,6 +18,7 @@ from covlab.pipelines.report.results import RunResults
 from covlab.pipelines.report.sweep import combine
 
 from .base import Head, JobHead, Run
+from .liveness import is_alive
 
 FORMAT = 1
 RUNS = "runs"
@@ -34,7 +32,6 @@ HEAD, JOBS, RESULTS, ENTRIES, END = (
     "end.json",
 )
 SHORTENED = "shortened.json"  # The number of paths of each job that `until` ended early.
-HEARTBEAT, SILENCE = 10.0, 90.0  # Seconds between heartbeats, and of silence from a dead run.
 Line = Mapping[str, Any]
 """One path's results: its `job`, its `place` in the tables, its `labels`, and its `columns`."""
 
@@ -67,7 +64,8 @@ class RunRecord(Run):
         if version > FORMAT:
             raise ValueError(f"{folder} is from a newer covlab. Upgrade this one to read it.")
         # Look for the end again afterwards, or a run that ends meanwhile would seem interrupted.
-        is_alive = not (folder / END).exists() and _is_alive(folder, head)
+        with _reading(folder / RESULTS) as file:
+            is_running = not (folder / END).exists() and is_alive(file, head.provenance.get("host"))
         has_ended, head = (folder / END).exists(), _shortened(head, folder)
         if has_ended:
             with _reading(folder / END) as file:
@@ -77,7 +75,7 @@ class RunRecord(Run):
             done = [0] * len(head.jobs)
             for line in _whole_lines(file.read_bytes()):
                 done[int(line[len(b'{"job": ') : line.index(b",")])] += 1
-        return cls(head, "running" if is_alive else "interrupted", done, folder=folder)
+        return cls(head, "running" if is_running else "interrupted", done, folder=folder)
 
     @cached_property
     def jobs(self) -> list[dict[str, Any]]:
@@ -158,99 +156,3 @@ def _reading(file: Path) -> Iterator[Path]:
             f"{file} is damaged or missing ({error}). Restore it from a copy, or move the folder "
             f"{file.parent} away: the other runs and the store do not need it."
         ) from None
-
-
-def _lock(file: IO[Any], exclusive: bool) -> bool | None:
-    """Try to lock a file until it is closed, and return whether that succeeded.
-
-    Return None where the system has no such locks.
-    """
-    try:
-        import fcntl
-
-        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except (ImportError, OSError):
-        return None
-    return True
-
-
-def _is_alive(folder: Path, head: Head) -> bool:
-    """Return whether the run's driver is still running.
-
-    A driver holds a lock until it dies. If the lock is free but the run is on another host, or if
-    the system has no locks, the heartbeat decides.
-    """
-    with _reading(folder / RESULTS) as path, path.open("rb") as file:
-        is_free = _lock(file, exclusive=False)
-        if is_free is False or (is_free and head.provenance.get("host") == platform.node()):
-            return not is_free
-        return time() - path.stat().st_mtime < SILENCE
-
-
-class Journal:
-    """The writer of a run's record. Each line is flushed before the run goes on."""
-
-    def __init__(
-        self,
-        folder: Path,
-        head: Head,
-        jobs: Sequence[Mapping[str, Any]],
-        add_files: Callable[[Path], None] | None = None,
-    ) -> None:
-        """Create the record's folder atomically, with whatever `add_files` writes into it."""
-        self.folder, self.done, self.checksum = folder, [0] * len(head.jobs), 0
-        self.noted: set[str] = set()
-        self.shortened: dict[int, int] = {}
-        (staged := folder.with_name(f".{folder.name}")).mkdir(parents=True, exist_ok=True)
-        (staged / HEAD).write_text(json.dumps({"format": FORMAT, **asdict(head)}, indent=1))
-        (staged / JOBS).write_text(json.dumps(jobs))
-        if add_files:
-            add_files(staged)
-        for name in (RESULTS, ENTRIES):
-            (staged / name).write_bytes(b"")
-        staged.rename(folder)
-        self.results, self.entries = ((folder / name).open("ab") for name in (RESULTS, ENTRIES))
-        for _ in range(1000):  # A reader may hold its own lock for a moment.
-            if _lock(self.results, exclusive=True) is not False:
-                break
-        self.has_ended = Event()
-        Thread(target=self._beat, daemon=True).start()
-
-    def _beat(self) -> None:
-        while not self.has_ended.wait(HEARTBEAT):
-            with suppress(OSError):
-                os.utime(self.folder / RESULTS)
-
-    def note(self, addresses: Iterable[str]) -> None:
-        """Note entries that the run uses, so that `covlab clean` keeps them."""
-        if new := [address for address in addresses if address not in self.noted]:
-            self.noted.update(new)
-            self.entries.write("".join(f"{address}\n" for address in new).encode())
-            self.entries.flush()
-
-    def add(self, job: int, line: Line) -> None:
-        content = json.dumps({"job": job, **line}).encode() + b"\n"
-        self.results.write(content)
-        self.results.flush()
-        self.checksum = zlib.crc32(content, self.checksum)
-        self.done[job] += 1
-
-    def shorten(self, job: int) -> None:
-        """Note that a job is complete with the paths that it has, though more were allowed."""
-        self.shortened[job] = self.done[job]
-        (staged := self.folder / f".{SHORTENED}").write_text(json.dumps(self.shortened))
-        staged.replace(self.folder / SHORTENED)
-
-    def end(self, state: str) -> None:
-        """Close the record. If that fails, as on a full disk, the run reads as interrupted."""
-        if self.has_ended.is_set():
-            return
-        self.has_ended.set()
-        end = {"state": state, "ended": time(), "done": self.done, "checksum": self.checksum}
-        with suppress(OSError), self.entries, self.results:
-            self.results.flush()
-            if zlib.crc32((self.folder / RESULTS).read_bytes()) == self.checksum:
-                (staged := self.folder / f".{END}").write_text(json.dumps(end))
-                staged.rename(self.folder / END)

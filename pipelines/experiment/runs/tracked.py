@@ -19,7 +19,8 @@ from covlab.pipelines.experiment.tracking import all_pages, client_for, explaine
 from covlab.pipelines.report.results import RunResults
 
 from .base import Head, JobHead, Run
-from .record import ENTRIES, Journal
+from .journal import Journal
+from .record import ENTRIES
 
 PARENT = "mlflow.parentRunId"
 STATES = {"FINISHED": "finished", "FAILED": "failed", "RUNNING": "running"}

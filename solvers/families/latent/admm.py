@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 from covlab.solvers.families.joint.newton import Point
 from covlab.solvers.families.likelihood.admm import logdet_prox
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.anderson import Anderson
 from covlab.solvers.numerics.arrays import Floats
 from covlab.solvers.numerics.dense import symmetrise
@@ -30,7 +30,7 @@ class LatentAdmm:
 
     def __init__(self, start: Split) -> None:
         self.start, S, levels = start, start.S, start.model.penalty.levels
-        validation.memory("latent, where its two parts are hard to tell apart,", len(S), ARRAYS)
+        memory.require("latent, where its two parts are hard to tell apart,", len(S), ARRAYS)
         variances = np.minimum(S.diagonal(), LARGEST_UNIT * start.mu)
         self.units = np.sqrt(np.outer(variances, variances))
         self.S, self.prices = S / self.units, np.diag(start.mu / variances)

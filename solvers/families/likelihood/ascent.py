@@ -13,7 +13,7 @@ import numpy as np
 from covlab.solvers.core.certificate import GROUP, NO_BOUNDS, gap_unit
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.stopping import Stopping
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Ints, Rows
 from covlab.solvers.numerics.cholesky import cholesky
 from covlab.solvers.numerics.dense import mirror, sparse_rows
@@ -97,15 +97,13 @@ class Component:
 
     def _fall_back(self) -> None:
         """Switch to QUIC's Newton steps, starting from the diagonal estimate."""
-        validation.memory("glasso, at this lambda,", self.sub.p, NEWTON_ARRAYS)
+        memory.require("glasso, at this lambda,", self.sub.p, NEWTON_ARRAYS)
         self.newton = Newton(self.sub, np.diag(1 / self.sub.diagonal))
 
     def _in_float64(self, W: Floats, B: Rows) -> None:
         """Restart the sweeps in float64, from this W and these regressions."""
         sub = self.sub
-        validation.memory(
-            "glasso, at this lambda and tol,", sub.p, arrays_needed(sub.penalty, False)
-        )
+        memory.require("glasso, at this lambda and tol,", sub.p, arrays_needed(sub.penalty, False))
         self.sweeps.make_room()
         self.sweeps = Sweeps(sub, W.astype(float), B)
 

@@ -16,7 +16,7 @@ from covlab.solvers.core.components import solve_components
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.result import Solution
 from covlab.solvers.core.stopping import Stopping
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Ints, Rows
 from covlab.solvers.numerics.cholesky import batches
 from covlab.solvers.numerics.jit import kernel
@@ -132,10 +132,10 @@ class Glasso:
             if reason
             else "glasso, at this lambda,"
         )
-        validation.memory(subject, len(index), arrays_needed(penalty, rounded=True))
+        memory.require(subject, len(index), arrays_needed(penalty, rounded=True))
         sub = self._subproblem(penalty, index)
         if not (rounded := sub.p > LARGE and sub.suits_rounding):
-            validation.memory(subject, sub.p, arrays_needed(penalty, rounded=False))
+            memory.require(subject, sub.p, arrays_needed(penalty, rounded=False))
         return self._dense(self._ordered(sub), np.float32 if rounded else np.float64)
 
     def _subproblem(self, penalty: L1, index: Ints) -> Subproblem:

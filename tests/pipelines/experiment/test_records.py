@@ -18,7 +18,7 @@ from study import Study, snapshot
 from covlab.pipelines import load
 from covlab.pipelines.experiment import mlflow_runs, progress
 from covlab.pipelines.experiment.database import database_uri
-from covlab.pipelines.experiment.runs import record
+from covlab.pipelines.experiment.runs import liveness, record
 
 
 def tracked(study, name="mine"):
@@ -97,9 +97,9 @@ def test_a_record_without_an_end_is_alive_only_while_another_host_touches_it(stu
         "interrupted",
         [4],
     )
-    monkeypatch.setattr(record.platform, "node", lambda: "another host")
+    monkeypatch.setattr(liveness.platform, "node", lambda: "another host")
     assert record.RunRecord.at(folder).state == "running"
-    monkeypatch.setattr(record, "SILENCE", 0)
+    monkeypatch.setattr(liveness, "SILENCE", 0)
     assert record.RunRecord.at(folder).state == "interrupted"
 
 
@@ -203,7 +203,7 @@ def test_merge_joins_two_machines(study, tmp_path_factory, monkeypatch):
     other = Study(tmp_path_factory.mktemp("other"))
     study.run("solver=ridge")
     with monkeypatch.context() as patch:
-        patch.setattr(record.platform, "node", lambda: "the other host")
+        patch.setattr(liveness.platform, "node", lambda: "the other host")
         other.run("solver=soft_threshold")
     theirs = snapshot(other.out)
     assert "Added 1 run and 8 entries" in study.command("merge", other.out).stdout

@@ -10,7 +10,7 @@ from problems import samples
 
 from covlab.pipelines import load
 from covlab.solvers.estimators import EdgeTests, GraphicalLasso
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 
 TABLE = pd.DataFrame(samples(400, 8, coupling=0.8)).add_prefix("x")
 WHOSE = np.arange(400) % 20
@@ -83,7 +83,7 @@ def test_all_three_agree_on_em_and_subjects(fit, tmp_path, given):
 
 
 def test_groups_that_are_too_many_to_compare_keep_their_networks(fit, monkeypatch):
-    monkeypatch.setattr(validation, "memory_limit", lambda: 20_000)
+    monkeypatch.setattr(memory, "limit", lambda: 20_000)
     summary = fit(TABLE.assign(arm=WHOSE % 8), "--group-by", "arm")
     assert list(summary) == ["file", "groups", "files"]
     assert len(list(Path("out").glob("*/edges.csv"))) == 8

@@ -14,7 +14,7 @@ from covlab.pipelines.data import models
 from covlab.solvers import ConvergenceWarning, Covariance, evaluate, fit_path
 from covlab.solvers.families.likelihood import glasso
 from covlab.solvers.inputs.covariance import single_factor
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 
 RNG = np.random.default_rng
 
@@ -76,7 +76,7 @@ def test_dense_dependence_falls_back_or_is_refused_with_the_cause(X, monkeypatch
     (fit,) = fit_path(X, "glasso", [0.35], standardize=True)
     assert "sparse_components" not in fit.details
     assert judged(X, fit, standardize=True) <= 1e-4
-    monkeypatch.setattr(validation, "memory_limit", lambda: 10 * 2**20)
+    monkeypatch.setattr(memory, "limit", lambda: 10 * 2**20)
     with pytest.raises(ValueError, match="glasso cannot go sparse at this lambda, since"):
         fit_path(X, "glasso", [0.35], standardize=True)
 

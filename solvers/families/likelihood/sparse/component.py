@@ -24,7 +24,7 @@ from covlab.solvers.core.certificate import NO_BOUNDS, Certificate, gap_unit
 from covlab.solvers.core.penalties.l1 import L1
 from covlab.solvers.core.stopping import Stopping
 from covlab.solvers.inputs.covariance import Covariance
-from covlab.solvers.numerics import validation
+from covlab.solvers.numerics import memory
 from covlab.solvers.numerics.arrays import Floats, Ints, Rows
 from covlab.solvers.numerics.threads import thread_pool
 
@@ -62,9 +62,7 @@ class SparseComponent:
         self._add_pairs(pairs.row.astype(np.int64), pairs.col.astype(np.int64), pairs.data)
         shrunk = self.values - np.clip(self.values, -self.thresholds, self.thresholds)
         self.W = Rows.of(self._with_diagonal(shrunk, self.diagonal))
-        self.most = int(
-            min(DENSEST * self.p**2, validation.memory_limit() / BYTES_PER_ENTRY, 2**30)
-        )
+        self.most = int(min(DENSEST * self.p**2, memory.limit() / BYTES_PER_ENTRY, 2**30))
         self.drop = 1e-4
 
     def objective_of_diagonal(self) -> float:
