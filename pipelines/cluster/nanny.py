@@ -25,8 +25,10 @@ class ContainedNanny(Nanny):
     _undo: ClassVar = ExitStack()
     _starting: ClassVar = 0  # Workers start side by side, and the last to finish tidies up.
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+    def __init__(self, *args: Any, has_dashboard: bool, **kwargs: Any) -> None:
+        # LocalCluster asks for a dashboard on every worker that has an address for HTTP, and
+        # importing Bokeh for it takes each of them a second.
+        super().__init__(*args, **kwargs | {"dashboard": has_dashboard})
         self.pre_spawn_env.update(kwargs["env"])
 
     async def instantiate(self) -> Any:

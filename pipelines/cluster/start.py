@@ -21,7 +21,7 @@ from covlab.pipelines.config.cluster import ClusterConfig
 from covlab.pipelines.config.targets import function_named
 from covlab.pipelines.store import Store
 from covlab.pipelines.terminal import console
-from covlab.solvers.numerics.validation import memory_limit
+from covlab.solvers.numerics import memory
 
 from .check import is_job_queue
 from .execute import Serial, Workers
@@ -33,6 +33,9 @@ from .settings import LOOPBACK, SETTINGS, http_options, security_of, worker_envi
 # The pipes and sockets that this process opens for each local worker, with a margin.
 FILES_PER_WORKER = 32
 EDITABLE = 2**24  # Bytes. A larger file is assumed not to be a script that the user may edit.
+# Dask gives a worker up for good if it is absent 15 seconds after a death. But a local worker's
+# nanny always replaces it, and the new one may be slow to start, or be replacing a second death.
+NEVER_LOST = {"distributed.deploy.lost-worker-timeout": "365d"}
 # A local worker runs this first. It ignores Ctrl-C, which reaches the whole process group and is
 # for the driver to handle.
 PRELOAD = """
@@ -51,7 +54,7 @@ def _local(config: ClusterConfig, kind: Any = LocalCluster) -> Iterator[Any]:
     _allow_open_files(256 + FILES_PER_WORKER * workers)
     options: dict[str, Any] = {
         "threads_per_worker": 1,  # One task at a time, so that a timing has its cores to itself.
-        "memory_limit": config.memory or memory_limit() // workers,
+        "memory_limit": config.memory or memory.limit() // workers,
         "host": config.host or LOOPBACK,
         "security": security_of(config),
         "dashboard_address": None,
@@ -62,7 +65,12 @@ def _local(config: ClusterConfig, kind: Any = LocalCluster) -> Iterator[Any]:
     if has_processes := config.options.get("processes", True):
         environment = {name: str(value) for name, value in worker_environment(config).items()}
         options |= {"worker_class": ContainedNanny, "env": environment, "preload": [PRELOAD]}
-    with _made(kind, options | config.options | {"n_workers": 0}) as cluster:
+        if "worker_class" not in config.options:
+            options["has_dashboard"] = config.dashboard
+    with (
+        dask.config.set(NEVER_LOST),
+        _made(kind, options | config.options | {"n_workers": 0}) as cluster,
+    ):
         try:
             _grow(cluster, config, workers)
             yield cluster

@@ -6,6 +6,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import dask
 import pandas as pd
 import psutil
 import pytest
@@ -62,6 +63,12 @@ def resumes(folder):
 def test_a_worker_killed_mid_task(tmp_path):
     covlab(*ALONE, cwd=tmp_path, env=fault("die_once", tmp_path))
     assert (tmp_path / "marker").exists()
+    assert statuses(tmp_path) == ["converged"] * 3
+
+
+def test_a_worker_that_is_slow_to_return_is_waited_for(tmp_path):
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}):
+        covlab(*ALONE, "cluster.timeout=30", cwd=tmp_path, env=fault("die_once", tmp_path))
     assert statuses(tmp_path) == ["converged"] * 3
 
 

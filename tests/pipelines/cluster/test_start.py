@@ -10,12 +10,13 @@ from http.client import HTTPConnection
 import psutil
 import pytest
 from dask.system import CPU_COUNT
+from distributed import Nanny
 from services import HOST
 
 from covlab.pipelines.cluster import check
 from covlab.pipelines.cluster.start import Clusters
 from covlab.pipelines.config.cluster import ClusterConfig
-from covlab.solvers.numerics.validation import memory_limit
+from covlab.solvers.numerics import memory
 
 UNGUARDED = """
 import asyncio, logging, os, sys
@@ -65,7 +66,7 @@ def test_one_worker_gets_all_the_memory_and_the_threads_that_were_asked_for(monk
         client = clusters.client(ClusterConfig(workers=1, threads=2))
         assert list(client.run(blas_threads).values()) == [{2}]
         (worker,) = client.scheduler_info()["workers"].values()
-    assert worker["memory_limit"] == memory_limit()
+    assert worker["memory_limit"] == memory.limit()
 
 
 @pytest.mark.slow
@@ -93,3 +94,12 @@ def test_a_scheduler_that_never_answers_is_given_up():
         address = f"tcp://{HOST}:{silent.getsockname()[1]}"
         with pytest.raises(OSError, match=r"Cannot reach a scheduler.*does not answer"):
             clusters.client(ClusterConfig("remote", address=address, timeout=1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"worker_class": Nanny}])
+def test_only_a_users_own_kind_of_worker_serves_a_dashboard_unasked(options):
+    with Clusters() as clusters:
+        client = clusters.client(ClusterConfig(workers=1, options=options))
+        (has_bokeh,) = client.run(lambda: "bokeh" in __import__("sys").modules).values()
+    assert has_bokeh == bool(options)
