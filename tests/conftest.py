@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -9,9 +10,11 @@ os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
 # The suite starts many processes, and each would compile the same packages again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+gc.set_threshold(50_000)  # As the command does, since imports and compiling make many objects.
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
+from threadpoolctl import threadpool_limits  # noqa: E402
 
 from covlab.pipelines.experiment import database  # noqa: E402
 
@@ -49,6 +52,30 @@ def public_data():
     from covlab.pipelines.data.datasets import load
 
     return load
+
+
+@pytest.fixture(scope="session", autouse=True)
+def share_the_cores():
+    """BLAS's threads wait for each other, which is very slow if another process has their core."""
+    from covlab.solvers.numerics.threads import allowed_threads
+
+    processes = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    with threadpool_limits(max(1, allowed_threads() // processes)):
+        yield
+
+
+@pytest.fixture
+def two_threads():
+    with threadpool_limits(2):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def commit_without_waiting_for_the_disk():
+    """MLflow commits dozens of times in each run, and no test cuts the power."""
+    from sqlalchemy import Engine, event
+
+    event.listen(Engine, "connect", lambda sqlite, _: sqlite.execute("PRAGMA synchronous = OFF"))
 
 
 @pytest.fixture(scope="session", autouse=True)

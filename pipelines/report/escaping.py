@@ -4,6 +4,7 @@
 
 import re
 import unicodedata
+from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -53,10 +54,14 @@ class Typeset(str):
 
 def page(template: str, **values: Any) -> str:
     """Render an HTML template. Every value is escaped, so users' text cannot act as markup."""
-    environment = Environment(
+    return _templates().get_template(template).render(**values)
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
         loader=PackageLoader("covlab.pipelines.report"), autoescape=True, undefined=StrictUndefined
     )
-    return environment.get_template(template).render(**values)
 
 
 def inert(value: Any) -> Any:

@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from covlab.solvers import fit_path
 from covlab.solvers.estimators import EdgeTests
-from covlab.solvers.numerics import cholesky, threads, validation
+from covlab.solvers.numerics import cholesky, memory, threads
 from covlab.solvers.numerics.threads import allowed_threads, thread_pool
 
 GIB = 2**30
@@ -27,7 +27,7 @@ def cgroups(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
 
-    monkeypatch.setattr(validation, "ROOT", str(tmp_path))
+    monkeypatch.setattr(memory, "ROOT", str(tmp_path))
     return lay_out
 
 
@@ -43,7 +43,7 @@ def cgroups(tmp_path, monkeypatch):
 )
 def test_the_memory_guard_sees_a_cgroups_limit(cgroups, membership, limits):
     cgroups(membership, limits)
-    assert validation.memory_limit() == GIB
+    assert memory.limit() == GIB
     with pytest.raises(ValueError, match=r"this machine allows 1\.0 GB"):
         fit_path(np.random.default_rng(0).normal(size=(3, 12000)), method="quic")
 
@@ -52,7 +52,7 @@ def test_the_memory_guard_sees_a_cgroups_limit(cgroups, membership, limits):
 def test_without_a_limit_the_whole_machine_counts(cgroups, linux):
     if linux:
         cgroups("0::/job", {V2.format("job"): "max"})
-    assert validation.memory_limit() == psutil.virtual_memory().total
+    assert memory.limit() == psutil.virtual_memory().total
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_a_blas_without_threads_does_not_limit_the_kernels():
         assert threads.allowed_threads() == 2
 
 
-def test_fits_on_several_threads_leave_blas_as_they_found_it():
+def test_fits_on_several_threads_leave_blas_as_they_found_it(two_threads):
     first_inside, second_inside, first_left = (threading.Event() for _ in range(3))
 
     def first():
@@ -114,7 +114,7 @@ def test_a_limit_on_addresses_is_seen(monkeypatch):
     limit = psutil.Process().memory_info().vms + 2**30
     monkeypatch.setattr(resource, "getrlimit", lambda kind: (limit, limit))
     with pytest.raises(ValueError, match=r"allows 1\.0 GB"):
-        validation.memory("It", 20_000, 1)
+        memory.require("It", 20_000, 1)
 
 
 def test_a_failed_allocation_is_not_taken_for_an_indefinite_matrix(monkeypatch):
@@ -129,7 +129,7 @@ def test_a_failed_allocation_is_not_taken_for_an_indefinite_matrix(monkeypatch):
 
 
 def test_too_many_ordinal_variables_name_the_true_cause(monkeypatch):
-    monkeypatch.setattr(validation, "memory_limit", lambda: 10**6)
+    monkeypatch.setattr(memory, "limit", lambda: 10**6)
     X = np.random.default_rng(0).integers(3, size=(40, 500))
     with pytest.raises(ValueError, match=r"polychoric correlation needs.*top_variance=2000"):
         EdgeTests(correlation="polychoric").fit(X)

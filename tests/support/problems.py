@@ -45,11 +45,12 @@ def dtrace_residuals(S, M, lam, W=None, Q=None):
     identity = np.eye(len(S))
     Q = identity if Q is None else Q
     bounds = lam * (1 - identity if W is None else W)
-    MS = csr_array(M) @ S
-    G = (MS + (csr_array(M.T) @ S.T).T) / 2 - Q
-    on = M != 0
-    objective = np.vdot(MS, M.T) / 2 - np.sum(Q * M) + np.sum(bounds[on] * np.abs(M[on]))
+    on = np.nonzero(M)
+    sparse = csr_array((M[on], on), M.shape)
+    MS = sparse @ S
+    G = (MS + S @ sparse) / 2 - Q
+    objective = M[on] @ (MS.T[on] / 2 - Q[on] + bounds[on] * np.sign(M[on]))
     kkt = np.maximum(np.abs(G) - bounds, 0)
     kkt[on] = np.abs(G[on] + bounds[on] * np.sign(M[on]))
-    R = M - np.sign(M - G) * np.maximum(np.abs(M - G) - bounds, 0)
+    R = G + np.clip(M - G, -bounds, bounds)
     return objective, kkt.max(), np.linalg.norm(R) / (1 + np.linalg.norm(G) + np.linalg.norm(M))

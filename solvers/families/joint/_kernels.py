@@ -101,6 +101,14 @@ def _prox(a: Floats, b: Floats, l1: float, l2: float, fused: bool, x: Floats, wo
         _group_prox(a, b, l1, l2, x)
 
 
+@kernel
+def _prox_call(
+    a: Floats, b: Floats, l1: float, l2: float, fused: bool, x: Floats, work: Ints
+) -> None:
+    """Call `_prox` outside the innermost loops, since each inlined copy is slow to compile."""
+    _prox(a, b, l1, l2, fused, x, work)
+
+
 @inline
 def _penalty(x: Floats, l1: float, l2: float, fused: bool) -> float:
     sizes = squares = differences = 0.0
@@ -156,7 +164,7 @@ def scan(
                 a[k] = weights[k] / (M[k, i, i] * M[k, j, j])
                 b[k] = a[k] * M[k, i, j] + weights[k] * (W[k, i, j] - S[k, i, j])
             kind, free = int(i == j), False
-            _prox(a, b, levels[kind, 0], levels[kind, 1], fused, x, work)
+            _prox_call(a, b, levels[kind, 0], levels[kind, 1], fused, x, work)
             for k in range(count):
                 Z[k, i, j] = S[k, i, j] + (b[k] - a[k] * x[k]) / weights[k]
                 free |= x[k] != 0 or M[k, i, j] != 0
@@ -298,7 +306,7 @@ def _solve_column(
         for k in range(count):
             a[k] = weights[k] * (2 * explained[k] + 1 / t[k]) / t[k]
             b[k] = a[k] * t[k] - weights[k] * (variances[k] - explained[k] - 1 / t[k])
-        _prox(a, b, levels[1, 0], levels[1, 1], fused, new, work)
+        _prox_call(a, b, levels[1, 0], levels[1, 1], fused, new, work)
         fall = 0.0
         for k in range(count):
             fall = max(fall, 1 - new[k] / t[k])
@@ -332,7 +340,7 @@ def _violators(
         if suspects[i] and not is_member[i]:
             for k in range(count):
                 b[k] = weights[k] * (w[k, i] - S[k, j, i])
-            _prox(a, b, levels[0, 0], levels[0, 1], fused, x, work)
+            _prox_call(a, b, levels[0, 0], levels[0, 1], fused, x, work)
             worst = 0.0
             for k in range(count):
                 if x[k] != 0:

@@ -139,7 +139,7 @@ def test_the_evaluator_agrees_with_dense_formulas_far_from_the_optimum():
     assert (judged.objective, judged.kkt, judged.eta) == pytest.approx(expected, rel=1e-12)
 
 
-def test_threads_change_nothing_and_are_given_back():
+def test_threads_change_nothing_and_are_given_back(two_threads):
     X, before = samples(40, 1500), threadpool_info()
     (threaded,) = fit_path(X, grid=[0.55], standardize=True)
     assert threadpool_info() == before
