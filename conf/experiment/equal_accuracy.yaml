@@ -4,15 +4,16 @@ defaults:
   - override /selection: cv
 
 name: equal_accuracy
-scale: {max_seconds: "${scale:60,300,null}"}
+scale: {max_seconds: "${scale:60,900,null}"}
 description: "EQUAL, Table 2: estimation error with five-fold cross-validation"
-replicates: ${scale:1,3,10}
+replicates: ${scale:1,10,10}
 selection: {shuffle: false}
 cases:
   sparse: &small {vary: {p: "${scale:[40],[500],[500]}"}}
   asymptotically_sparse: *small
-  sparse_large: &large {name: sparse, vary: {p: [1000, 2000]}, replicates: "${scale:0,1,10}"}
-  asymptotically_sparse_large: {<<: *large, name: asymptotically_sparse}
+  sparse_large: {name: sparse, vary: {p: [1000]}, replicates: "${scale:0,4,10}"}
+  sparse_largest: {name: sparse, vary: {p: [2000]}, replicates: "${scale:0,1,10}"}
+  asymptotically_sparse_large: {name: asymptotically_sparse, vary: {p: [1000, 2000]}, replicates: "${scale:0,4,10}"}
 # The grid's last values have no solution in the folds, so the steps are limited.
 solvers:
   equal: &admm {max_iter: 150, in_folds: {tol: 1e-4, max_iter: 100}}
