@@ -20,7 +20,8 @@ LISTS = {"data": "cases", "solver": "solvers"}
 # An override of a key inside these mappings needs no leading +. Such a key is checked later, for
 # example against a function's signature.
 OPEN_KEY = re.compile(
-    r"([\w.]+\.(options|params|vary|only|slurm|splitter|best|against|headings|digits)|vars|tags)\.\w+(\.\w+)*="
+    r"([\w.]+\.(options|params|vary|only|in_folds|slurm|splitter|best|against|headings|digits)"
+    r"|vars|tags)\.\w+(\.\w+)*="
 )
 INSTEAD_OF_HYDRA = {
     "launcher": "Use cluster=local, remote, slurm or dask to choose where the work runs.",

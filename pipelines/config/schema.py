@@ -169,7 +169,7 @@ class SolverConfig:
     loss: str | None = None
     """This solver's held-out loss, unless `selection.loss` is set."""
     in_folds: dict[str, Any] = field(default_factory=dict)
-    """Another `tol` or `max_iter` for the fits to folds and subsamples."""
+    """Another `tol`, `max_iter` or `warm_start` for the fits to folds and subsamples."""
     versus: str | None = None
     """The entry of `solvers` that `hamming`, `shared_pairs` and `difference` compare this one
     with."""

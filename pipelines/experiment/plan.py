@@ -303,5 +303,5 @@ def _solver(variant: Variant[SolverConfig]) -> SolverSpec:
 
 def _in_folds(config: SolverConfig) -> SolverConfig:
     for name in config.in_folds:
-        validation.choice("key of `in_folds`", name, ("tol", "max_iter"))
+        validation.choice("key of `in_folds`", name, ("tol", "max_iter", "warm_start"))
     return replace(config, **config.in_folds)

@@ -10,6 +10,7 @@ from problems import samples
 from sklearn.model_selection import KFold
 
 from covlab.pipelines.cli import main
+from covlab.solvers import fit_path
 from covlab.solvers.estimators import GraphicalLasso
 from covlab.solvers.selection.criteria import CRITERIA
 
@@ -68,3 +69,18 @@ def test_every_kind_of_fold_and_of_correlation_makes_one_choice(folder):
     splitter = ("selection.splitter._target_=sklearn.model_selection.KFold",)
     covlab(*RUN, *splitter, "selection.splitter.n_splits=3,4", cwd=folder)
     assert by_experiment("selection.splitter.n_splits=3") == by_estimator(cv=KFold(3))
+
+
+def test_in_folds_sets_the_choice_and_leaves_the_fit_to_all_samples(folder):
+    def chosen(*settings):
+        words = ("experiment=own_data", "data=table.csv", "solver=equals", "solver.stop=paper")
+        covlab("run", *words, "grid.count=12", "results_dir=.", *settings, cwd=folder)
+        (row,) = pd.read_csv("tables/own_data_chosen.csv").to_dict("records")
+        return row
+
+    cold = ("solver.tol=3e-3", "solver.warm_start=false")
+    in_folds = ("solver.in_folds.tol=1e-7", "solver.in_folds.warm_start=true")
+    row = chosen(*cold, *in_folds)
+    assert row["lambda"] == chosen("solver.tol=1e-7")["lambda"] != chosen(*cold)["lambda"]
+    (fit,) = fit_path(TABLE, "equals", [row["lambda"]], standardize=True, stop="paper", tol=3e-3)
+    assert row["min_eigenvalue"] == pytest.approx(np.linalg.eigvalsh(fit.matrix.toarray())[0])
