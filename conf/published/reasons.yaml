@@ -37,6 +37,10 @@ causes:
     shown_by: {table: mars_scio_residual_table10, factor: 2}
   - where: {paper: Xu and Lange, table: Table 4}
     says: The paper's list of countries could not be had, so the data differ.
+  - where: {paper: Xu and Lange, p: 100, counted: estimates}
+    says: The authors' two scripts draw the truth from different seeds. The printed rows for p = 100 fit neither draw, so their truth may be a third.
+  - where: {paper: Xu and Lange, p: 30, solver: soft_threshold}
+    says: The authors' cross-validation divides by n - 1 and centres the held-out rows by their own mean, which favours a larger threshold than covlab's does.
   - where: {paper: "Yang, Sun and Toh", table: Table 6.1, counted: estimates}
     says: The paper's generator gives no symmetric matrix as printed, and no reading that was tried fits.
   - where: {paper: "Li, Jiang and Sun", table: Table 2, data: Model 3}
