@@ -5,18 +5,18 @@ defaults:
 name: lgl_structured
 description: "LGL, Tables 6.2-6.5: six banded models, with diagonal and column groups"
 scale: {max_seconds: "${scale:60,1500,null}"}
-# The paper has one sample of each. Decay's objective varies most, so it gets more.
+# The paper has one sample of each. We take a few, since their spread decides the closer verdicts.
 replicates: ${scale:1,4,4}
 cases:
-  ar1: &small {p: "${scale:30,500,500}", n: "${scale:60,1000,1000}", replicates: 1}
+  ar1: &small {p: "${scale:30,500,500}", n: "${scale:60,1000,1000}", replicates: "${scale:1,3,3}"}
   ar2: *small
   ar3: *small
   ar4: *small
   decay: {<<: *small, replicates: 4}
   circle: *small
-  ar1_large: &large {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,1,1}"}
-  ar2_large: {<<: *large, name: ar2}
-  ar3_large: {<<: *large, name: ar3}
+  ar1_large: &once {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,1,3}"}
+  ar2_large: {<<: *once, name: ar2}
+  ar3_large: &large {<<: *once, name: ar3, replicates: "${scale:0,3,3}"}
   ar4_large: {<<: *large, name: ar4}
   decay_large: {<<: *large, name: decay}
   circle_large: {<<: *large, name: circle}
@@ -59,7 +59,7 @@ notes:
     diagonal_runs. LossQ is taken of the error's symmetric part. Both readings were chosen with an
     eye on the printed numbers. Column groups need no such change.
   - >-
-    The paper and we each have one sample, which moves an objective by a few units and a loss by a
+    The paper has one sample, and another moves an objective by a few units and a loss by a
     few per cent. Our step counts are lower because S is scaled and the preconditioner includes the
     penalty. Our ADM keeps the difference of Y_ij and Y_ji from step to step, and starts from
     S + lambda I. The paper does not say how it thresholds for sensitivity and specificity; ours
