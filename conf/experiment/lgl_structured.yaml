@@ -6,6 +6,7 @@ name: lgl_structured
 description: "LGL, Tables 6.2-6.5: six banded models, with diagonal and column groups"
 scale: {max_seconds: "${scale:60,1500,null}"}
 # The paper has one sample of each. We take a few, since their spread decides the closer verdicts.
+# Decay's objective varies most, so at p = 500 it gets one more.
 replicates: ${scale:1,4,4}
 cases:
   ar1: &small {p: "${scale:30,500,500}", n: "${scale:60,1000,1000}", replicates: "${scale:1,3,3}"}
@@ -14,9 +15,9 @@ cases:
   ar4: *small
   decay: {<<: *small, replicates: 4}
   circle: *small
-  ar1_large: &once {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,1,3}"}
-  ar2_large: {<<: *once, name: ar2}
-  ar3_large: &large {<<: *once, name: ar3, replicates: "${scale:0,3,3}"}
+  ar1_large: &once_at_desk {name: ar1, p: 1000, n: 2000, replicates: "${scale:0,1,3}"}
+  ar2_large: {<<: *once_at_desk, name: ar2}
+  ar3_large: &large {<<: *once_at_desk, name: ar3, replicates: "${scale:0,3,3}"}
   ar4_large: {<<: *large, name: ar4}
   decay_large: {<<: *large, name: decay}
   circle_large: {<<: *large, name: circle}
